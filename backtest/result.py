@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest import options
 from backtest.analytics.overview import overview
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.config import options
+from backtest.config.options import parsed
 from backtest.errors import InputError
-from backtest.options import parsed
-from backtest.output import as_text
+from backtest.store.writing import as_text
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
@@ -126,7 +126,7 @@ class Result:
 
     def save(self, folder: PathLike) -> None:
         """Save the run, whole or not at all, replacing any earlier run in the folder."""
-        from backtest.storage import save
+        from backtest.store.saved_run import save
 
         save(self, folder)
 

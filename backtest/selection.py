@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import portfolio_label
+from backtest.config.settings import SelectSettings
+from backtest.data.history import History, read_history
 from backtest.engine.candidates import Candidates, Examiner, prepare_methods, selected
 from backtest.engine.desk import list_fills
-from backtest.engine.history import History, read_history
+from backtest.engine.explanation import why_ineligible, why_tested_fund
 from backtest.engine.policy import MethodPolicy, Target, by_strength
 from backtest.engine.threads import one_blas_thread
 from backtest.errors import InputError, notify, suggestion
-from backtest.explanation import why_ineligible, why_tested_fund
-from backtest.io.holdings import MOST_WEIGHT
-from backtest.output import write_csv
-from backtest.provenance import is_simulated
-from backtest.settings import SelectSettings
+from backtest.io.side.holdings import MOST_WEIGHT
+from backtest.store.provenance import is_simulated
+from backtest.store.writing import write_csv
 
 
 def _current_weights(holdings: Any) -> pd.Series:

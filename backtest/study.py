@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.config.settings import Settings, Terms, Workers
+from backtest.data.history import History, read_history
+from backtest.data.panel import Panel, checked_table, on_months
 from backtest.engine.candidates import find_candidates, prepare_methods
 from backtest.engine.events import Observer
-from backtest.engine.history import History, read_history
 from backtest.engine.loop import run_months, window_ends
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress
 from backtest.errors import InputError, notify
-from backtest.io.panel import Panel, checked_table, on_months
-from backtest.provenance import describe_method, describe_run, origins
 from backtest.result import Result
-from backtest.settings import Settings, Terms, Workers
+from backtest.store.provenance import describe_method, describe_run, origins
 
 
 def held_rows(panel: Panel, look_back: int, start: str | None, end: str | None) -> range:

@@ -7,11 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import backtest
+from backtest.data.history import read_history
 from backtest.engine.candidates import find_candidates
-from backtest.engine.history import read_history
 from backtest.engine.loop import run_months
 from backtest.engine.restrictions import FundTerms
-from backtest.output import as_text
+from backtest.store.writing import as_text
 from benchmarks.timing import side_by_side
 from strategies.kernels.fdr import mirror_q_values
 from strategies.kernels.latent import RATIO, latent_directions

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import backtest
+from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, mean_with_error, power
-from backtest.experiments.tasks import run_tasks
 from strategies import DECOY, YD, YD_R
 from strategies.batch import evaluate
 

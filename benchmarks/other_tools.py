@@ -13,8 +13,8 @@ from skfolio import MultiPeriodPortfolio, Portfolio
 from threadpoolctl import threadpool_limits
 
 import backtest
+from backtest.data.history import read_history
 from backtest.engine.candidates import find_candidates
-from backtest.engine.history import read_history
 from backtest.engine.loop import run_months
 from backtest.engine.restrictions import FundTerms
 from benchmarks.timing import side_by_side

@@ -6,7 +6,7 @@ import pytest
 
 import backtest
 import strategies
-from tests.cli.running import fundsieve
+from tests.backtest.cli.running import fundsieve
 
 SPAN = {"start": "2010-01", "end": "2019-12"}
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from backtest.analytics.labels import level_label, listed, method_label
-from backtest.method_lookup import UNIVERSE
+from backtest.config.method_lookup import UNIVERSE
 
 _UNSTANDARDISED = ("yd", "yd_th")
 _YD = (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import strategies
-from backtest.method_lookup import UNIVERSE
+from backtest.config.method_lookup import UNIVERSE
 
 
 def method_label(name: str) -> str:

@@ -11,7 +11,7 @@ import click
 from backtest.cli.console import NoticeHandler
 from backtest.cli.flags import PanelledCommand
 from backtest.errors import InputError
-from backtest.output import printable
+from backtest.store.writing import printable
 from strategies.errors import LOGGER
 
 COMMANDS = ("demo", "run", "check", "select", "report", "calibrate", "simulate", "sweep")

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 from backtest.cli.console import print_table, progress_bar, say
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import ExperimentFolders
+from backtest.config.settings import Execution
+from backtest.config.sources import Sources
 from backtest.errors import notify
-from backtest.experiments.calibration_options import CalibrationSettings
-from backtest.io.options import Sources
-from backtest.output import atomic_file, ensure_replaceable, write_csv
-from backtest.settings import Execution
+from backtest.experiments.calibration.options import CalibrationSettings
+from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
 
 if TYPE_CHECKING:
-    from backtest.experiments.calibration_result import Calibration
+    from backtest.experiments.calibration.result import Calibration
     from backtest.io.inputs import Inputs
 
 
 def calibrate_and_show(inputs: "Inputs", **options: Any) -> "Calibration":
     """``options`` are those of ``backtest.calibrate``."""
-    from backtest.experiments.calibration import calibrate
-    from backtest.experiments.calibration_result import LEGEND
+    from backtest.experiments.calibration.calibrate import calibrate
+    from backtest.experiments.calibration.result import LEGEND
 
     with progress_bar("Calibrating") as progress:
         calibration = calibrate(

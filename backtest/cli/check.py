@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.cli.console import print_table, say
 from backtest.cli.flags import with_options
-from backtest.io.options import Screens, Sources
-from backtest.options import Options, integer, option
-from backtest.output import counted
+from backtest.config.options import Options, integer, option
+from backtest.config.sources import Screens, Sources
+from backtest.store.writing import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ def _show_what_was_read(inputs: "Inputs", noun: str) -> None:
 
 
 def _show_coverage(returns: "pd.DataFrame", window: int, series: str = "Funds") -> None:
-    from backtest.io.diagnostics import coverage
+    from backtest.data.diagnostics import coverage
 
     headers = ["Year", "Months", series, "Started", "Stopped", "Skipped months", f"With {window} months"]
     rows = [
@@ -77,9 +77,9 @@ def _mismatches(inputs: "Inputs") -> list[str]:
 def command(given: dict[str, Any]) -> None:
     """Show what is read from your files, the coverage by year, and signs of faulty data."""
     sources, screens, window = Sources.pick(given), Screens.pick(given), Coverage.pick(given).window
-    from backtest.io.diagnostics import warnings_about
+    from backtest.data.diagnostics import warnings_about
+    from backtest.data.screens import apply_screens
     from backtest.io.inputs import Inputs, load_factors, load_inputs
-    from backtest.io.screens import apply_screens
 
     if sources.returns is None and sources.factors:
         factors = load_factors(sources)

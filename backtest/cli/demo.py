@@ -4,8 +4,8 @@ from typing import Any
 
 from backtest.cli.flags import with_options
 from backtest.cli.run import Output, run_and_show
-from backtest.io.options import Screens
-from backtest.settings import Settings, Workers
+from backtest.config.settings import Settings, Workers
+from backtest.config.sources import Screens
 
 _DEFAULTS = {"out": "fundsieve-demo", "methods": "ind,pca,yd,yd_th,yd_r,decoy"}
 
@@ -16,7 +16,7 @@ def command(given: dict[str, Any]) -> None:
     given = _DEFAULTS | given
     output = Output.pick(given)
     output.check()
-    from backtest.experiments.demo import demo_data
+    from backtest.experiments.simulation.demo import demo_data
     from backtest.io.inputs import Inputs
 
     run_and_show(Inputs(*demo_data(), aum=None, funds=None, benchmark=None), given, output)

@@ -10,8 +10,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from backtest.config.options import Options, flag_name
 from backtest.errors import notify
-from backtest.options import Options, flag_name
 
 Command = Callable[..., None]
 
@@ -100,7 +100,7 @@ def with_options(*groups: type[Options], without: Collection[str] = ()) -> Calla
 
 
 def _from_file(path: Path, used: Collection[str]) -> dict[str, Any]:
-    from backtest.cli.study_file import read_study_file
+    from backtest.config.study_file import read_study_file
 
     keys = read_study_file(path, _KNOWN)
     if unused := [name for name in keys if name not in used]:

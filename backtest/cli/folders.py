@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from backtest.config.options import Options, option, path
 from backtest.errors import InputError
-from backtest.options import Options, option, path
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from backtest import options
 from backtest.cli.console import say
+from backtest.config import options
 from backtest.errors import InputError
 
 _COMPARISON_FOLDER = Path("fundsieve-comparison")
@@ -31,7 +31,7 @@ def _portfolio(text: str) -> tuple[str, float | None]:
 
 def _targets(out: Path, usual_names: list[str]) -> list[Path]:
     """The file that the user named, or else the usual ones in a folder, unless they are somebody else's."""
-    from backtest.run_folder import is_our_report
+    from backtest.store.run_folder import is_our_report
 
     if out.suffix.lower() in (".html", ".xlsx"):
         return [out]
@@ -51,7 +51,7 @@ def _saved_calibration(results: list[Any]) -> Any:
         return None
     import pandas as pd
 
-    from backtest.experiments.calibration_result import Calibration
+    from backtest.experiments.calibration.result import Calibration
 
     table = pd.DataFrame(saved["table"])
     return Calibration(table.astype(dict.fromkeys(table.columns.drop("method"), float)), saved["description"])
@@ -73,8 +73,8 @@ def _saved_calibration(results: list[Any]) -> Any:
 )
 def command(runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, **given: Any) -> None:
     """Rebuild the report of a saved run, or compare several runs."""
-    from backtest.run_folder import REPORTS
-    from backtest.storage import load
+    from backtest.store.run_folder import REPORTS
+    from backtest.store.saved_run import load
 
     names = _names(runs)
     out = out or (runs[0] if len(runs) == 1 else _COMPARISON_FOLDER)

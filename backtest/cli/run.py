@@ -8,10 +8,10 @@ from backtest.cli.calibrate import calibrate_and_show
 from backtest.cli.console import print_table, progress_bar, say
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import Destination
+from backtest.config.options import option, switch
+from backtest.config.settings import Settings, Testing, Workers
+from backtest.config.sources import Sources
 from backtest.errors import InputError, notify
-from backtest.io.options import Sources
-from backtest.options import option, switch
-from backtest.settings import Settings, Testing, Workers
 
 if TYPE_CHECKING:
     from backtest.io.inputs import Inputs
@@ -24,8 +24,8 @@ class Output(Destination):
     calibrate: bool = option(False, switch, "Also measure FDR and power on these funds, for the report.")
 
     def check(self) -> None:
-        from backtest.run_folder import REPORTS, ensure_free
-        from backtest.storage import ALWAYS_SAVED
+        from backtest.store.run_folder import REPORTS, ensure_free
+        from backtest.store.saved_run import ALWAYS_SAVED
 
         if self.calibrate and not self.report:
             raise InputError(
@@ -36,7 +36,7 @@ class Output(Destination):
 
 def _calibration(inputs: "Inputs", given: dict[str, Any], result: "Result") -> Any:
     """For the run's methods, on the months that lead up to its end. It is saved with the run."""
-    from backtest.provenance import plain
+    from backtest.store.provenance import plain
 
     span = {"methods": Settings.pick(given).methods, "end": result.info["settings"]["end"]}
     found = calibrate_and_show(inputs, **keywords(Testing, given) | keywords(Workers, given) | span)
@@ -47,8 +47,8 @@ def _calibration(inputs: "Inputs", given: dict[str, Any], result: "Result") -> A
 
 
 def _save(result: "Result", output: Output, calibration: Any) -> None:
-    from backtest.run_folder import REPORTS
-    from backtest.storage import save
+    from backtest.store.run_folder import REPORTS
+    from backtest.store.saved_run import save
 
     def write_reports(folder: Path) -> None:
         from backtest.report.writer import write_report

@@ -8,10 +8,10 @@ import click
 
 from backtest.cli.console import print_table, say
 from backtest.cli.flags import keywords, with_options
+from backtest.config.settings import SelectSettings
+from backtest.config.sources import Sources
 from backtest.errors import InputError, notify
-from backtest.io.options import Sources
-from backtest.output import ensure_writable
-from backtest.settings import SelectSettings
+from backtest.store.writing import ensure_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,8 +62,8 @@ def _show(selection: "Selection", *, with_funds: bool) -> None:
 def command(given: dict[str, Any], holdings: Path | None, explain: tuple[str, ...], out: Path | None) -> None:
     """Give next month's portfolio, and the buys and sells that lead to it."""
     options, sources = keywords(SelectSettings, given), Sources.pick(given)
-    from backtest.io.holdings import read_holdings
     from backtest.io.inputs import load_inputs
+    from backtest.io.side.holdings import read_holdings
     from backtest.selection import checked_suffix, select
 
     if out is not None:

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 from backtest.cli.console import print_table, progress_bar, say
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import ExperimentFolders
+from backtest.config.options import Options, option, several, switch
+from backtest.config.settings import Execution, MethodOptions, Rates
+from backtest.config.sources import Sources
 from backtest.errors import notify
-from backtest.experiments.designs import Design, Experiment
-from backtest.io.options import Sources
-from backtest.options import Options, option, several, switch
-from backtest.output import atomic_file, ensure_replaceable, write_csv
-from backtest.settings import Execution, MethodOptions, Rates
+from backtest.experiments.simulation.designs import Design, Experiment
+from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
 
 if TYPE_CHECKING:
-    from backtest.experiments.simulation_result import Simulation
+    from backtest.experiments.simulation.result import Simulation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ def command(given: dict[str, Any]) -> None:
         options |= keywords(group, given)
     if folders.out:
         ensure_replaceable(folders.out, "simulation.csv", "power_se", "simulation.txt", "simulation-*.png")
-    from backtest.experiments.simulation import simulate
+    from backtest.experiments.simulation.simulate import simulate
 
     returns = factors = None
     if sources != Sources():

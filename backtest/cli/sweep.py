@@ -7,10 +7,10 @@ from typing import Any
 from backtest.cli.console import print_table, progress_bar, say
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import Destination
+from backtest.config.options import Options, option
+from backtest.config.settings import Execution, Settings
+from backtest.config.sources import Sources
 from backtest.errors import InputError, notify
-from backtest.io.options import Sources
-from backtest.options import Options, option
-from backtest.settings import Execution, Settings
 
 _SHOWN = 15
 
@@ -50,9 +50,9 @@ def command(given: dict[str, Any]) -> None:
     if not grid:
         raise InputError("There is no grid. Add a [sweep] table to the study file, or --sweep window=36,60.")
     from backtest.analytics.labels import portfolio_label
-    from backtest.experiments.grid import setting_label
-    from backtest.experiments.sweep_result import MAP_FILE, TABLE_FILE, check_folder
-    from backtest.experiments.sweeps import sweep
+    from backtest.experiments.sweep.grid import setting_label
+    from backtest.experiments.sweep.result import MAP_FILE, TABLE_FILE, check_folder
+    from backtest.experiments.sweep.sweep import sweep
     from backtest.io.inputs import load_inputs
 
     check_folder(folder)

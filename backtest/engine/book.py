@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from backtest.data.panel import Panel
 from backtest.engine.events import Booking, Bus, Deal, OrdersFilled, ReturnsBooked
-from backtest.io.panel import Panel
 from strategies.kernels.compile import Floats, Integers, kernel
 
 # A weight this small is rounding error.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtest.engine.history import History
+from backtest.data.history import History
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
 from strategies.batch import is_built_in, require_months, scorer

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
+from backtest.config.settings import Terms
+from backtest.data.history import History
 from backtest.engine.book import Accountant, Book
 from backtest.engine.candidates import Selections
 from backtest.engine.desk import Desk, InstantDesk
@@ -17,12 +19,10 @@ from backtest.engine.events import (
     ReturnsBooked,
     SelectionMade,
 )
-from backtest.engine.history import History
 from backtest.engine.policy import MethodPolicy, Policy, UniversePolicy
 from backtest.engine.queued_desk import QueuedDesk
 from backtest.engine.recorder import Recorder, Records
 from backtest.engine.restrictions import FundTerms
-from backtest.settings import Terms
 
 
 def window_ends(rows: range, terms: Terms) -> range:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from backtest.config.method_lookup import UNIVERSE
+from backtest.config.settings import Targets
+from backtest.data.history import History
 from backtest.engine.candidates import Candidates
-from backtest.engine.history import History
-from backtest.method_lookup import UNIVERSE
-from backtest.settings import Targets
 from strategies.kernels.compile import Floats, Integers
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.data.history import History
 from backtest.engine.events import Bus, MonthClosed, OrdersFilled, ReturnsBooked, SelectionMade
-from backtest.engine.history import History
 from backtest.engine.restrictions import REASONS, reason_bit
-from backtest.output import as_text
+from backtest.store.writing import as_text
 from strategies.kernels.compile import Floats, Integers
 
 _STATUSES = ("reported", "skipped", "stopped")

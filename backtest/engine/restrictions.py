@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from backtest.config.options import integer
+from backtest.config.settings import Terms, dealing_months
+from backtest.data.panel import Panel
 from backtest.engine.orders import Queue, allot
 from backtest.errors import InputError
-from backtest.io.panel import Panel
-from backtest.options import integer
-from backtest.settings import Terms, dealing_months
 from strategies.kernels.compile import Floats, Integers
 
 REASONS = ("notice", "lock-up", "dealing date", "cash")

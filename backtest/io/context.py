@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from backtest.config.options import flag_name
+from backtest.config.sources import Reading
 from backtest.errors import InputError
-from backtest.io.options import Reading
-from backtest.options import flag_name
 
 Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings"]
 _OWN_FLAGS = {

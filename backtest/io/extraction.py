@@ -9,16 +9,16 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from backtest.config.sources import Reading
 from backtest.errors import InputError, suggestion
-from backtest.io.aum import monthly_aum
 from backtest.io.cells.files import File, Sheet, open_file
 from backtest.io.cells.grid import Grid
 from backtest.io.context import Context, NoTable, Role, listed, quoted
 from backtest.io.layouts.detect import read_table
 from backtest.io.layouts.table import Table
 from backtest.io.monthly import monthly_returns, select_series, tidy
-from backtest.io.options import Reading
-from backtest.io.risk_free import find_risk_free, read_risk_free
+from backtest.io.side.aum import monthly_aum
+from backtest.io.units.risk_free import find_risk_free, read_risk_free
 
 T = TypeVar("T")
 _SHEET_WORDS = {
@@ -170,7 +170,7 @@ def extract_factors(
 
 
 def extract_funds(path: Path, reading: Reading, known_funds: Collection[str] = ()) -> pd.DataFrame:
-    from backtest.io.fund_table import read_fund_table
+    from backtest.io.side.fund_table import read_fund_table
 
     found = find_table(
         path, "funds", reading, lambda grid, context: read_fund_table(grid, known_funds, context)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from backtest.config.sources import Reading
 from backtest.errors import InputError, suggestion
 from backtest.io import french
 from backtest.io.context import quoted
 from backtest.io.extraction import extract_factors
-from backtest.io.options import Reading
 
 # Publishers round to a hundredth of a percent, and revise the last digit.
 _SAME_FIGURE = 1.5e-4

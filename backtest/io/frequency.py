@@ -10,7 +10,7 @@ from backtest.io.cells.dates import Dates
 from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.table import Table, first_marked, near_month_end
-from backtest.output import counted
+from backtest.store.writing import counted
 
 # The longest that markets close for holidays. A longer silence is missing data.
 _LONGEST_HOLIDAY = 11

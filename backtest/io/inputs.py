@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, suggestion
 from backtest.io.context import listed, quoted
 from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_returns
 from backtest.io.factors import join_factors
-from backtest.io.options import Reading, Sources
 from backtest.io.readers import announced
 from backtest.io.vocabulary import look
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, notify
 from backtest.io.extraction import extract_aum, extract_funds, extract_returns
 from backtest.io.factors import join_factors
-from backtest.io.options import Reading, Sources
 
 FilePath = str | os.PathLike[str]
 Data = TypeVar("Data", pd.DataFrame, pd.Series)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from backtest.analytics.labels import level_label, listed, method_label, portfolio_label
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.config.method_lookup import UNIVERSE
 from backtest.errors import InputError
-from backtest.method_lookup import UNIVERSE
 from backtest.report.figures import risk_figures
 from backtest.report.style import method_colours
 

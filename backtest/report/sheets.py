@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from backtest.analytics.metrics import MONTHS_A_YEAR
-from backtest.method_lookup import UNIVERSE
+from backtest.config.method_lookup import UNIVERSE
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison, Portfolio, Run
 from backtest.report.figures import cost_figures, factor_fit

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from backtest.output import atomic_file
+from backtest.store.writing import atomic_file
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
 _MAX_CHARACTERS = 32_767

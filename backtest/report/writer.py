@@ -6,9 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from backtest.config.options import integer, parsed
 from backtest.errors import InputError
-from backtest.options import integer, parsed
-from backtest.output import ensure_writable
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison
 from backtest.report.luck import Luck
@@ -20,6 +19,7 @@ from backtest.report.sections.calibration import Calibration
 from backtest.report.sheets import sheets
 from backtest.report.verdict import verdict
 from backtest.report.workbook import write_tables
+from backtest.store.writing import ensure_writable
 
 if TYPE_CHECKING:
     from backtest.result import Result

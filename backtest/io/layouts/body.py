@@ -13,7 +13,7 @@ from backtest.io.cells.numerals import has_figure, is_missing, is_number, is_wor
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.table import choose_table, title_lines
-from backtest.output import counted
+from backtest.store.writing import counted
 
 _MOST_HEADER_ROWS = 40
 _CELLS_LOOKED_AT = 400

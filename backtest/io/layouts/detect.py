@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from backtest.config.sources import LAYOUTS
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Sureness, month_number, spell, year_number
 from backtest.io.cells.grid import Grid
@@ -22,7 +23,6 @@ from backtest.io.layouts.long import looks_long, read_long
 from backtest.io.layouts.months_in_rows import other_date_columns, read_months_in_rows
 from backtest.io.layouts.table import Table
 from backtest.io.layouts.year_by_month import read_year_by_month
-from backtest.io.options import LAYOUTS
 
 _WIDEST_GRID = 1_300
 

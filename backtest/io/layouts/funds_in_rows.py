@@ -22,7 +22,7 @@ from backtest.io.layouts.table import (
     title_lines,
     word_series,
 )
-from backtest.output import counted
+from backtest.store.writing import counted
 
 
 def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:

@@ -11,7 +11,7 @@ from backtest.io.cells.dates import Dates
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import Numbers, has_figure
 from backtest.io.context import Context, listed, quoted
-from backtest.output import counted
+from backtest.store.writing import counted
 
 
 @dataclass

@@ -20,7 +20,7 @@ from backtest.io.layouts.table import (
     require_whole_rows,
     title_lines,
 )
-from backtest.output import counted
+from backtest.store.writing import counted
 
 
 def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:

@@ -6,13 +6,13 @@ from typing import Any
 from backtest.analytics.advice import cash_advice, mostly_cash
 from backtest.analytics.deflated import MIN_MONTHS
 from backtest.analytics.labels import level_label, listed
-from backtest.output import counted
 from backtest.report import formats
 from backtest.report.blocks import Cell, Paragraph, Row, Table
 from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Run, families, named
 from backtest.report.formats import number, percent
 from backtest.report.luck import Luck
 from backtest.report.sections.rows import rows
+from backtest.store.writing import counted
 
 _LEVELS_ABREAST = 4
 _MEASURES: dict[str, Callable[[dict[str, Any]], str]] = {

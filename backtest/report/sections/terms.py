@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
-from backtest.options import flag_name
+from backtest.config.options import flag_name
 from backtest.report import charts
 from backtest.report.blocks import Block, Paragraph, Section, Table
 from backtest.report.comparison import Comparison, Portfolio

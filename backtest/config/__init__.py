@@ -1,0 +1,1 @@
+"""Options, settings and study files, and finding a user's method."""

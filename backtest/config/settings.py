@@ -1,0 +1,213 @@
+"""The settings of a study: the same names as ``run`` keywords, flags and study-file keys."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from backtest.config import options
+from backtest.config.options import Options, choice, integer, number, option, several, switch
+from backtest.config.sources import Screens
+from backtest.errors import InputError
+
+DEALING_WORDS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+
+
+def _methods(value: Any) -> tuple[Any, ...]:
+    return several(lambda method: method)([value] if hasattr(value, "test") else value)
+
+
+def _levels(value: Any) -> tuple[float, ...]:
+    levels = several(options.level)(value)
+    if len(set(levels)) < len(levels):
+        raise ValueError("a list with no level twice")
+    return levels
+
+
+def _n_latent(value: Any) -> int | str:
+    try:
+        return value.lower() if str(value).lower() in ("ratio", "edge") else integer(0)(value)
+    except ValueError:
+        raise ValueError("a whole number, ratio or edge") from None
+
+
+def _months(least: int) -> options.Parser:
+    def parse(value: Any) -> int:
+        if (months := integer(least)(value)) > 12_000:
+            raise ValueError("a number of months, at most 12000")
+        return months
+
+    return parse
+
+
+def dealing_months(value: Any) -> int:
+    try:
+        months = DEALING_WORDS.get(str(value).lower()) or _months(1)(value)
+        if 12 % months == 0 or months % 12 == 0:
+            return months
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{', '.join(DEALING_WORDS)}, or months that fit the calendar (1, 2, 3, 4, 6, 12, 24, …)"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(Options):
+    """The methods and levels. An option reaches each method that is given by name and has it."""
+
+    methods: tuple[Any, ...] = option(
+        ("ind", "pca", "yd", "yd_th"),
+        _methods,
+        "Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class.",
+        metavar="LIST",
+    )
+    levels: tuple[float, ...] = option(
+        (0.05, 0.10, 0.15), _levels, "False discovery rates (significance levels, for ind).", metavar="LIST"
+    )
+    n_latent: int | str | None = option(
+        None, _n_latent, "Latent factors to remove: a count, or the rule ratio or edge.", metavar="K"
+    )
+    th_constant: float | None = option(
+        None,
+        number(lambda value: value > 0, "a positive number"),
+        "Scales yd_th's bound on the alpha of a negative control (1 if not given).",
+        metavar="C",
+    )
+    controls: tuple[str, ...] | None = option(
+        None,
+        several(options.text, split=False),
+        "A fund known to have no alpha, for yd_th. Repeat it for each.",
+        metavar="FUND",
+        repeat=True,
+    )
+    correction: str | None = option(
+        None,
+        choice("storey", "bh"),
+        "For fat, sbh, sn and farm: storey (if not given) or bh.",
+        metavar="RULE",
+    )
+    hac: bool = option(False, switch, "HAC standard errors for fat, sbh and farm.")
+    screening: bool = option(False, switch, "One-sided tests with alpha screening, for sbh.")
+
+    def method_options(self) -> dict[str, Any]:
+        chosen = _changed(self, MethodOptions)
+        return {name: value for name, value in chosen.items() if name not in ("methods", "levels")}
+
+    def resolved_methods(self) -> list[Any]:
+        from backtest.config.method_lookup import resolve_methods
+
+        return resolve_methods(self.methods, self.method_options())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rates(Options):
+    rf: float | None = option(
+        None,
+        number(
+            lambda rate: -0.05 <= rate <= 0.24, "an annual decimal from -0.05 to 0.24, such as 0.02 for 2%"
+        ),
+        "A constant annual rate, as a decimal, in place of the factors' RF column.",
+        metavar="RATE",
+    )
+    excess: bool = option(False, switch, "The returns are already in excess of the risk-free rate.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Targets(Options):
+    """What decides the portfolio that is wanted."""
+
+    lag: int = option(0, _months(0), "Months by which funds report late.", metavar="MONTHS")
+    max_weight: float | None = option(
+        None,
+        number(lambda weight: 0 < weight <= 1, "above 0 and at most 1, such as 0.05 for 5%"),
+        "The most to put in one fund; the rest is cash.",
+        metavar="WEIGHT",
+    )
+    max_funds: int | None = option(
+        None, integer(1), "Select at most this many, the strongest evidence first.", metavar="N"
+    )
+    when_empty: str = option(
+        "cash",
+        choice("cash", "hold", "universe"),
+        "With nothing selected: cash, hold, or universe (all eligible funds).",
+        metavar="RULE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.when_empty == "universe" and self.max_funds is not None:
+            raise InputError(
+                f"when_empty='universe' (--when-empty) buys every eligible fund, which contradicts "
+                f"max_funds={self.max_funds} (--max-funds). Drop one of the two."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(Targets):
+    """Everything that separates a real investor from the paper's. All of it is off by default."""
+
+    rebalance_every: int = option(1, _months(1), "Months between selections.", metavar="MONTHS")
+    cost_bps: float = option(
+        0.0,
+        number(lambda cost: 0 <= cost < 5000, "basis points, from 0 to under 5000"),
+        "Basis points charged on the value bought and sold.",
+        metavar="BPS",
+    )
+    lock_up: int = option(0, _months(0), "Months before a subscription can be redeemed.", metavar="MONTHS")
+    notice: int = option(0, _months(0), "Months from ordering a redemption to its fill.", metavar="MONTHS")
+    dealing: int = option(
+        1, dealing_months, "Months between dealing dates, or quarterly, semiannual, annual.", metavar="MONTHS"
+    )
+    exit_return: float | None = option(
+        None,
+        number(lambda value: -1 <= value <= 1, "a decimal from -1 to 1, such as -0.3 for a 30% loss"),
+        "What a stake earns in the month its fund stops reporting for good.",
+        metavar="RETURN",
+    )
+
+    def terms_in_force(self) -> dict[str, Any]:
+        return _changed(self, Terms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Testing(Screens, Rates, MethodOptions):
+    """What decides the evidence."""
+
+    window: int = option(60, _months(2), "Months that each test looks back.", metavar="MONTHS")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectSettings(Targets, Testing):
+    """Everything that decides one month's selection."""
+
+    as_of: str | None = option(
+        None, options.month, "Choose for the month after this one (the last in the data).", metavar="MONTH"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Terms, Testing):
+    """Everything that decides a backtest's numbers. The defaults are the paper's study."""
+
+    start: str | None = option(
+        None, options.month, "First month held (the first with a full window).", metavar="MONTH"
+    )
+    end: str | None = option(None, options.month, "Last month held (the last in the data).", metavar="MONTH")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workers(Options):
+    workers: int | None = option(None, integer(1), "Threads to use (every core).", metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution(Workers):
+    scheduler: str | None = option(
+        None, options.text, "Run on the Dask cluster whose scheduler is here.", metavar="ADDRESS"
+    )
+
+
+def _changed(settings: Options, group: type[Options]) -> dict[str, Any]:
+    values = {
+        declared.name: (getattr(settings, declared.name), declared.default) for declared in fields(group)
+    }
+    return {name: value for name, (value, default) in values.items() if value != default}

@@ -1,0 +1,111 @@
+"""The AUM and per-fund tables that screens draw on, checked and lined up with the returns."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.config.options import flag_name
+from backtest.data.panel import checked_table, on_months
+from backtest.errors import InputError
+from backtest.io.context import listed, quoted
+
+# A minimum this many times smaller than the typical fund was meant in other units.
+_OTHER_UNITS = 10_000
+
+
+def aum_values(aum: Any, returns: pd.DataFrame, least: float) -> np.ndarray:
+    """Months x funds, NaN where zero or missing."""
+    if aum is None:
+        raise InputError(
+            "--min-aum needs AUM. Give a long returns file with an AUM column, or --aum FILE "
+            "(in Python, aum=backtest.read_aum(path))."
+        )
+    if refusal := getattr(aum, "attrs", {}).get("fundsieve", {}).get("refusal"):
+        raise InputError(refusal)
+    months, names, values = checked_table(aum, "AUM figures")
+    columns = _positions(names, returns.columns, "AUM")
+    values = np.where(columns >= 0, on_months(values, months, returns.index)[:, columns], np.nan)
+    values[values <= 0] = np.nan
+    known = values[~np.isnan(values)]
+    if not len(known):
+        raise InputError(
+            f"No AUM is known from {returns.index[0]} to {returns.index[-1]}. Check its dates, or drop --min-aum."
+        )
+    median = float(np.median(known))
+    if least * _OTHER_UNITS < median and least < _OTHER_UNITS:
+        raise InputError(
+            f"--min-aum is {least:g}, but the median AUM is {median:,.0f}. If you mean millions, write {least:g}m."
+        )
+    if known.max() < least:
+        raise InputError(
+            f"No fund ever reaches the --min-aum of {least:,.0f}; the largest AUM is {known.max():,.6g}. "
+            "Lower it, or say what AUM is counted in with --aum-units."
+        )
+    return values
+
+
+def _positions(names: pd.Index, wanted: pd.Index, what: str) -> np.ndarray:
+    positions = names.get_indexer(wanted)
+    if (positions < 0).all():
+        raise InputError(
+            f"No fund of the returns ({listed(list(wanted), 3)}) is in the {what} table ({listed(list(names), 3)}). "
+            "Name the funds alike in both; --fund-column chooses between names and ids."
+        )
+    return positions
+
+
+def _column(funds: Any, name: str, wanted: pd.Index, needed_by: str) -> pd.Series:
+    if funds is not None and not isinstance(funds, pd.DataFrame):
+        raise InputError(
+            f"funds must be a DataFrame, as backtest.read_funds gives; got {type(funds).__name__}."
+        )
+    if funds is None or name not in funds.columns:
+        raise InputError(
+            f"{needed_by} needs a table of funds with a column {name}. Give one with --funds FILE."
+        )
+    names = pd.Index(map(str, funds.index))
+    if names.has_duplicates:
+        raise InputError(
+            f"The table of funds has {quoted(names[names.duplicated()][0])} twice. Keep one row."
+        )
+    _positions(names, wanted, "funds")
+    return pd.Series(funds[name].to_numpy(dtype=object), index=names, dtype=object).reindex(wanted)
+
+
+def fund_flags(funds: Any, name: str, wanted: pd.Index) -> np.ndarray:
+    """1, 0, or NaN where the table does not say."""
+    given = _column(funds, name, wanted, flag_name(name)).dropna()
+    for fund, flag in given.items():
+        if isinstance(flag, str) or flag not in (True, False):
+            raise InputError(
+                f"{name} is {flag!r} for {quoted(fund)}. Give True or False, "
+                "or read the table with backtest.read_funds."
+            )
+    return given.astype(float).reindex(wanted).to_numpy()
+
+
+def listing_rows(funds: Any, returns: pd.DataFrame, *, required: bool) -> np.ndarray:
+    """The row of each fund's listing month, which may lie beyond either end; NaN where there is no date."""
+    if not required and (funds is None or "listing_date" not in getattr(funds, "columns", ["listing_date"])):
+        return np.full(returns.shape[1], np.nan)
+    given = _column(funds, "listing_date", returns.columns, "--backfill listing").dropna()
+    if required and given.empty:
+        raise InputError(
+            "The table of funds gives no listing date for these funds. Add them, or use --backfill N."
+        )
+    first = returns.index[0]
+    rows = [_month_number(day, fund) - (12 * first.year + first.month) for fund, day in given.items()]
+    return pd.Series(rows, index=given.index, dtype=float).reindex(returns.columns).to_numpy()
+
+
+def _month_number(day: Any, fund: str) -> int:
+    if isinstance(day, datetime.date | pd.Period):
+        return 12 * day.year + day.month
+    if isinstance(day, str) and (found := re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])(-\d\d.*)?", day)):
+        return 12 * int(found[1]) + int(found[2])
+    raise InputError(
+        f"listing_date is {day!r} for {quoted(fund)}. Give a date, or read the table with backtest.read_funds."
+    )

@@ -1,0 +1,1 @@
+"""FDR and power, measured by planting alphas in the user's returns."""

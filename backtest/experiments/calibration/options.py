@@ -1,0 +1,37 @@
+"""The options of a calibration."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from backtest.config.options import integer, month, number, option
+from backtest.config.settings import MethodOptions, Testing
+
+_METHODS = next(declared for declared in fields(MethodOptions) if declared.name == "methods")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings(Testing):
+    """Everything that decides a calibration's numbers."""
+
+    methods: tuple[Any, ...] = option((*_METHODS.default, "yd_r", "decoy"), **_METHODS.metadata)  # type: ignore[misc]
+    start: str | None = option(
+        None, month, "First month to draw from (two windows before the end).", metavar="MONTH"
+    )
+    end: str | None = option(
+        None, month, "Last month to draw from (the last with returns and factors).", metavar="MONTH"
+    )
+    alpha_share: float = option(
+        0.10,
+        number(lambda share: 0 < share < 1, "between 0 and 1, such as 0.10 for 10%"),
+        "Each fund's chance of being given an alpha.",
+        metavar="SHARE",
+    )
+    information_ratio: float = option(
+        1.5,
+        number(lambda ratio: 0 < ratio <= 100, "above 0 and at most 100, such as 1.5"),
+        "Size of a planted alpha: annual alpha over the fund's annual residual volatility.",
+        metavar="RATIO",
+    )
+    block: int = option(6, integer(1), "Consecutive months that are drawn together.", metavar="MONTHS")
+    replications: int = option(500, integer(2), "Windows to draw.", metavar="N")
+    seed: int = option(0, integer(0), "Seed of the draws.", metavar="N")

@@ -1,0 +1,1 @@
+"""Running an experiment's tasks: locally or on a cluster, with checkpoints."""

@@ -1,0 +1,82 @@
+"""Running tasks on a Dask cluster. Imported only when a scheduler is named."""
+
+import pickle
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import cloudpickle
+from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+
+from backtest.engine.threads import one_blas_thread
+from backtest.errors import InputError, notify
+from backtest.experiments.runner.fingerprint import code_digest, loose_modules
+
+
+class _Job(WorkerPlugin):
+    """The function and its shared data. Sent once: the scheduler hands it to every worker, late ones too."""
+
+    def __init__(self, payload: bytes) -> None:
+        self.payload, self.digest = payload, code_digest()
+        self.unpacked: Any = None
+
+
+def _perform(job_name: str, task: bytes) -> Any:
+    job: Any = get_worker().plugins[job_name]
+    if job.digest != code_digest():
+        raise InputError(
+            f"The Dask worker {get_worker().address} has another version of fundsieve, numpy, scipy or numba "
+            "than this machine. Install the same versions on every worker."
+        )
+    job.unpacked = job.unpacked or pickle.loads(job.payload)
+    function, shared = job.unpacked
+    with one_blas_thread():
+        return function(shared, pickle.loads(task))
+
+
+def _packed(thing: Any) -> bytes:
+    """Users' own modules travel with the job, since workers cannot import them."""
+    modules = [module for module in loose_modules(thing) if module.__name__ != "__main__"]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(thing)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler` and give "
+            "its address as tcp://HOST:PORT."
+        ) from None
+
+
+@contextmanager
+def on_cluster(
+    function: Callable[[Any, Any], Any], shared: Any, tasks: Mapping[int, Any], address: str
+) -> Iterator[Iterator[tuple[int, Any]]]:
+    """Numbered results, as they finish. Dask gives the tasks of a lost worker to another."""
+    name = f"fundsieve-{uuid.uuid4().hex}"
+    with _connect(address) as client:
+        if not client.nthreads():
+            notify(f"The scheduler at {address} has no workers yet. Waiting for `dask worker {address}`.")
+        client.register_plugin(_Job(_packed((function, shared))), name=name)
+        try:
+            numbers = {
+                client.submit(_perform, name, _packed(task), key=f"{name}-{number}"): number
+                for number, task in tasks.items()
+            }
+            yield ((numbers[future], future.result()) for future in as_completed(numbers, loop=client.loop))
+        except KilledWorker as error:
+            raise InputError(
+                f"A task killed each worker that tried it: {error} Give them more memory."
+            ) from None
+        finally:
+            with suppress(OSError):
+                client.unregister_worker_plugin(name)

@@ -1,0 +1,1 @@
+"""Simulated panels, and the paper's experiments on them."""

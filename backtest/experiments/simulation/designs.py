@@ -1,0 +1,158 @@
+"""The paper's simulation designs, and every parameter of one as an option."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from backtest.config.options import Options, Parser, choice, integer, month, number, option, several
+from backtest.config.settings import MethodOptions
+from backtest.errors import InputError
+
+_PAPER = {
+    "signals": (0.2, 0.22, 0.3, 0.33),
+    "n_months": 200,
+    "n_funds": 1000,
+    "n_factors": 7,
+    "n_observed": 3,
+    "alpha_share": 0.1,
+    "positive_share": 0.5,
+    "distribution": "normal",
+    "correlation": 0.5,
+    "variances": (1.0, 1.0),
+    "garch": (0.0, 0.0),
+    "serial_share": 0.0,
+    # The paper does not publish the following.
+    "ar": (0.2,),
+    "ma": (0.0,),
+    "loading_mean": 0.2,
+    "loading_sd": 0.5,
+}
+_SERIAL = {**_PAPER, "garch": (0.1, 0.8), "serial_share": 0.331}
+DESIGNS: dict[str, dict[str, Any]] = {
+    "normal": _PAPER,
+    "lognormal": {**_PAPER, "distribution": "lognormal"},
+    "serial": _SERIAL,
+    "heterogeneous": {**_SERIAL, "variances": (1.0, 3.0), "signals": (0.2, 0.25, 0.3, 0.35, 0.4)},
+    "dense": {**_PAPER, "alpha_share": 0.2, "positive_share": 1.0, "signals": (0.3, 0.5, 0.75, 1.0, 1.5)},
+}
+
+# FARM, a hundred times slower than the rest, runs only when named.
+_TABLE_METHODS = ("fat", "sbh", "sn", "yd")
+_OTHER_METHODS = {"heterogeneous": (*_TABLE_METHODS, "yd_r"), "dense": ("yd", "yd_th")}
+
+_real = number(lambda value: abs(value) <= 1e6, "a number between -1e6 and 1e6")
+_size = number(lambda value: 0 <= value <= 1e6, "a number from 0 to 1e6")
+_share = number(lambda value: 0 <= value <= 1, "from 0 to 1")
+_correlation = number(lambda value: abs(value) < 1, "between -1 and 1")
+
+
+def _garch(value: Any) -> tuple[float, ...]:
+    pair = several(_size)(value)
+    if len(pair) != 2 or sum(pair) >= 1:
+        raise ValueError("two numbers that add up to less than 1, such as 0.1,0.8")
+    return pair
+
+
+def _variances(value: Any) -> tuple[float, ...]:
+    ends = several(_size)(value)
+    if len(ends) > 2 or not 0 < ends[0] <= ends[-1]:
+        raise ValueError("a positive variance, or the two ends of a range, such as 1,3")
+    return ends[0], ends[-1]
+
+
+def _stationary(value: Any) -> tuple[float, ...]:
+    import numpy as np
+
+    coefficients = several(_real)(value)
+    if np.abs(np.roots([1, *(-c for c in coefficients)])).max() > 0.995:
+        raise ValueError("the coefficients of a stationary autoregression (roots up to 0.995), such as 0.2")
+    return coefficients
+
+
+def _distinct(parse_one: Parser) -> Parser:
+    return lambda value: tuple(dict.fromkeys(several(parse_one)(value)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment(Options):
+    """Experiment."""
+
+    design: tuple[str, ...] = option(
+        ("normal",), _distinct(choice(*DESIGNS)), f"One or more of {', '.join(DESIGNS)}.", metavar="NAMES"
+    )
+    replications: int = option(200, integer(2), "Panels drawn for each design.", metavar="N")
+    seed: int = option(0, integer(0), "Seed of the random panels.", metavar="N")
+    start: str | None = option(
+        None, month, "First month for fitting moments to RETURNS (default: ten years back).", metavar="MONTH"
+    )
+    end: str | None = option(
+        None, month, "Last month for fitting moments to RETURNS (default: the last).", metavar="MONTH"
+    )
+
+
+def _parameter(parse: Parser, help: str, metavar: str) -> Any:
+    return option(None, parse, help, metavar=metavar)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(Options):
+    """Simulated panel. What is not given comes from the design."""
+
+    signals: tuple[float, ...] = _parameter(
+        _distinct(_size), "Sizes ν of the true alphas; an error of variance 1 has size 1.", "NUMBERS"
+    )
+    n_months: int = _parameter(integer(2), "Months in a panel (paper: 200).", "N")
+    n_funds: int = _parameter(integer(1), "Funds in a panel (paper: 1000).", "N")
+    n_factors: int = _parameter(integer(0), "Factors, observed and latent (paper: 7).", "N")
+    n_observed: int = _parameter(
+        integer(0), "How many of them, from the first, are observed (paper: 3).", "N"
+    )
+    alpha_share: float = _parameter(_share, "Share of funds with an alpha (paper: 0.1).", "SHARE")
+    positive_share: float = _parameter(_share, "Share of the alphas that are positive (paper: 0.5).", "SHARE")
+    distribution: str = _parameter(
+        choice("normal", "lognormal", "student"),
+        "Shocks to factors and errors: normal, lognormal or student (5 degrees of freedom).",
+        "NAME",
+    )
+    correlation: float = _parameter(
+        _correlation, "Correlation of neighbouring funds' errors (paper: 0.5).", "RHO"
+    )
+    variances: tuple[float, float] = _parameter(_variances, "Range of the error variances.", "LOW,HIGH")
+    garch: tuple[float, float] = _parameter(_garch, "The factors' ARCH and GARCH coefficients.", "A,B")
+    serial_share: float = _parameter(_share, "Share of funds with ARMA errors.", "SHARE")
+    ar: tuple[float, ...] = _parameter(_stationary, "Their autoregressive coefficients.", "NUMBERS")
+    ma: tuple[float, ...] = _parameter(several(_real), "Their moving-average coefficients.", "NUMBERS")
+    loading_mean: float = _parameter(_real, "Mean of the factor loadings.", "NUMBER")
+    loading_sd: float = _parameter(_size, "Standard deviation of the factor loadings.", "NUMBER")
+
+    @classmethod
+    def named(cls, name: str, given: Mapping[str, Any]) -> "Design":
+        design = cls.pick({**DESIGNS[name], **given})
+        if "n_observed" not in given:
+            design = replace(design, n_observed=min(design.n_observed, design.n_factors))
+        if design.n_observed > design.n_factors:
+            raise InputError(
+                f"n_observed (--n-observed) is {design.n_observed}, but the panel has only "
+                f"{design.n_factors} factors. Set it to {design.n_factors} or fewer."
+            )
+        if not design.serial_share and {"ar", "ma"} & given.keys():
+            raise InputError(
+                f"ar and ma would change nothing: no fund of the {name} design has ARMA errors. "
+                "Set serial_share (--serial-share) too."
+            )
+        return design
+
+    def changes(self, name: str) -> dict[str, Any]:
+        """The parameters, signals apart, that differ from the named design's."""
+        values = {key: getattr(self, key) for key in self.names() if key != "signals"}
+        return {key: value for key, value in values.items() if value != DESIGNS[name][key]}
+
+
+def method_options(name: str, given: Mapping[str, Any]) -> MethodOptions:
+    """Where the user is silent, the methods that the paper compares under this design, as it runs them."""
+    from backtest.config.method_lookup import options_for
+
+    chosen = MethodOptions.pick({"methods": _OTHER_METHODS.get(name, _TABLE_METHODS), **given})
+    if name == "heterogeneous" and "hac" not in given:
+        return replace(chosen, hac=any(options_for(method, {"hac": True}) for method in chosen.methods))
+    return chosen

@@ -1,0 +1,83 @@
+"""What a simulation found."""
+
+import math
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from backtest.analytics.labels import level_label, method_label
+from backtest.errors import InputError
+
+HEADERS = ("Signal", "Method", "Level", "FDR % (se)", "Paper", "Power % (se)", "Paper")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """``table`` has a row for each design, signal, method and level, in fractions.
+
+    ``fdr_se`` and ``power_se`` are Monte Carlo standard errors. ``published_fdr`` and ``published_power``
+    are the paper's figures at ``published_signal``, which is the row's signal or that over 1.1.
+    """
+
+    table: pd.DataFrame
+    _descriptions: dict[str, str]
+
+    @property
+    def description(self) -> str:
+        """What was simulated: a line for each design."""
+        return "\n".join(self._descriptions.values())
+
+    def plot(self, design: str | None = None) -> Any:
+        """FDR and power against the signal, at each level, for one design (the first by default)."""
+        from backtest.experiments.simulation.plot import plot_simulation
+
+        name = next(iter(self._descriptions)) if design is None else design
+        if name not in self._descriptions:
+            raise InputError(f"{design!r} was not simulated. Choose from: {', '.join(self._descriptions)}.")
+        return plot_simulation(self.table[self.table["design"] == name], self._descriptions[name])
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
+        """For each design, a caption and its rows as text."""
+        sections = []
+        for name, rows in self.table.groupby("design", sort=False):
+            caption = self._descriptions[name]
+            text = pd.DataFrame([_cells(row) for row in rows.itertuples()], columns=HEADERS)
+            if rows["published_fdr"].isna().all():
+                text = text.drop(columns="Paper")
+            elif any(map(_is_borrowed, rows.itertuples())):
+                caption += " * marks the paper's figure for the signal of which this is 1.1 times."
+            sections.append((caption, text))
+        return sections
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{caption}\n{text.to_string(index=False)}" for caption, text in self._sections())
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<p>{escape(caption)}</p>{text.to_html(index=False, classes='tex2jax_ignore mathjax_ignore')}"
+            for caption, text in self._sections()
+        )
+
+
+def _is_borrowed(row: Any) -> bool:
+    return abs(row.published_signal - row.signal) > 1e-6
+
+
+def _cells(row: Any) -> list[str]:
+    def measured(value: float, error: float) -> str:
+        return "n/a" if math.isnan(value) else f"{100 * value:.1f} ({100 * error:.1f})"
+
+    def paper(value: float) -> str:
+        return "" if math.isnan(value) else f"{100 * value:.1f}{'*' if _is_borrowed(row) else ''}"
+
+    return [
+        f"{row.signal:g}",
+        method_label(row.method),
+        level_label(row.level),
+        measured(row.fdr, row.fdr_se),
+        paper(row.published_fdr),
+        measured(row.power, row.power_se),
+        paper(row.published_power),
+    ]

@@ -1,0 +1,79 @@
+"""A sweep's grid, spelled out as trials."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from backtest.config.method_lookup import options_for, resolve_methods
+from backtest.config.settings import MethodOptions, Settings, Terms
+from backtest.errors import InputError, notify, suggestion
+
+_PLURALS = {"method": "methods", "level": "levels"}
+_METHOD_OPTIONS = [name for name in MethodOptions.names() if name not in _PLURALS.values()]
+SWEPT = ["window", *MethodOptions.names(), *Terms.names()]
+
+
+class Variant(NamedTuple):
+    """One method under one window and set of terms. ``place`` is its value of each swept setting."""
+
+    place: dict[str, Any]
+    settings: Settings
+    method: Any
+    evidence: tuple[Any, ...]  # equal for variants that can share their evidence
+    points: list[str]  # the points of the grid that it stands for
+
+
+def setting_label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None) or "defaults"
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    if not values:
+        raise InputError(f"The sweep's {name} must be a list of the values to try; got {given!r}.")
+    # TOML has no null, so "none" stands for a setting that is off.
+    return [None if isinstance(value, str) and value.lower() == "none" else value for value in values]
+
+
+def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[str, list[Any]]]:
+    """The settings that all trials share, methods and levels among them, and the remaining axes."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(
+            "A sweep needs a grid: a [sweep] table (in Python, a dict) such as window = [36, 60]."
+        )
+    axes = {}
+    for key, given in grid.items():
+        name = _PLURALS.get(key, str(key).replace("-", "_"))
+        if name not in SWEPT:
+            raise InputError(
+                f"A sweep cannot vary {key!r}. {suggestion(name, SWEPT)} It varies {', '.join(SWEPT)}."
+            )
+        if name in axes:
+            raise InputError(f"The sweep lists {name} twice. Give all its values in one list.")
+        axes[name] = _values(key, given)
+    if replaced := [name for name in axes if name in options]:
+        notify(f"The grid varies {', '.join(replaced)}, so the single values given for them are not used.")
+    lists = {name: axes.pop(name) for name in _PLURALS.values() if name in axes}
+    return Settings.build({**options, **lists}), axes
+
+
+def variants(base: Settings, axes: Mapping[str, list[Any]]) -> list[Variant]:
+    """Every distinct variant: an option that a method does not have makes no new trial of it."""
+    found: dict[tuple[Any, ...], Variant] = {}
+    for values in product(*axes.values()):
+        settings = replace(base, **dict(zip(axes, values, strict=True)))
+        point = {name: getattr(settings, name) for name in axes}
+        shared = settings.method_options()
+        methods = resolve_methods(settings.methods, shared)
+        for given, method in zip(settings.methods, methods, strict=True):
+            has = options_for(given, dict.fromkeys(_METHOD_OPTIONS))
+            place = point | {
+                name: getattr(method, name) if name in has else None
+                for name in axes
+                if name in _METHOD_OPTIONS
+            }
+            evidence = (settings.window, method.name, *(getattr(method, name) for name in has))
+            variant = Variant(place, settings, method, evidence, [])
+            found.setdefault((evidence, *place.values()), variant).points.append(setting_label(point))
+    return list(found.values())

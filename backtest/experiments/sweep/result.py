@@ -1,0 +1,90 @@
+"""What a sweep found: one tidy table, and its heat map."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from backtest.analytics.advice import mostly_cash
+from backtest.analytics.deflated import deflated_sharpe
+from backtest.analytics.labels import portfolio_label
+from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.experiments.sweep.grid import Variant
+from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
+
+TABLE_FILE, MAP_FILE = "sweep.csv", "sweep.png"
+
+
+def check_folder(folder: str | os.PathLike[str]) -> None:
+    ensure_replaceable(folder, TABLE_FILE, "deflated_sharpe", MAP_FILE)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """``table`` has one row a trial: method, level, the swept settings (``axes``) and its figures.
+
+    A setting is empty where it is off, or where the method does not have it.
+    """
+
+    table: pd.DataFrame
+    axes: tuple[str, ...]
+    description: str
+    _points: list[list[str]]
+
+    @classmethod
+    def of(
+        cls,
+        planned: Sequence[Variant],
+        returns: Sequence[pd.DataFrame],
+        span: str,
+        *,
+        simulated: bool,
+        look_ahead: bool,
+    ) -> "Sweep":
+        records, excess, points = [], [], []
+        for variant, table in zip(planned, returns, strict=True):
+            *trials, universe = summarise(table).to_dict("records")
+            for trial, (_, _, rows) in zip(trials, portfolio_rows(table), strict=False):
+                names = {"method": trial["method"], "level": trial["level"]}
+                records.append(names | variant.place | trial | {"universe_sharpe": universe["sharpe"]})
+                points.append(variant.points)
+                excess.append(table["excess_return"].to_numpy()[rows])
+        tidy, axes = pd.DataFrame(records), tuple(planned[0].place)
+        for name in axes:
+            values = [record[name] for record in records]
+            if None in values:  # keep whole numbers whole
+                tidy[name] = pd.Series(values, dtype=object)
+        deflated = [deflated_sharpe(series, tidy["sharpe"].to_numpy()) for series in excess]
+        tidy.insert(tidy.columns.get_loc("sharpe") + 1, "deflated_sharpe", deflated)
+        tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=look_ahead)
+        flags = ("SIMULATED data: " if simulated else "") + ("LOOK-AHEAD screens: " if look_ahead else "")
+        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points)
+
+    def plot(self) -> Any:
+        """The Sharpe ratio of every trial, settings down and portfolios across, as a matplotlib figure."""
+        from backtest.report.heat_map import plot_heat_map
+
+        table = self.table
+        cells = table[["sharpe", "deflated_sharpe"]].assign(
+            mostly_cash=mostly_cash(table),
+            column=[portfolio_label(*pair) for pair in zip(table["method"], table["level"], strict=True)],
+            row=self._points,
+        )
+        return plot_heat_map(cells.explode("row"), self.description)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write sweep.csv and sweep.png."""
+        check_folder(folder)
+        with atomic_file(Path(folder, MAP_FILE)) as temporary:
+            self.plot().savefig(temporary, dpi=130)
+            write_csv(self.table, Path(folder, TABLE_FILE))
+
+    def __repr__(self) -> str:
+        return f"{self.description}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self.description)}</p>{self.table.to_html(max_rows=60, index=False)}"

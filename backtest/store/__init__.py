@@ -1,0 +1,1 @@
+"""Saved runs, their provenance, and writing files whole."""

@@ -1,0 +1,133 @@
+"""A saved run, format 1."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from backtest.errors import InputError
+from backtest.result import FORMAT_VERSION, Result
+from backtest.store.run_folder import MANIFEST, ensure_free, locate, replacing
+from backtest.store.writing import write_csv
+
+ALWAYS_SAVED = (
+    MANIFEST,
+    "returns.parquet",
+    "returns.csv",
+    "holdings.parquet",
+    "trades.parquet",
+    "factors.parquet",
+    "summary.csv",
+)
+
+
+def _by_month_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Months as text in a first column, under a name that no factor has."""
+    label = "month"
+    while label in frame.columns:
+        label += "_"
+    return frame.set_axis(frame.index.astype(str)).reset_index(names=label)
+
+
+def _by_month_period(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.iloc[:, 1:].set_axis(pd.PeriodIndex(frame.iloc[:, 0].tolist(), freq="M"))
+
+
+def _write_parquet(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    tables = (pa.Table.from_pandas(part, preserve_index=False, nthreads=1) for part in parts)
+    first = next(tables)
+    # Dictionaries and statistics of floats that never repeat would take most of the time.
+    repeating = [field.name for field in first.schema if field.type != pa.float64() or field.name == "level"]
+    # With no schema stored, categories read back as plain text.
+    options = {"use_dictionary": repeating, "write_statistics": False, "store_schema": False}
+    with path.open("wb") as file, pq.ParquetWriter(file, first.schema, **options) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def save(result: Result, folder: str | os.PathLike[str], also: Callable[[Path], None] | None = None) -> None:
+    """``also`` writes further files (the reports) that are to appear together with the run."""
+    place = Path(folder).expanduser()
+    ensure_free(place, ALWAYS_SAVED)
+    tables = {
+        "holdings": result._parts("holdings"),
+        "trades": result._parts("trades"),
+        "returns": [result.returns],
+        "factors": [_by_month_text(result.factors)],
+    }
+    if result.frictionless is not None:
+        tables["frictionless"] = [result.frictionless]
+    if result.benchmark is not None:
+        tables["benchmark"] = [_by_month_text(result.benchmark.to_frame())]
+    with replacing(place, keep=result._own_reports) as staged:
+        with ThreadPoolExecutor(2) as pool:  # Arrow releases the GIL
+            writes = [
+                pool.submit(_write_parquet, table, staged / f"{name}.parquet")
+                for name, table in tables.items()
+            ]
+            write_csv(result.returns, staged / "returns.csv")
+            write_csv(result.summary(), staged / "summary.csv")
+            info = result.info
+            for write in writes:
+                write.result()
+        files = {
+            path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(staged.iterdir())
+        }
+        manifest = json.dumps({**info, "files": files}, indent=2, ensure_ascii=False)
+        (staged / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
+        if also is not None:
+            also(staged)
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    path = locate(folder, MANIFEST)
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        newer = manifest["format_version"] > FORMAT_VERSION
+    except OSError as error:
+        raise InputError(
+            f"{folder} holds no saved run: {MANIFEST}: {error.strerror}. Name the folder that a run was saved to."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not fundsieve's. Restore it or repeat the run.") from None
+    if newer:
+        raise InputError(
+            f"{path} has format {manifest['format_version']}, and this release reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade fundsieve."
+        )
+    return manifest
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a run saved by ``Result.save`` or the command line, of this release or an earlier one."""
+    place = Path(folder).expanduser()
+    info = _manifest(place)
+    files = info.pop("files", {})
+
+    def table(name: str) -> pd.DataFrame:
+        path = locate(place, f"{name}.parquet")
+        content = path.read_bytes() if path.is_file() else b""
+        if hashlib.sha256(content).hexdigest() != files.get(path.name):
+            raise InputError(
+                f"{path} is missing, or has changed since the run was saved. Restore it or repeat the run."
+            )
+        return pd.read_parquet(io.BytesIO(content))
+
+    return Result(
+        returns=table("returns"),
+        holdings=table("holdings"),
+        trades=table("trades"),
+        frictionless=table("frictionless") if "frictionless.parquet" in files else None,
+        factors=_by_month_period(table("factors")),
+        benchmark=_by_month_period(table("benchmark")).iloc[:, 0] if "benchmark.parquet" in files else None,
+        info=info,
+    )

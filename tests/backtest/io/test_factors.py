@@ -1,0 +1,218 @@
+"""Factor files, the risk-free rate, and downloads from a server of our own on the loopback address."""
+
+import io
+import socket
+import threading
+import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pandas as pd
+import pytest
+
+import backtest
+from backtest import InputError
+from backtest.config.sources import Sources
+from backtest.io.inputs import load_inputs
+from tests.backtest.io.samples import CLEAN, ENDS, INPUTS, PERCENT, STARTS, assert_same, panel, said, wide
+
+FACTORS = panel(0.003, 0.03, funds=6, places=4).set_axis(
+    ["Mkt-RF", "SMB", "HML", "RMW", "CMA", "Mom"], axis=1
+)
+THREE = FACTORS.iloc[:, :3].assign(RF=0.0021)
+MOMENTUM = FACTORS[["Mom"]]
+
+
+def test_files_in_different_units_are_joined_on_shared_months(write):
+    files = [write(wide((THREE * 100).round(2)), "three.csv"), write(wide(MOMENTUM.iloc[6:]), "mom.csv")]
+    expected = THREE.join(MOMENTUM)[["Mkt-RF", "SMB", "HML", "Mom", "RF"]].iloc[6:]
+    found = backtest.read_factors(files)
+    assert_same(found, expected)
+    assert [file["name"] for file in found.attrs["fundsieve"]["files"]] == ["three.csv", "mom.csv"]
+    assert_same(backtest.read_factors(files, units=["percent", "decimal"]), expected)
+    assert_same(backtest.read_factors(files, columns="mom,SMB"), expected[["Mom", "SMB", "RF"]])
+    assert_same(backtest.read_factors(files, columns="Mom"), expected[["Mom", "RF"]])
+    with pytest.raises(InputError, match="Did you mean 'SMB'"):
+        backtest.read_factors(files, columns="SBM")
+    with pytest.raises(InputError, match="3 entries for 2"):
+        backtest.read_factors(files, units="percent,percent,percent")
+
+
+def test_a_factor_in_two_files_must_agree(write):
+    first = write(wide(THREE), "a.csv")
+    assert_same(backtest.read_factors([first, write(wide(THREE[["SMB", "RF"]]), "b.csv")]), THREE)
+    with pytest.raises(InputError, match=r"a\.csv and c\.csv both have 'SMB', and differ in 201"):
+        backtest.read_factors([first, write(wide(-THREE[["SMB"]]), "c.csv")])
+    with pytest.raises(InputError, match="share no month"):
+        backtest.read_factors([first, write(wide(MOMENTUM.shift(100, freq="M")), "d.csv")])
+
+
+@pytest.mark.parametrize("name", ["rf", "Risk Free Rate", "risk_free", "T-Bill"])
+def test_names_of_the_risk_free_rate(write, name):
+    assert_same(backtest.read_factors(write(wide(THREE.rename(columns={"RF": name})))), THREE)
+
+
+@pytest.mark.parametrize(
+    ("scale", "rate", "units", "monthly"),
+    [
+        (1, 0.21, "percent", 0.0021),
+        (1, 0.03, "annual-decimal", 1.03 ** (1 / 12) - 1),
+        (1, 3.0, "annual-percent", 1.03 ** (1 / 12) - 1),
+        (100, 3.0, "annual-percent", 1.03 ** (1 / 12) - 1),
+        (100, 0.0021, "decimal", 0.0021),
+        (None, 0.21, "percent", 0.0021),
+    ],
+)
+def test_an_implausible_rate_is_refused_until_its_units_are_given(write, scale, rate, units, monthly):
+    frame = (THREE * scale if scale else THREE[["RF"]]).assign(RF=rate)
+    with pytest.raises(InputError, match=r"risk-free rate 'RF'.*--rf-units"):
+        backtest.read_factors(write(wide(frame)))
+    assert list(backtest.read_factors(write(wide(frame)), rf_units=units)["RF"]) == pytest.approx(
+        [monthly] * 60
+    )
+
+
+def test_stating_the_units_does_not_admit_an_absurd_rate(write):
+    with pytest.raises(InputError, match="implausible"):
+        backtest.read_factors(write(wide(THREE.assign(RF=0.21))), rf_units="decimal")
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.0021, -0.0004])
+def test_a_file_of_the_rate_alone(write, rate):
+    assert_same(
+        backtest.read_factors(write(wide(THREE[["RF"]].assign(RF=rate)))), THREE[["RF"]].assign(RF=rate)
+    )
+
+
+def test_daily_bill_yields_from_fred(write):
+    days = pd.bdate_range("2019-01-01", "2019-03-31")
+    lines = [f"{day:%F},{'.' if day.day == 21 else day.month}" for day in days]
+    found = backtest.read_factors(write("\n".join(["observation_date,DTB3", *lines])))
+    assert list(found["RF"]) == pytest.approx([(1 + month / 100) ** (1 / 12) - 1 for month in (1, 2, 3)])
+    assert "percent a year" in said(found)
+
+
+def test_each_file_takes_its_own_options(write):
+    year = CLEAN[["NA"]].iloc[:12]
+    benchmark = write(wide(year.assign(Other=0.01), dates=STARTS[:12].strftime("%d/%m/%Y")), "index.csv")
+    given = {"returns": write(wide(PERCENT)), "units": "percent", "factors": write(wide(THREE), "f.csv")}
+    with pytest.raises(InputError, match="--file-option benchmark:date-order=dmy"):
+        load_inputs(Sources(**given, benchmark=benchmark))
+    options = ["benchmark:date-order=dmy", "f.csv:columns=SMB"]
+    with pytest.raises(InputError, match="--file-option benchmark:columns=NAME"):
+        load_inputs(Sources(**given, benchmark=benchmark, file_option=options))
+    inputs = load_inputs(
+        Sources(**given, benchmark=benchmark, file_option=[*options, "index.csv:columns=NA"])
+    )
+    assert_same(inputs.returns)
+    assert_same(inputs.factors, THREE[["SMB", "RF"]])
+    assert_same(inputs.benchmark.to_frame(), year)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"file_option": "benchmark:sheet=2"}, "not among the files given"),
+        ({"file_option": "returns:shet=2"}, "Did you mean 'sheet'"),
+        ({"file_option": "units=percent"}, "FILE:OPTION=VALUE"),
+        ({"factor_columns": "SMB"}, "need a factor file"),
+        ({"encoding": "rot13"}, "an encoding such as"),
+        ({"sheet": "A"}, "has no sheets"),
+    ],
+)
+def test_an_option_that_cannot_apply_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        load_inputs(Sources(returns=INPUTS / "clean.csv", **options))
+
+
+def test_a_factor_named_like_a_price_field_is_a_factor(write):
+    frame = CLEAN.set_axis(["Value", "Size", "Low", "Level", "Vol"], axis=1)
+    assert_same(backtest.read_factors(write(wide(frame, dates=ENDS.strftime("%Y%m")))), frame)
+
+
+def in_frenchs_format(frame):
+    head = "," + ",".join(frame.columns)
+    lines = ["This file was created for a test, from invented figures.", "Missing data are -99.99.", "", head]
+    lines += [
+        month.strftime("%Y%m") + "".join(f",{100 * v:8.2f}" for v in row) for month, row in frame.iterrows()
+    ]
+    lines += ["", " Annual Factors: January-December ", head]
+    lines += [f"  {year}" + ",   11.11" * frame.shape[1] for year in (2012, 2013)] + [
+        "",
+        "Copyright nobody",
+        "",
+    ]
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("factors.CSV", "\r\n".join(lines))
+    return stream.getvalue()
+
+
+@pytest.fixture
+def library(tmp_path, monkeypatch):
+    """The files on offer by path, and the paths asked for."""
+    asked = []
+    files = {
+        "/F-F_Research_Data_Factors_CSV.zip": in_frenchs_format(THREE),
+        "/F-F_Research_Data_5_Factors_2x3_CSV.zip": in_frenchs_format(FACTORS.iloc[:, :5].assign(RF=0.0021)),
+        "/F-F_Momentum_Factor_CSV.zip": in_frenchs_format(MOMENTUM),
+    }
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200 if self.path in files else 404)
+            self.end_headers()
+            self.wfile.write(files.get(self.path, b""))
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        monkeypatch.setenv("FUNDSIEVE_FRENCH_URL", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("FUNDSIEVE_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield files, asked
+        server.shutdown()
+        thread.join()
+
+
+def test_each_model_is_downloaded_once(library):
+    for _ in range(2):
+        assert_same(backtest.read_factors("ff3"), THREE)
+        assert_same(backtest.read_factors("FF5"), FACTORS.iloc[:, :5].assign(RF=0.0021))
+        assert_same(
+            backtest.read_factors("carhart"), FACTORS[["Mkt-RF", "SMB", "HML", "Mom"]].assign(RF=0.0021)
+        )
+    files, asked = library
+    assert sorted(asked) == sorted(files)
+
+
+def test_units_meant_for_another_file_do_not_reach_a_download(library, write):
+    found = backtest.read_factors(["ff3", write(wide(MOMENTUM))], units="decimal")
+    assert_same(found, FACTORS[["Mkt-RF", "SMB", "HML", "Mom"]].assign(RF=0.0021))
+
+
+def test_offline_the_cache_serves_and_the_rest_is_explained(library, monkeypatch):
+    backtest.read_factors("ff3")
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("FUNDSIEVE_FRENCH_URL", f"http://127.0.0.1:{unheard.getsockname()[1]}")
+        assert_same(backtest.read_factors("ff3"), THREE)
+        with pytest.raises(InputError, match=r"ff5 factors could not be downloaded.*no connection.*offline"):
+            backtest.read_factors("ff5")
+
+
+def test_a_bad_reply_is_not_cached(library, tmp_path):
+    files, _ = library
+    good = files.pop("/F-F_Research_Data_Factors_CSV.zip")
+    with pytest.raises(InputError, match="answered 404"):
+        backtest.read_factors("ff3")
+    for bad in (b"<html>Please log in</html>", good[:200]):
+        files["/F-F_Research_Data_Factors_CSV.zip"] = bad
+        with pytest.raises(InputError, match="not a zip file"):
+            backtest.read_factors("ff3")
+    assert not list((tmp_path / "cache").iterdir())
+    files["/F-F_Research_Data_Factors_CSV.zip"] = good
+    assert_same(backtest.read_factors("ff3"), THREE)
