@@ -12,7 +12,7 @@ from backtest.io.context import listed, quoted
 from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_returns
 from backtest.io.factors import join_factors
 from backtest.io.readers import announced
-from backtest.io.vocabulary import look
+from backtest.io.vocabulary import as_seen
 
 
 class Inputs(NamedTuple):
@@ -59,9 +59,9 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
 
 def _spelled_as(names: pd.Index, known: pd.Index) -> pd.Index:
     """Another file's names, respelled where they differ only invisibly from those of the returns."""
-    spellings = {look(name): name for name in known.difference(names)}
+    spellings = {as_seen(name): name for name in known.difference(names)}
     return pd.Index(
-        [name if name in known else spellings.pop(look(name), name) for name in names], name=names.name
+        [name if name in known else spellings.pop(as_seen(name), name) for name in names], name=names.name
     )
 
 

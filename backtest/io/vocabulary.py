@@ -76,7 +76,7 @@ def key(heading: str) -> str:
     return re.sub(r"[^a-z0-9]", "", _UNIT_WORDS.sub("", plain)) or re.sub(r"[^a-z0-9]", "", plain)
 
 
-def look(name: str) -> str:
+def as_seen(name: str) -> str:
     """A name without what cannot be seen: kinds of space, and how its accents are stored."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
 

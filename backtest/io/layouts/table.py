@@ -186,7 +186,7 @@ def pivot(
 def _one_spelling(names: list[str], codes: np.ndarray, context: Context) -> tuple[list[str], np.ndarray]:
     """Names that look the same are one fund's."""
     firsts: dict[str, int] = {}
-    owners = [firsts.setdefault(vocabulary.look(name), at) for at, name in enumerate(names)]
+    owners = [firsts.setdefault(vocabulary.as_seen(name), at) for at, name in enumerate(names)]
     if len(firsts) == len(names):
         return names, codes
     context.note(
