@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from backtest.config.method_files import hidden_by_ours, is_file_reference, load_file
 from backtest.config.options import flag_name
 from backtest.errors import InputError
 from strategies import registry
@@ -14,15 +15,21 @@ UNIVERSE = "universe"
 
 
 def _imported(reference: str) -> Any:
-    module, _, attribute = reference.rpartition(":")
+    source, _, attribute = reference.rpartition(":")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
+    from_file = is_file_reference(reference)
+    if not from_file and (own := hidden_by_ours(source)):
+        raise InputError(
+            f"Cannot load the method {reference!r} from {own}: the name {source.partition('.')[0]!r} belongs to "
+            f"a package of fundsieve. Give the file's path, as in {own}:{attribute}, or rename it."
+        )
     try:
-        return getattr(import_module(module), attribute)
+        return getattr(load_file(source) if from_file else import_module(source), attribute)
     except Exception as error:
         raise InputError(
-            f"Cannot load the method {reference!r}: {type(error).__name__}: {error}. Give module:Class, for a "
-            "module that is installed or lies in the current folder."
+            f"Cannot load the method {reference!r}: {type(error).__name__}: {error}. Give path/to/file.py:Class, "
+            "or module:Class for a module that is installed or lies in the current folder."
         ) from error
 
 
@@ -49,6 +56,9 @@ def options_for(given: Any, shared: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def resolve_methods(methods: Sequence[Any], shared: Mapping[str, Any]) -> list[Any]:
+    for given in methods:
+        if isinstance(given, str | Path) and is_file_reference(f"{given}:Class"):
+            raise InputError(f"Say which class of {given} is the method, as in {given}:Class.")
     resolved = [
         registry.get(given, **options_for(given, shared))
         if isinstance(given, str) and ":" not in given

@@ -7,7 +7,7 @@ ValueError with the words that complete "must be ...".
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
@@ -36,6 +36,12 @@ def parsed(name: str, parse: Parser, value: Any) -> Any:
         raise InputError(f"{name} ({flag_name(name)}) must be {expected}; got {value!r}.") from None
 
 
+def require_known(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """A frozen group of options. None stands for the default."""
@@ -53,9 +59,7 @@ class Options:
     @classmethod
     def build(cls, given: Mapping[str, Any]) -> Self:
         """From keywords; an unknown one is an error with a suggestion."""
-        for name in given:
-            if name not in cls.names():
-                raise InputError(f"Unknown option {name!r}. {suggestion(name, cls.names())}")
+        require_known(given, cls.names())
         return cls(**given)
 
     @classmethod

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from backtest.config.keywords import takes
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, notify
 from backtest.io.extraction import extract_aum, extract_funds, extract_returns
@@ -19,16 +20,26 @@ FilePath = str | os.PathLike[str]
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
 
 
+@takes(Reading)
 def read_returns(path: FilePath, **options: Any) -> pd.DataFrame:
-    """Fund returns in decimals: a monthly PeriodIndex by fund names, NaN where not reported.
+    """Read fund returns from a file.
 
-    The file may be CSV, TSV, zip, gzip, xlsx, xls or Parquet, in any usual layout, holding returns or prices.
-    Options override what is inferred: ``units``, ``layout``, ``columns``, ``date_column``, ``fund_column``,
-    ``value_column``, ``sheet``, ``table``, ``date_order``, ``decimal``, ``separator`` and ``encoding``.
+    Args:
+        path: A CSV, TSV, zip, gzip, xlsx, xls or Parquet file, in any usual layout, holding returns or
+            prices. The other arguments override what is inferred from it.
+
+    Returns:
+        Returns in decimals: a monthly PeriodIndex by fund names, NaN where not reported.
+
+    Examples:
+        >>> returns = fundsieve.read_returns("data/simulated_funds.csv")
+        >>> returns.index.freqstr
+        'M'
     """
     return announced(extract_returns(_as_path(path), Reading.build(options))[0])
 
 
+@takes(Reading)
 def read_factors(
     source: FilePath | Sequence[FilePath],
     *,
@@ -37,10 +48,21 @@ def read_factors(
     rf_units: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Factor returns, shaped like those of ``read_returns``. A column ``RF`` is the risk-free rate.
+    """Read factor returns from files, or download Kenneth French's.
 
-    ``source`` is a file, ``"ff3"``, ``"ff5"`` or ``"carhart"``, or a list of these to join by month.
-    ``units`` is one for all or one for each, and ``columns`` the factors to keep besides RF.
+    Args:
+        source: A file, `"ff3"`, `"ff5"` or `"carhart"`, or a list of these to join by month.
+        units: What the files hold, as for `read_returns`: one for all, or one for each.
+        columns: The factors to keep besides RF.
+        rf_units: What the RF column holds: decimal, percent, annual-decimal or annual-percent.
+
+    Returns:
+        Factor returns, shaped like those of `read_returns`. A column `RF` is the monthly risk-free rate.
+
+    Examples:
+        >>> factors = fundsieve.read_factors("data/simulated_factors.csv")
+        >>> "RF" in factors
+        True
     """
     sources = [str(_as_path(each)) for each in (source if isinstance(source, list | tuple) else [source])]
     if not sources:
@@ -58,20 +80,42 @@ def read_factors(
     )
 
 
+@takes(Reading)
 def read_aum(path: FilePath, *, units: str | None = None, **options: Any) -> pd.DataFrame:
-    """Assets under management in whole currency units, by month and fund. Zero becomes NaN: unknown.
+    """Read assets under management from a file.
 
-    The file may be a long returns file with an AUM column. ``units`` says what it counts in: ``"ones"``,
-    ``"thousands"``, ``"millions"`` or ``"billions"``.
+    Args:
+        path: A file of amounts, or a long returns file with an AUM column.
+        units: What it counts in: `"ones"`, `"thousands"`, `"millions"` or `"billions"`.
+
+    Returns:
+        Whole currency units, by month and fund. Zero becomes NaN: unknown.
+
+    Examples:
+        >>> with open("aum.csv", "w") as file:
+        ...     print("month,Alder,Birch", "2020-01,12,40", "2020-02,13,41", sep="\\n", file=file)
+        >>> fundsieve.read_aum("aum.csv", units="millions")["Alder"].tolist()
+        [12000000.0, 13000000.0]
     """
     return announced(extract_aum(_as_path(path), Reading.build(options), Sources(aum_units=units).aum_units))
 
 
+@takes(Reading)
 def read_funds(path: FilePath, **options: Any) -> pd.DataFrame:
-    """One row a fund, with whichever of these the file has.
+    """Read a table of facts about each fund.
 
-    ``listing_date``; the flags ``net_of_fee`` and ``monthly_reporting``; and ``lock_up``, ``notice`` and
-    ``dealing`` in months. What is not given is missing.
+    Args:
+        path: A file with one row a fund.
+
+    Returns:
+        One row a fund, with whichever of these the file has: `listing_date`; the flags `net_of_fee` and
+            `monthly_reporting`; and `lock_up`, `notice` and `dealing` in months. What is not given is missing.
+
+    Examples:
+        >>> with open("funds.csv", "w") as file:
+        ...     print("fund,notice (months)", "Alder,3", "Birch,1", sep="\\n", file=file)
+        >>> int(fundsieve.read_funds("funds.csv").loc["Alder", "notice"])
+        3
     """
     return announced(extract_funds(_as_path(path), Reading.build(options)))
 

@@ -1,0 +1,4 @@
+from _fundsieve_guard import program
+
+if __name__ == "__main__":
+    program()
