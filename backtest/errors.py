@@ -1,8 +1,9 @@
 """Errors and notices."""
 
 from strategies.errors import InputError, notify, suggestion
+from strategies.wording import respelled
 
-__all__ = ["InputError", "MethodError", "notify", "suggestion"]
+__all__ = ["InputError", "MethodError", "notify", "respelled", "suggestion"]
 
 
 class MethodError(InputError):

@@ -4,16 +4,22 @@ import difflib
 import logging
 from collections.abc import Iterable
 
+from strategies.wording import respelled
+
 LOGGER = logging.getLogger("fundsieve")
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause, the place and the remedy."""
 
+    def __str__(self) -> str:
+        # Only when it is read, since it may be raised in one process and shown in another.
+        return respelled(super().__str__())
+
 
 def notify(message: str) -> None:
     """Tell the user something, on standard error unless they configure the ``fundsieve`` logger."""
-    LOGGER.warning("%s", message)
+    LOGGER.warning("%s", respelled(message))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

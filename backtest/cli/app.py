@@ -13,6 +13,7 @@ from backtest.cli.flags import PanelledCommand
 from backtest.errors import InputError
 from backtest.store.writing import printable
 from strategies.errors import LOGGER
+from strategies.wording import command_line
 
 COMMANDS = ("demo", "run", "check", "select", "report", "calibrate", "simulate", "sweep")
 
@@ -34,13 +35,14 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     handler = NoticeHandler()
     LOGGER.addHandler(handler)
-    try:
-        app(args=arguments, prog_name="fundsieve")
-    except InputError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
-    finally:
-        LOGGER.removeHandler(handler)
+    with command_line():
+        try:
+            app(args=arguments, prog_name="fundsieve")
+        except InputError as error:
+            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            sys.exit(2)
+        finally:
+            LOGGER.removeHandler(handler)
 
 
 def program() -> None:

@@ -59,6 +59,7 @@ def _show_coverage(returns: "pd.DataFrame", window: int, series: str = "Funds") 
 
 def _mismatches(inputs: "Inputs") -> list[str]:
     """Where the other files leave part of the returns uncovered."""
+    from backtest.data.names import spelled_as
     from backtest.io.context import listed
 
     returns, found = inputs.returns, []
@@ -68,8 +69,10 @@ def _mismatches(inputs: "Inputs") -> list[str]:
                 f"No {what} for {counted(len(lacking), 'month')} of the returns (the first is {lacking[0]}, the "
                 f"last {lacking[-1]}). A study must keep clear of them."
             )
-    if inputs.funds is not None and len(lacking := returns.columns.difference(inputs.funds.index)):
-        found.append(f"The table of funds has no row for {listed(list(lacking))}.")
+    if inputs.funds is not None:
+        lacking = returns.columns.difference(spelled_as(inputs.funds.index, returns.columns))
+        if len(lacking):
+            found.append(f"The table of funds has no row for {listed(list(lacking))}.")
     return found
 
 

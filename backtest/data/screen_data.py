@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.options import flag_name
+from backtest.data.names import spelled_as
 from backtest.data.panel import checked_table, on_months
 from backtest.errors import InputError
 from backtest.io.context import listed, quoted
@@ -20,13 +21,12 @@ def aum_values(aum: Any, returns: pd.DataFrame, least: float) -> np.ndarray:
     """Months x funds, NaN where zero or missing."""
     if aum is None:
         raise InputError(
-            "--min-aum needs AUM. Give a long returns file with an AUM column, or --aum FILE "
-            "(in Python, aum=backtest.read_aum(path))."
+            "--min-aum needs AUM. Give --aum FILE; a long returns file with an AUM column will do."
         )
     if refusal := getattr(aum, "attrs", {}).get("fundsieve", {}).get("refusal"):
         raise InputError(refusal)
     months, names, values = checked_table(aum, "AUM figures")
-    columns = _positions(names, returns.columns, "AUM")
+    columns = _positions(spelled_as(names, returns.columns), returns.columns, "AUM")
     values = np.where(columns >= 0, on_months(values, months, returns.index)[:, columns], np.nan)
     values[values <= 0] = np.nan
     known = values[~np.isnan(values)]
@@ -48,6 +48,8 @@ def aum_values(aum: Any, returns: pd.DataFrame, least: float) -> np.ndarray:
 
 
 def _positions(names: pd.Index, wanted: pd.Index, what: str) -> np.ndarray:
+    if names.has_duplicates:
+        raise InputError(f"The {what} table has {quoted(names[names.duplicated()][0])} twice. Keep one.")
     positions = names.get_indexer(wanted)
     if (positions < 0).all():
         raise InputError(
@@ -60,17 +62,13 @@ def _positions(names: pd.Index, wanted: pd.Index, what: str) -> np.ndarray:
 def _column(funds: Any, name: str, wanted: pd.Index, needed_by: str) -> pd.Series:
     if funds is not None and not isinstance(funds, pd.DataFrame):
         raise InputError(
-            f"funds must be a DataFrame, as backtest.read_funds gives; got {type(funds).__name__}."
+            f"funds must be a DataFrame, as fundsieve.read_funds gives; got {type(funds).__name__}."
         )
     if funds is None or name not in funds.columns:
         raise InputError(
             f"{needed_by} needs a table of funds with a column {name}. Give one with --funds FILE."
         )
-    names = pd.Index(map(str, funds.index))
-    if names.has_duplicates:
-        raise InputError(
-            f"The table of funds has {quoted(names[names.duplicated()][0])} twice. Keep one row."
-        )
+    names = spelled_as(funds.index, wanted)
     _positions(names, wanted, "funds")
     return pd.Series(funds[name].to_numpy(dtype=object), index=names, dtype=object).reindex(wanted)
 
@@ -82,7 +80,7 @@ def fund_flags(funds: Any, name: str, wanted: pd.Index) -> np.ndarray:
         if isinstance(flag, str) or flag not in (True, False):
             raise InputError(
                 f"{name} is {flag!r} for {quoted(fund)}. Give True or False, "
-                "or read the table with backtest.read_funds."
+                "or read the table with fundsieve.read_funds."
             )
     return given.astype(float).reindex(wanted).to_numpy()
 
@@ -107,5 +105,5 @@ def _month_number(day: Any, fund: str) -> int:
     if isinstance(day, str) and (found := re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])(-\d\d.*)?", day)):
         return 12 * int(found[1]) + int(found[2])
     raise InputError(
-        f"listing_date is {day!r} for {quoted(fund)}. Give a date, or read the table with backtest.read_funds."
+        f"listing_date is {day!r} for {quoted(fund)}. Give a date, or read the table with fundsieve.read_funds."
     )

@@ -7,6 +7,7 @@ from typing import Literal
 from backtest.config.options import flag_name
 from backtest.config.sources import Reading
 from backtest.errors import InputError
+from strategies.wording import as_keyword, on_command_line
 
 Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings"]
 _OWN_FLAGS = {
@@ -41,16 +42,14 @@ class Context:
         return NoTable(f"{self.name}: {sentence}")
 
     def flag(self, option: str, *values: str) -> str:
-        """How to set ``option`` for this file, such as ``--units decimal or --units percent``."""
+        """How to set ``option`` for this file, as a flag or as its reader's keyword."""
         if self.role == "holdings":
             return "a plain UTF-8 CSV file of one sheet, with points for decimals"
+        if not on_command_line():
+            return " or ".join(as_keyword(option, each) for value in values for each in value.split("|"))
         own = flag_name(option) if self.role == "returns" else _OWN_FLAGS.get((self.role, option))
         lead = f"{own} " if own else f"--file-option {self.role}:{option.replace('_', '-')}="
         return " or ".join(lead + value for value in values)
-
-    def remedy(self, option: str, *values: str) -> str:
-        in_python = "" if self.role == "holdings" else f" (in Python, {option}=...)"
-        return self.flag(option, *values) + in_python
 
 
 def quoted(value: str) -> str:

@@ -116,7 +116,7 @@ def extract_returns(
     texts = found.content.headings + found.content.titles
     if role == "returns" and any(re.search(r"excess[ _-]?ret", text, re.I) for text in texts):
         found.context.note(
-            "a heading calls these excess returns. If so, give --excess, or the rate is taken off twice."
+            "a heading calls these excess returns. If so, run with --excess, or the rate is taken off twice."
         )
     found.stamp(frame).attrs["fundsieve"]["absent_months"] = found.context.absent_months
     return frame, found

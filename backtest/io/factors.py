@@ -12,6 +12,7 @@ from backtest.errors import InputError, suggestion
 from backtest.io import french
 from backtest.io.context import quoted
 from backtest.io.extraction import extract_factors
+from strategies.wording import on_command_line
 
 # Publishers round to a hundredth of a percent, and revise the last digit.
 _SAME_FIGURE = 1.5e-4
@@ -72,6 +73,14 @@ def _require_offered(wanted: Sequence[str] | None, offered: list[str]) -> None:
             raise InputError(f"No factor file has a column {quoted(name)}. {suggestion(name, offered)}")
 
 
+def _remedy_for_clash(name: str, origin: str) -> str:
+    if name == "RF":
+        return "Remove it from one."
+    if on_command_line():
+        return f"Rename one, or choose that file's columns with --file-option {origin}:columns=NAMES."
+    return "Rename one, or read each file with its own columns=... and join the tables."
+
+
 def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
     records = [frame.attrs["fundsieve"] for frame in frames]
     notes = [note for record in records for note in record["inferred"]]
@@ -86,11 +95,7 @@ def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
                 if (difference > _SAME_FIGURE).any():
                     raise InputError(
                         f"{origins[name]} and {origin} both have {quoted(name)}, and differ in {difference.idxmax()}. "
-                        + (
-                            "Remove it from one."
-                            if name == "RF"
-                            else f"Rename one, or choose that file's columns with --file-option {origin}:columns=NAMES."
-                        )
+                        + _remedy_for_clash(name, origin)
                     )
                 notes.append(f"{origin}: {quoted(name)} agrees with {origins[name]}, and is used once.")
                 values = series[name].combine_first(values)

@@ -188,7 +188,7 @@ def from_daily(table: Table, values: np.ndarray, prices: bool, context: Context)
     if not len(reported):
         raise context.refusal(
             f"the dates, {days[0]} to {days[-1]}, cover no whole month. Export a longer period or, if they are "
-            f"misread, give {context.remedy('date_order', 'dmy', 'mdy')}."
+            f"misread, give {context.flag('date_order', 'dmy', 'mdy')}."
         )
     return frame.iloc[reported[0] : reported[-1] + 1]
 

@@ -12,7 +12,6 @@ from backtest.io.context import listed, quoted
 from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_returns
 from backtest.io.factors import join_factors
 from backtest.io.readers import announced
-from backtest.io.vocabulary import as_seen
 
 
 class Inputs(NamedTuple):
@@ -46,23 +45,11 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
         funds = extract_funds(sources.funds, overrides.reading("funds", sources.funds), returns.columns)
     if sources.benchmark:
         benchmark = _benchmark(sources.benchmark, overrides.reading("benchmark", sources.benchmark))
-    if funds is not None:
-        funds.index = _spelled_as(funds.index, returns.columns)
-    if aum is not None:
-        aum.columns = _spelled_as(aum.columns, returns.columns)
     inputs = Inputs(returns, factors, aum, funds, benchmark)
     for data in inputs:
         if data is not None and not quiet:
             announced(data)
     return inputs
-
-
-def _spelled_as(names: pd.Index, known: pd.Index) -> pd.Index:
-    """Another file's names, respelled where they differ only invisibly from those of the returns."""
-    spellings = {as_seen(name): name for name in known.difference(names)}
-    return pd.Index(
-        [name if name in known else spellings.pop(as_seen(name), name) for name in names], name=names.name
-    )
 
 
 def load_factors(sources: Sources) -> pd.DataFrame:

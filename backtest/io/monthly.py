@@ -39,7 +39,7 @@ def _one_series_a_name(table: Table, context: Context) -> Table:
         if not np.array_equal(table.values[:, first], table.values[:, at], equal_nan=True):
             raise context.refusal(
                 f"two different series (numbers {first + 1} and {at + 1}) are both named {quoted(name)}. Rename one "
-                f"or, if they have ids, give {context.remedy('fund_column', 'NAME')}."
+                f"or, if they have ids, give {context.flag('fund_column', 'NAME')}."
             )
     repeated = [name for at, name in enumerate(table.names) if firsts[name] != at]
     context.note(f"ignored exact repeats of {listed(repeated)}.")
@@ -134,7 +134,7 @@ def _units(
     raise context.refusal(
         f"the units are in doubt: some values have a percent sign, but {table.values[row, column]:g} "
         f"({table.place(row, column)}, {quoted(table.names[column])}) has none. To say what such values are, "
-        f"give {context.remedy('units', 'percent', 'decimal')}."
+        f"give {context.flag('units', 'percent', 'decimal')}."
     )
 
 
@@ -147,7 +147,7 @@ def _positive_prices(table: Table, context: Context) -> np.ndarray:
         raise context.refusal(
             f"{quoted(table.names[column])} has a price of {values[row, column]:g} ({table.place(row, column)}). "
             f"Leave a missing price blank or, if these are returns, "
-            f"give {context.remedy('units', 'decimal', 'percent')}."
+            f"give {context.flag('units', 'decimal', 'percent')}."
         )
     return np.where(started, values, np.nan)
 
@@ -159,7 +159,7 @@ def _require_returns(frame: pd.DataFrame, units: str, context: Context) -> None:
     if (endless := (np.abs(values) > _ABSURD).any(axis=0)).any():
         raise context.refusal(
             f"read as {DESCRIPTIONS[units]}, {quoted(frame.columns[endless.argmax()])} has an absurd return. "
-            f"Correct it, or give {context.remedy('units', 'UNITS')}."
+            f"Correct it, or give {context.flag('units', 'UNITS')}."
         )
     impossible = int((values < -1).sum())
     if impossible:

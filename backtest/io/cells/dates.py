@@ -240,7 +240,7 @@ def _order(
         meanings = " or ".join(str(spellings[at].readings[order]) for order in orders)
         raise context.refusal(
             f"{quoted(texts[at])} ({place(at)}) could be {meanings}. "
-            f"Give {context.remedy('date_order', *orders)}."
+            f"Give {context.flag('date_order', *orders)}."
         )
     if not given:
         context.note(f"dates are written {_ORDER_WORDS[orders[0]]}.")

@@ -51,7 +51,7 @@ def _decoded(data: bytes, encoding: str | None, context: Context) -> str:
     if encoding:
         raise context.refusal(
             f"line {line} is not valid {encoding}. Save the file as UTF-8, or give "
-            f"{context.remedy('encoding', 'NAME')}."
+            f"{context.flag('encoding', 'NAME')}."
         )
     if b"\x00" in data[:4096]:
         return "\x00"
@@ -68,5 +68,5 @@ def _decoded(data: bytes, encoding: str | None, context: Context) -> str:
     choices = ", ".join(f"{page} gives {quoted(shown)}" for page, shown in readings if "\ufffd" not in shown)
     raise context.refusal(
         f"the file is not UTF-8, and its encoding is unclear (line {line}: {choices or 'no usual one fits'}). "
-        f"Give {context.remedy('encoding', 'NAME')}, or save it as UTF-8."
+        f"Give {context.flag('encoding', 'NAME')}, or save it as UTF-8."
     )

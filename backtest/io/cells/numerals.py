@@ -172,7 +172,7 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: np.ndarray, context: Co
     if lead == 0 and doubtful and ("," in doubtful or grid.separator == ";"):
         raise context.refusal(
             f"in {quoted(doubtful)} the mark could set off decimals or thousands. "
-            f"Give {context.remedy('decimal', 'point', 'comma')}."
+            f"Give {context.flag('decimal', 'point', 'comma')}."
         )
     if lead < 0:
         context.note("the decimal mark is a comma.")

@@ -123,6 +123,6 @@ def _nothing_found(grid: Grid, context: Context) -> Exception:
         return context.no_table("there are no rows of data. Export it again.")
     return context.no_table(
         f"found no row or column of dates in the first {HEAD_ROWS} rows. Write dates like 2016-01-31, or give "
-        f"{context.remedy('date_column', 'NAME')}, {context.flag('separator', 'MARK')} or "
+        f"{context.flag('date_column', 'NAME')}, {context.flag('separator', 'MARK')} or "
         f"{context.flag('layout', '|'.join(LAYOUTS))}."
     )

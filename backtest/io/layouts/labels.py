@@ -60,7 +60,7 @@ def name_series(lines: list[Line], cells: Callable[[int], list[str]], context: C
     elif context.reading.value_column and context.role != "aum":
         raise context.refusal(
             f"no line of headings has {quoted(context.reading.value_column)}. To keep only some series, "
-            f"give {context.remedy('columns', 'NAMES')}."
+            f"give {context.flag('columns', 'NAMES')}."
         )
     chosen = _name_line(lines, context)
     for line in lines:

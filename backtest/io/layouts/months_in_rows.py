@@ -57,7 +57,7 @@ def read_months_in_rows(
     if not len(columns):
         raise context.no_table(
             f"there are dates but no values beside them. If the columns ran together, give "
-            f"{context.remedy('separator', 'MARK')}."
+            f"{context.flag('separator', 'MARK')}."
         )
     lines = [Line(header[axis.column], [header[column] for column in columns]) for header in headers]
     naming = name_series(lines, lambda at: grid.column(columns[at], spread(rows, 200)), context)

@@ -172,7 +172,7 @@ def pivot(
         raise context.refusal(
             f"{quoted(names[fund_codes[first]])} has two different values for "
             f"{str(days[date_codes[first]])[: 10 if dates.has_day else 7]} ({place(first)} and {place(second)}). "
-            f"Remove one or, if they are different funds, give {context.remedy('fund_column', 'NAME')}."
+            f"Remove one or, if they are different funds, give {context.flag('fund_column', 'NAME')}."
         )
     if repeats := len(present) - int(np.count_nonzero(~np.isnan(table))):
         context.note(f"ignored {counted(repeats, 'exact repeat')} of a value.")

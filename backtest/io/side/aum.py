@@ -28,7 +28,7 @@ def monthly_aum(table: Table, given: str | None, context: Context) -> pd.DataFra
         row, column = first_marked(odd)
         raise context.refusal(
             f"{values[row, column]:g} ({table.place(row, column)}, {quoted(table.names[column])}) cannot be AUM. "
-            f"Correct it, or give {context.remedy('value_column', 'NAME')}."
+            f"Correct it, or give {context.flag('value_column', 'NAME')}."
         )
     zeros = int((values == 0).sum())
     known = np.where(values > 0, values, np.nan)
@@ -63,5 +63,5 @@ def _units(table: Table, median: float, context: Context) -> tuple[str, str]:
         return "millions", f"the median is {median:,.0f}"
     raise context.refusal(
         f"the units of AUM are in doubt: the median is {median:,.6g}. "
-        f"Give {context.remedy('units', '|'.join(AUM_SCALES))}."
+        f"Give {context.flag('units', '|'.join(AUM_SCALES))}."
     )

@@ -13,7 +13,7 @@ _TOO_LARGE_FOR_DECIMALS = 0.5
 
 
 def doubt(context: Context, cause: str, *choices: str) -> InputError:
-    return context.refusal(f"the units are in doubt: {cause}, give {context.remedy('units', *choices)}.")
+    return context.refusal(f"the units are in doubt: {cause}, give {context.flag('units', *choices)}.")
 
 
 def has_more_places(values: np.ndarray, places: int) -> np.ndarray:

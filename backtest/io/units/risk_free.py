@@ -60,7 +60,7 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
     if undivided and series.count() >= 12 and 0 < series.abs().max() < _USUAL_CEILING / 100:
         raise context.refusal(
             f"the factors are in percent, but the risk-free rate {quoted(name)} is small enough to be in decimals. "
-            f"Give {context.remedy('rf_units', 'decimal', 'percent')}."
+            f"Give {context.flag('rf_units', 'decimal', 'percent')}."
         )
     context.note(
         f"{quoted(name)} is the risk-free rate, in {described}; it averages {12 * series.mean():.2%} a year."
@@ -84,5 +84,5 @@ def _require_plausible(rates: pd.Series, name: str, described: str, stated: bool
         month = rates.abs().idxmax()
         raise context.refusal(
             f"the risk-free rate {quoted(name)} is implausible: read as {described}, it is {rates[month]:.2%} for the "
-            f"one month {month}. Say what it holds with {context.remedy('rf_units', '|'.join(RF_UNITS))}."
+            f"one month {month}. Say what it holds with {context.flag('rf_units', '|'.join(RF_UNITS))}."
         )
