@@ -50,12 +50,10 @@ def respelled(message: str) -> str:
 
 
 def as_keyword(name: str, value: str) -> str:
-    """``units="percent"``, ``table=2`` or, for a placeholder in capitals, ``sheet=...``."""
+    """``units="percent"``, ``table=2`` or, for a placeholder in capitals, ``sheet=NAME``."""
     if not value:
         return name
-    if re.fullmatch(r"[A-Z]+", value):
-        return f"{name}=..."
-    return f"{name}={value}" if re.fullmatch(r"-?\d+(\.\d+)?", value) else f'{name}="{value}"'
+    return f"{name}={value}" if re.fullmatch(r"[A-Z]+|-?\d+(\.\d+)?", value) else f'{name}="{value}"'
 
 
 def _in_python(piece: re.Match[str]) -> str:

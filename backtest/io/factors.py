@@ -78,7 +78,7 @@ def _remedy_for_clash(name: str, origin: str) -> str:
         return "Remove it from one."
     if on_command_line():
         return f"Rename one, or choose that file's columns with --file-option {origin}:columns=NAMES."
-    return "Rename one, or read each file with its own columns=... and join the tables."
+    return "Rename one, or read each file with its own columns=NAMES and join the tables."
 
 
 def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -96,7 +96,7 @@ def test_an_incomplete_last_month_is_flagged():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: select("A", as_of="2020-01"), "Set --as-of to 2019-12 or earlier"),
+        (lambda: select("A", as_of="2020-01"), "Set as_of to 2019-12 or earlier"),
         (lambda: select("A", as_of="2019-10"), "Too little history"),
         (lambda: select("A", holdings={"A": 60, "B": 40}), "add up to 100"),
         (lambda: select("A", holdings={"A": -0.1}), "'A' is negative"),

@@ -64,9 +64,9 @@ def test_editing_the_input_afterwards_changes_no_result():
 
 BAD = [
     ({"returns": RETURNS[:24]}, r"Too little history.*\(24 months\)"),
-    ({"start": "2011-12"}, "Set --start to 2012-01 or later"),
-    ({"start": "2012-01", "lag": 2}, "Set --start to 2012-03 or later"),
-    ({"end": "2015-01"}, "Set --end to 2014-12 or earlier"),
+    ({"start": "2011-12"}, "Set start to 2012-01 or later"),
+    ({"start": "2012-01", "lag": 2}, "Set start to 2012-03 or later"),
+    ({"end": "2015-01"}, "Set end to 2014-12 or earlier"),
     ({"start": "2014-01", "end": "2013-01"}, "after end"),
     ({"start": "January"}, "a month such as 2010-01"),
     ({"returns": RETURNS.mask(np.arange(60)[:, None] % 20 == np.zeros(120))}, "no fund reported in all 24"),

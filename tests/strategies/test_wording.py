@@ -35,7 +35,7 @@ COMMAND_LINE_ONLY = ("backtest/cli/", "backtest/io/inputs.py", "backtest/config/
         ),
         ("Give --min-aum 10m.", 'Give min_aum="10m".'),
         ("Give --lag 1, or --start 2010-01.", 'Give lag=1, or start="2010-01".'),
-        ("--backfill infer needs ids. Use --backfill N.", 'backfill="infer" needs ids. Use backfill=....'),
+        ("--backfill infer needs ids. Use --backfill N.", 'backfill="infer" needs ids. Use backfill=N.'),
         ("Add --screen-returns or --min-aum.", "Add screen_returns=True or min_aum."),
         ("Give one with --funds FILE.", "Give one with funds=read_funds(...)."),
         ("factor_units (--factor-units) must be", "read_factors(units=...) must be"),

@@ -90,7 +90,7 @@ def test_the_whole_sample_form_is_flagged():
         ({"backfill": "listing"}, {}, "column listing_date"),
         ({"backfill": 3}, {"funds": FUNDS.assign(listing_date="01/02/2020")}, "Give a date"),
         ({"backfill": "infer"}, {}, "numbered ids"),
-        ({"whole_sample": True}, {}, "Add --screen-returns"),
+        ({"whole_sample": True}, {}, "Add screen_returns=True"),
     ],
 )
 def test_a_screen_that_cannot_work_is_refused(options, tables, message):

@@ -13,6 +13,7 @@ import backtest
 from backtest import InputError
 from backtest.config.sources import Sources
 from backtest.io.inputs import load_inputs
+from strategies.wording import command_line
 from tests.backtest.io.samples import CLEAN, ENDS, INPUTS, PERCENT, STARTS, assert_same, panel, said, wide
 
 FACTORS = panel(0.003, 0.03, funds=6, places=4).set_axis(
@@ -64,7 +65,7 @@ def test_names_of_the_risk_free_rate(write, name):
 )
 def test_an_implausible_rate_is_refused_until_its_units_are_given(write, scale, rate, units, monthly):
     frame = (THREE * scale if scale else THREE[["RF"]]).assign(RF=rate)
-    with pytest.raises(InputError, match=r"risk-free rate 'RF'.*--rf-units"):
+    with pytest.raises(InputError, match=r"risk-free rate 'RF'.*rf_units="):
         backtest.read_factors(write(wide(frame)))
     assert list(backtest.read_factors(write(wide(frame)), rf_units=units)["RF"]) == pytest.approx(
         [monthly] * 60
@@ -95,10 +96,10 @@ def test_each_file_takes_its_own_options(write):
     year = CLEAN[["NA"]].iloc[:12]
     benchmark = write(wide(year.assign(Other=0.01), dates=STARTS[:12].strftime("%d/%m/%Y")), "index.csv")
     given = {"returns": write(wide(PERCENT)), "units": "percent", "factors": write(wide(THREE), "f.csv")}
-    with pytest.raises(InputError, match="--file-option benchmark:date-order=dmy"):
+    with command_line(), pytest.raises(InputError, match="--file-option benchmark:date-order=dmy"):
         load_inputs(Sources(**given, benchmark=benchmark))
     options = ["benchmark:date-order=dmy", "f.csv:columns=SMB"]
-    with pytest.raises(InputError, match="--file-option benchmark:columns=NAME"):
+    with command_line(), pytest.raises(InputError, match="--file-option benchmark:columns=NAME"):
         load_inputs(Sources(**given, benchmark=benchmark, file_option=options))
     inputs = load_inputs(
         Sources(**given, benchmark=benchmark, file_option=[*options, "index.csv:columns=NA"])

@@ -58,7 +58,7 @@ def test_a_nav_is_better_than_some_other_return(read, rival):
 @pytest.mark.parametrize(("heading", "rival"), [("Return (USD)", "Return (EUR)"), ("YTD Return", None)])
 def test_a_doubtful_column_is_refused_until_named(read, heading, rival):
     text = long_text(CLEAN, heading, rival)
-    with pytest.raises(InputError, match="--value-column"):
+    with pytest.raises(InputError, match="value_column="):
         read(text)
     assert_same(read(text, value_column=heading))
 
@@ -147,7 +147,7 @@ def test_minus_99_at_the_end_of_every_dead_fund_is_a_code(read):
 
 def test_very_quiet_funds_in_percent_are_in_doubt(read):
     frame = panel(0.01, 0.04, places=2)
-    with pytest.raises(InputError, match="--units decimal or --units percent"):
+    with pytest.raises(InputError, match='units="decimal" or units="percent"'):
         read(wide(frame))
     assert_same(read(wide(frame), units="percent"), frame / 100, 1e-15)
 

@@ -77,7 +77,7 @@ def test_an_open_date_order_is_refused_until_given(read):
     year = CLEAN.iloc[:12]
     text = wide(year, dates=STARTS[:12].strftime("%d/%m/%Y"))
     with pytest.raises(
-        InputError, match=r"'01/02/2016' \(line 3\) could be 2016-02-01 or 2016-01-02.*--date-order"
+        InputError, match=r"'01/02/2016' \(line 3\) could be 2016-02-01 or 2016-01-02.*date_order="
     ):
         read(text)
     assert_same(read(text, date_order="dmy"), year)
@@ -175,7 +175,7 @@ def test_a_bad_number_is_refused(read, bad):
 
 def test_a_mark_that_could_be_either_is_refused_until_given(read):
     text = "Date;NAV\n2020-01-31;1,000\n2020-02-29;1,100\n2020-03-31;990\n"
-    with pytest.raises(InputError, match="--decimal point or --decimal comma"):
+    with pytest.raises(InputError, match='decimal="point" or decimal="comma"'):
         read(text)
     assert list(read(text, decimal="point")["NAV"]) == pytest.approx([0.1, -0.1])
 
@@ -204,7 +204,7 @@ def test_encodings(read, clean_text, encoding, line_end):
 )
 def test_other_code_pages_are_offered_not_guessed(read, name, encoding):
     data = wide(CLEAN.rename(columns={NAMES[1]: name})).encode(encoding)
-    with pytest.raises(InputError, match=f"{encoding} gives '{name}'.*--encoding"):
+    with pytest.raises(InputError, match=f"{encoding} gives '{name}'.*encoding="):
         read(data)
     assert read(data, encoding=encoding).columns[1] == name
 

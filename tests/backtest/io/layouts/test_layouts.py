@@ -275,7 +275,7 @@ def test_ids_are_used_where_a_name_is_shared(read):
 
 def test_long_columns_can_be_named(read):
     text = text_of([["a", "b", "c", "d"], *([n, f"{d:%F}", -v, v] for n, d, v in observations())])
-    with pytest.raises(InputError, match=r"unclear which column.*--value-column"):
+    with pytest.raises(InputError, match=r"unclear which column.*value_column="):
         read(text)
     assert_same(read(text, fund_column="a", date_column="2", value_column="D"))
 

@@ -43,7 +43,7 @@ def test_aum_comes_out_in_currency_units(write, heading, amount):
 
 
 @pytest.mark.parametrize(
-    ("amount", "message"), [(25000, "--aum-units"), ("big", "'big' at line 2"), (0, "every AUM")]
+    ("amount", "message"), [(25000, 'units="thousands"'), ("big", "'big' at line 2"), (0, "every AUM")]
 )
 def test_a_fault_in_the_aum_column_stops_only_the_aum_screen(write, amount, message):
     inputs = load_inputs(Sources(returns=write(with_aum("aum", amount))))

@@ -38,7 +38,7 @@ def test_no_kind_of_fund_is_misread(read, kind, funds):
             try:
                 found = read(wide(frame))
             except InputError as refusal:
-                assert "--units" in str(refusal)
+                assert "units=" in str(refusal)
                 assert kind not in ORDINARY
                 found = read(wide(frame), units=units)
             assert_same(found, truth, 1e-12)
@@ -52,7 +52,7 @@ def test_short_hand_made_series_are_decimals(read, values):
 
 def test_the_doubtful_middle_is_refused_unless_the_file_says(read):
     frame = panel(0, 0.18, places=4)
-    with pytest.raises(InputError, match="--units decimal or --units percent"):
+    with pytest.raises(InputError, match='units="decimal" or units="percent"'):
         read(wide(frame))
     assert_same(read("Returns (%)\n" + wide(frame)), frame / 100, 1e-15)
     assert_same(read(wide(frame.add_suffix(" (%)"))), frame.add_suffix(" (%)") / 100, 1e-15)
@@ -63,7 +63,7 @@ def test_the_doubtful_middle_is_refused_unless_the_file_says(read):
 
 
 def test_percent_numbers_in_percent_format_are_in_doubt(read):
-    with pytest.raises(InputError, match=r"formatted as percent.*--units"):
+    with pytest.raises(InputError, match=r"formatted as percent.*units="):
         read(workbook({"S": wide_rows(PERCENT)}, "0.00%"))
 
 
@@ -74,14 +74,14 @@ def test_a_heading_that_contradicts_the_values(read):
 
 
 def test_other_things_that_a_file_may_be(read):
-    assert "--excess" in said(read("Monthly excess returns\n" + wide()))
+    assert "excess=" in said(read("Monthly excess returns\n" + wide()))
     assert_same(read("% A comment, on the top 30 percent\n" + wide()))
     with pytest.raises(InputError, match="more like AUM"):
         read(wide(panel(0.005, 0.03).add(1).cumprod() * 5e7))
 
 
 def test_one_plus_the_return_is_not_a_price(read):
-    with pytest.raises(InputError, match="--units gross"):
+    with pytest.raises(InputError, match='units="gross"'):
         read(wide(CLEAN + 1))
     assert_same(read(wide(CLEAN + 1), units="gross"), tolerance=1e-15)
 
@@ -91,7 +91,7 @@ def test_log_returns_and_basis_points(read):
     assert_same(read(wide(np.log1p(CLEAN) * 100), units="log-percent"), tolerance=1e-15)
     points = (CLEAN * 1e4).round()
     assert_same(read("Returns (bps)\n" + wide(points)))
-    with pytest.raises(InputError, match="--units bps"):
+    with pytest.raises(InputError, match='units="bps"'):
         read(wide(points))
 
 
