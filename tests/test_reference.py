@@ -94,7 +94,9 @@ def test_the_simulated_study(simulated):
 
 
 def test_the_twins_behind_the_simulated_results_reproduce_the_real_ones(shared, real_study, real_window):
-    tables = [reference.read_months(shared / "data" / name) for name in ("hedge_funds.csv", "fung_hsieh7.csv")]
+    tables = [
+        reference.read_months(shared / "data" / name) for name in ("hedge_funds.csv", "fung_hsieh7.csv")
+    ]
     assert_matches_study(reference.monthly_results(*tables, **SPAN), real_study, reference.METHODS)
     found = reference.window_statistics(*tables, "2019-12")
     pd.testing.assert_frame_equal(found, real_window, rtol=1e-8, atol=0)

@@ -10,7 +10,11 @@ import pytest
 
 import backtest
 from backtest.cli.app import app
+from backtest.config.settings import SelectSettings
 from backtest.config.sources import Reading
+from backtest.experiments.calibration.options import CalibrationSettings
+from backtest.experiments.simulation.designs import Design
+from backtest.report.writer import write_report
 from strategies.errors import InputError, notify
 from strategies.wording import READER_OPTIONS, SWITCHES, TABLES, command_line, respelled
 from tests.backtest.cli.running import fundsieve
@@ -115,13 +119,11 @@ def messages():
 
 
 def test_every_flag_in_a_message_becomes_a_keyword_that_exists():
-    from backtest.experiments.simulation.designs import Design
-    from backtest.report.writer import write_report
-
+    groups = [backtest.Settings, SelectSettings, CalibrationSettings, Design, Reading]
     readers = [backtest.read_factors, backtest.read_aum, backtest.read_funds]
     functions = [backtest.run, backtest.select, backtest.calibrate, backtest.simulate, write_report, *readers]
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
-    keywords |= {*Reading.names(), *Design.names()}
+    keywords |= {name for group in groups for name in group.names()}
     flags = {flag for command in app.commands.values() for each in command.params for flag in each.opts}
     found = list(messages())
     assert len(found) > 40

@@ -110,8 +110,11 @@ def _key_column(
         + list(range(len(headings)))
         if at not in taken
     ]
-    known = set(known_funds)
-    return max(free, key=lambda at: (len(known.intersection(cells[:, at])), any(cells[:, at])))
+    known = set(map(vocabulary.as_seen, known_funds))
+    return max(
+        free,
+        key=lambda at: (len(known.intersection(map(vocabulary.as_seen, cells[:, at]))), any(cells[:, at])),
+    )
 
 
 def _parse_column(

@@ -7,6 +7,7 @@ import pytest
 import backtest
 from backtest import InputError
 from backtest.config.sources import Screens, Sources
+from backtest.data.names import spelled_as
 from backtest.data.screens import apply_screens
 from backtest.io.inputs import load_inputs
 from backtest.io.side.holdings import read_holdings
@@ -91,7 +92,7 @@ def test_a_table_of_funds_as_people_write_it(write):
 def test_names_that_differ_invisibly_between_files_still_match(write):
     table = write("fund,lock_up\nAlder\xa0Macro,12\nBirch E\u0301quite\u0301,6\nTotal,18\n", "terms.csv")
     funds = load_inputs(Sources(returns=write(text_of(wide_rows())), funds=table)).funds
-    assert list(funds.index) == list(CLEAN.columns[:2])
+    assert list(spelled_as(funds.index, CLEAN.columns)) == list(CLEAN.columns[:2])
 
 
 def test_a_table_of_funds_with_tass_headings_is_keyed_like_the_returns(write):
@@ -110,7 +111,7 @@ def test_a_table_of_funds_with_tass_headings_is_keyed_like_the_returns(write):
         ("fund,notice\nA,45\n", "days or months"),
         ("fund,lock_up\nA,-3\n", r"'-3' \(line 2, 'lock_up'\)"),
         ("fund,net_of_fee\nA,maybe\n", "yes or no"),
-        ("fund,listing_date\nA,01/02/2016\n", "funds:date-order=dmy"),
+        ("fund,listing_date\nA,01/02/2016\n", 'date_order="dmy"'),
         ("fund,listing_date\nA,soon\n", "not a date"),
         ("fund,dealing\nA,1\nA,3\n", "line 2 and line 3"),
         ("fund,colour\nA,red\n", "any of: listing_date"),
