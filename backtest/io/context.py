@@ -7,7 +7,7 @@ from typing import Literal
 from backtest.config.options import flag_name
 from backtest.config.sources import Reading
 from backtest.errors import InputError
-from strategies.wording import as_keyword, on_command_line
+from strategies.wording import as_keyword, on_command_line, respelled
 
 Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings"]
 _OWN_FLAGS = {
@@ -32,7 +32,7 @@ class Context:
     absent_months: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
-        if (named := f"{self.name}: {sentence}") not in self.notes:
+        if (named := f"{self.name}: {respelled(sentence)}") not in self.notes:
             self.notes.append(named)
 
     def refusal(self, sentence: str) -> InputError:
