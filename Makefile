@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint stubs docs benchmark
 
 demo: .venv/has-base
 	$(BIN)/fundsieve demo
@@ -14,6 +14,12 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stubs: .venv/has-base
+	$(BIN)/python -m backtest.config.stubs
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python -m benchmarks.study
