@@ -11,25 +11,24 @@ from backtest.engine.events import ReturnsBooked as ReturnsBooked
 from backtest.engine.events import SelectionMade as SelectionMade
 from backtest.errors import InputError as InputError
 from backtest.errors import MethodError as MethodError
-from backtest.experiments.calibration.calibrate import calibrate as calibrate
 from backtest.experiments.calibration.result import Calibration as Calibration
 from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.result import Simulation as Simulation
-from backtest.experiments.simulation.simulate import simulate as simulate
 from backtest.experiments.sweep.result import Sweep as Sweep
-from backtest.experiments.sweep.sweep import sweep as sweep
 from backtest.result import Result as Result
 from backtest.selection import Selection as Selection
-from backtest.selection import select as select
 from backtest.store.saved_run import load as load
-from backtest.study import run as run
+from collections.abc import Callable
 from collections.abc import Iterable
+from collections.abc import Mapping
 from collections.abc import Sequence
 from datetime import date
 from os import PathLike
 from pandas import DataFrame
 from pandas import Period
+from pandas import Series
 from strategies import Method
+from typing import Any
 
 __all__ = [
     "Calibration",
@@ -61,6 +60,8 @@ __all__ = [
 
 class Settings(_Settings):
     """Everything that decides a backtest's numbers. The defaults are the paper's study.
+
+    Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
 
     Args:
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
@@ -102,6 +103,10 @@ class Settings(_Settings):
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month held (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
+
+    Examples:
+        >>> fundsieve.Settings(methods="yd", min_aum="10m").min_aum
+        10000000.0
     """
 
     def __init__(
@@ -139,6 +144,107 @@ class Settings(_Settings):
         end: str | date | Period | None = None,
     ) -> None:
         ...
+
+def calibrate(
+    returns: DataFrame,
+    factors: DataFrame | None = None,
+    settings: Settings | None = None,
+    *,
+    aum: DataFrame | None = None,
+    funds: DataFrame | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy'),
+    levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+    n_latent: int | str | None = None,
+    th_constant: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    correction: str | None = None,
+    hac: bool | None = False,
+    screening: bool | None = False,
+    rf: float | None = None,
+    excess: bool | None = False,
+    screen_returns: bool | None = False,
+    min_aum: float | str | None = None,
+    unknown_aum: str | None = 'exclude',
+    net_of_fee: bool | None = False,
+    monthly_reporting: bool | None = False,
+    backfill: str | int | None = None,
+    whole_sample: bool | None = False,
+    window: int | None = 60,
+    start: str | date | Period | None = None,
+    end: str | date | Period | None = None,
+    alpha_share: float | None = 0.1,
+    information_ratio: float | None = 1.5,
+    block: int | None = 6,
+    replications: int | None = 500,
+    seed: int | None = 0,
+) -> Calibration:
+    """Measure how often each method's picks are false on these funds, and how many true alphas it finds.
+
+    The funds complete from `start` to `end` lose their OLS alphas. Each of the `replications` draws
+    `window` of those months in circular blocks of `block`, and gives each fund, with chance
+    `alpha_share`, an alpha of `information_ratio` / √12 times its residual sd. Every method tests that
+    window, and the same months with nothing planted. `seed` fixes the figures, however they are run.
+    Dependence longer than a block is not tested.
+
+    Args:
+        returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+            reported.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        settings: Settings to start from, as far as they apply here. Keywords override them.
+        aum: Assets under management by month and fund, as from `read_aum`.
+        funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        workers: Threads to use (every core). They change no result.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
+        progress: Called with the steps done and their total.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
+        levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+        n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+        th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+            `None`.
+        controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+        correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+        hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+        screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+            `False`.
+        min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+            `'exclude'`.
+        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+            `False`.
+        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
+            Default: `None`.
+        whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+            Default: `False`.
+        window: Months that each test looks back. Default: `60`.
+        start: First month to draw from (two windows before the end). Default: `None`.
+        end: Last month to draw from (the last with returns and factors). Default: `None`.
+        alpha_share: Each fund's chance of being given an alpha. Default: `0.1`.
+        information_ratio: Size of a planted alpha: annual alpha over the fund's annual residual
+            volatility. Default: `1.5`.
+        block: Consecutive months that are drawn together. Default: `6`.
+        replications: Windows to draw. Default: `500`.
+        seed: Seed of the draws. Default: `0`.
+
+    Returns:
+        The false discovery rate and power of each method at each level.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> calibration = fundsieve.calibrate(returns, factors, methods="yd_r", replications=20)
+        >>> calibration.table["level"].tolist()
+        [0.05, 0.1, 0.15]
+    """
 
 def read_aum(
     path: str | PathLike[str],
@@ -318,4 +424,402 @@ def read_returns(
         >>> returns = fundsieve.read_returns("data/simulated_funds.csv")
         >>> returns.index.freqstr
         'M'
+    """
+
+def run(
+    returns: DataFrame,
+    factors: DataFrame | None = None,
+    settings: Settings | None = None,
+    *,
+    aum: DataFrame | None = None,
+    funds: DataFrame | None = None,
+    benchmark: Series | None = None,
+    observers: Iterable[Callable[[Any], None]] = (),
+    progress: Callable[[int, int], None] | None = None,
+    workers: int | None = None,
+    methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+    levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+    n_latent: int | str | None = None,
+    th_constant: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    correction: str | None = None,
+    hac: bool | None = False,
+    screening: bool | None = False,
+    rf: float | None = None,
+    excess: bool | None = False,
+    screen_returns: bool | None = False,
+    min_aum: float | str | None = None,
+    unknown_aum: str | None = 'exclude',
+    net_of_fee: bool | None = False,
+    monthly_reporting: bool | None = False,
+    backfill: str | int | None = None,
+    whole_sample: bool | None = False,
+    window: int | None = 60,
+    lag: int | None = 0,
+    max_weight: float | None = None,
+    max_funds: int | None = None,
+    when_empty: str | None = 'cash',
+    rebalance_every: int | None = 1,
+    cost_bps: float | None = 0.0,
+    lock_up: int | None = 0,
+    notice: int | None = 0,
+    dealing: int | str | None = 1,
+    exit_return: float | None = None,
+    start: str | date | Period | None = None,
+    end: str | date | Period | None = None,
+) -> Result:
+    """Each month, hold in equal weights the funds whose alpha was significant on the window before it.
+
+    The defaults are the paper's study. The tables that you give are never changed.
+
+    Args:
+        returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+            reported.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        settings: Settings to start from, as far as they apply here. Keywords override them.
+        aum: Assets under management by month and fund, as from `read_aum`.
+        funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        benchmark: One series of total returns to compare the portfolios with.
+        observers: Functions to call with every event, such as `MonthClosed`.
+        progress: Called with the steps done and their total.
+        workers: Threads to use (every core). They change no result.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
+        levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+        n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+        th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+            `None`.
+        controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+        correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+        hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+        screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+            `False`.
+        min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+            `'exclude'`.
+        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+            `False`.
+        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
+            Default: `None`.
+        whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+            Default: `False`.
+        window: Months that each test looks back. Default: `60`.
+        lag: Months by which funds report late. Default: `0`.
+        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+            `'cash'`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+        lock_up: Months before a subscription can be redeemed. Default: `0`.
+        notice: Months from ordering a redemption to its fill. Default: `0`.
+        dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
+        start: First month held (the first with a full window). Default: `None`.
+        end: Last month held (the last in the data). Default: `None`.
+
+    Returns:
+        The track record of every method at every level, and that of all eligible funds.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> result = fundsieve.run(returns, factors, methods=["ind", "yd"], levels=0.10, cost_bps=25)
+        >>> result.summary()["method"].tolist()
+        ['ind', 'yd', 'universe']
+    """
+
+def select(
+    returns: DataFrame,
+    factors: DataFrame | None = None,
+    settings: Settings | None = None,
+    *,
+    holdings: Mapping[str, float] | Series | None = None,
+    aum: DataFrame | None = None,
+    funds: DataFrame | None = None,
+    methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+    levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+    n_latent: int | str | None = None,
+    th_constant: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    correction: str | None = None,
+    hac: bool | None = False,
+    screening: bool | None = False,
+    rf: float | None = None,
+    excess: bool | None = False,
+    screen_returns: bool | None = False,
+    min_aum: float | str | None = None,
+    unknown_aum: str | None = 'exclude',
+    net_of_fee: bool | None = False,
+    monthly_reporting: bool | None = False,
+    backfill: str | int | None = None,
+    whole_sample: bool | None = False,
+    window: int | None = 60,
+    lag: int | None = 0,
+    max_weight: float | None = None,
+    max_funds: int | None = None,
+    when_empty: str | None = 'cash',
+    as_of: str | date | Period | None = None,
+) -> Selection:
+    """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
+
+    Args:
+        returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+            reported.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        settings: Settings to start from, as far as they apply here. Keywords override them.
+        holdings: Today's weights by fund, in decimals. With them, the selection has orders.
+        aum: Assets under management by month and fund, as from `read_aum`.
+        funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
+        levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+        n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+        th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+            `None`.
+        controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+        correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+        hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+        screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+            `False`.
+        min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+            `'exclude'`.
+        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+            `False`.
+        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
+            Default: `None`.
+        whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+            Default: `False`.
+        window: Months that each test looks back. Default: `60`.
+        lag: Months by which funds report late. Default: `0`.
+        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+            `'cash'`.
+        as_of: Choose for the month after this one (the last in the data). Default: `None`.
+
+    Returns:
+        Each portfolio, and the reason why each fund is in or out.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.select(returns, factors, methods="yd_r", levels=0.10).month
+        '2020-01'
+    """
+
+def simulate(
+    returns: DataFrame | None = None,
+    factors: DataFrame | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    design: str | Iterable[str] | None = ('normal',),
+    replications: int | None = 200,
+    seed: int | None = 0,
+    start: str | date | Period | None = None,
+    end: str | date | Period | None = None,
+    signals: float | str | Iterable[float] | None = None,
+    n_months: int | None = None,
+    n_funds: int | None = None,
+    n_factors: int | None = None,
+    n_observed: int | None = None,
+    alpha_share: float | None = None,
+    positive_share: float | None = None,
+    distribution: str | None = None,
+    correlation: float | None = None,
+    variances: float | str | Iterable[float] | None = None,
+    garch: float | str | Iterable[float] | None = None,
+    serial_share: float | None = None,
+    ar: float | str | Iterable[float] | None = None,
+    ma: float | str | Iterable[float] | None = None,
+    loading_mean: float | None = None,
+    loading_sd: float | None = None,
+    methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+    levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+    n_latent: int | str | None = None,
+    th_constant: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    correction: str | None = None,
+    hac: bool | None = False,
+    screening: bool | None = False,
+    rf: float | None = None,
+    excess: bool | None = False,
+) -> Simulation:
+    """Measure each method's FDR and power on simulated panels, beside the published figures.
+
+    Each replication has its own seed, so the workers change no result. A parameter of the panel that is
+    left as None comes from the design.
+
+    Args:
+        returns: Fund returns, as for `run`. With `factors`, the moments of the simulated factors and
+            loadings are fitted to them.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        workers: Threads to use (every core). They change no result.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
+        progress: Called with the steps done and their total.
+        design: One or more of normal, lognormal, serial, heterogeneous, dense. Default: `('normal',)`.
+        replications: Panels drawn for each design. Default: `200`.
+        seed: Seed of the random panels. Default: `0`.
+        start: First month for fitting moments to RETURNS (default: ten years back). Default: `None`.
+        end: Last month for fitting moments to RETURNS (default: the last). Default: `None`.
+        signals: Sizes ν of the true alphas; an error of variance 1 has size 1. Default: `None`.
+        n_months: Months in a panel (paper: 200). Default: `None`.
+        n_funds: Funds in a panel (paper: 1000). Default: `None`.
+        n_factors: Factors, observed and latent (paper: 7). Default: `None`.
+        n_observed: How many of them, from the first, are observed (paper: 3). Default: `None`.
+        alpha_share: Share of funds with an alpha (paper: 0.1). Default: `None`.
+        positive_share: Share of the alphas that are positive (paper: 0.5). Default: `None`.
+        distribution: Shocks to factors and errors: normal, lognormal or student (5 degrees of freedom).
+            Default: `None`.
+        correlation: Correlation of neighbouring funds' errors (paper: 0.5). Default: `None`.
+        variances: Range of the error variances. Default: `None`.
+        garch: The factors' ARCH and GARCH coefficients. Default: `None`.
+        serial_share: Share of funds with ARMA errors. Default: `None`.
+        ar: Their autoregressive coefficients. Default: `None`.
+        ma: Their moving-average coefficients. Default: `None`.
+        loading_mean: Mean of the factor loadings. Default: `None`.
+        loading_sd: Standard deviation of the factor loadings. Default: `None`.
+        methods: As for `run`. If not given, those that the paper compares under the design.
+        levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+        n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+        th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+            `None`.
+        controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+        correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+        hac: HAC standard errors for fat, sbh and farm. If not given, on under the heterogeneous design
+            only.
+        screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+
+    Returns:
+        The FDR and power for each design, signal, method and level.
+
+    Examples:
+        >>> simulation = fundsieve.simulate(design="serial", methods="yd", n_funds=100, replications=5)
+        >>> set(simulation.table["design"])
+        {'serial'}
+    """
+
+def sweep(
+    returns: DataFrame,
+    factors: DataFrame | None = None,
+    settings: Settings | None = None,
+    *,
+    grid: Mapping[str, Iterable[Any]],
+    aum: DataFrame | None = None,
+    funds: DataFrame | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+    levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+    n_latent: int | str | None = None,
+    th_constant: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    correction: str | None = None,
+    hac: bool | None = False,
+    screening: bool | None = False,
+    rf: float | None = None,
+    excess: bool | None = False,
+    screen_returns: bool | None = False,
+    min_aum: float | str | None = None,
+    unknown_aum: str | None = 'exclude',
+    net_of_fee: bool | None = False,
+    monthly_reporting: bool | None = False,
+    backfill: str | int | None = None,
+    whole_sample: bool | None = False,
+    window: int | None = 60,
+    lag: int | None = 0,
+    max_weight: float | None = None,
+    max_funds: int | None = None,
+    when_empty: str | None = 'cash',
+    rebalance_every: int | None = 1,
+    cost_bps: float | None = 0.0,
+    lock_up: int | None = 0,
+    notice: int | None = 0,
+    dealing: int | str | None = 1,
+    exit_return: float | None = None,
+    start: str | date | Period | None = None,
+    end: str | date | Period | None = None,
+) -> Sweep:
+    """Backtest every combination of settings in a grid.
+
+    All trials are held over the same months, so that they compare. The settings outside the grid stay fixed.
+
+    Args:
+        returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+            reported.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        settings: Settings to start from, as far as they apply here. Keywords override them.
+        grid: The values to try, by setting. It may vary the window, methods, levels, method options,
+            portfolio rules and dealing terms.
+        aum: Assets under management by month and fund, as from `read_aum`.
+        funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        workers: Threads to use (every core). They change no result.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
+        progress: Called with the steps done and their total.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
+        levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+        n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+        th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+            `None`.
+        controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+        correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+        hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+        screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+            `False`.
+        min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+            `'exclude'`.
+        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+            `False`.
+        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
+            Default: `None`.
+        whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+            Default: `False`.
+        window: Months that each test looks back. Default: `60`.
+        lag: Months by which funds report late. Default: `0`.
+        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+            `'cash'`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+        lock_up: Months before a subscription can be redeemed. Default: `0`.
+        notice: Months from ordering a redemption to its fill. Default: `0`.
+        dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
+        start: First month held (the first with a full window). Default: `None`.
+        end: Last month held (the last in the data). Default: `None`.
+
+    Returns:
+        A table with one row a trial, and its heat map.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> found = fundsieve.sweep(returns, factors, grid={"window": [36, 60]}, methods="ind", levels=0.10)
+        >>> found.table["window"].tolist()
+        [36, 60]
     """

@@ -23,10 +23,18 @@ Parts = Callable[[], Iterable[pd.DataFrame]]
 
 
 class Result:
-    """Every portfolio's track record. Made by ``backtest.run`` and ``backtest.load``.
+    """Every portfolio's track record. Made by ``fundsieve.run`` and ``fundsieve.load``.
 
     ``returns`` has one row a month and portfolio. ``frictionless`` is the same table with no dealing
     terms, or None if there were none. ``factors`` and ``benchmark`` cover the same months.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> result = fundsieve.run(returns, factors, methods="yd", levels=0.10, start="2019-01")
+        >>> len(result.series("yd", 0.10))
+        12
+        >>> result.report("report.html").name
+        'report.html'
     """
 
     def __init__(
@@ -81,7 +89,15 @@ class Result:
         return summarise(self.returns)
 
     def series(self, method: str, level: float | None = None) -> pd.Series:
-        """One portfolio's monthly total returns, net of costs, on month-end dates."""
+        """One portfolio's monthly total returns, net of costs.
+
+        Args:
+            method: A method's name, or "universe" for all eligible funds.
+            level: Its level, if the run has several.
+
+        Returns:
+            Decimals, on month-end dates.
+        """
         level = None if level is None or level != level else parsed("level", options.level, level)
         portfolios = portfolio_rows(self.returns)
         matches = [
@@ -118,14 +134,27 @@ class Result:
         return Path(path)
 
     def tear_sheet(self, path: PathLike, method: str, level: float | None = None) -> Path:
-        """Write a quantstats tear sheet for one portfolio."""
+        """Write a quantstats tear sheet for one portfolio.
+
+        Args:
+            path: The .html file to write.
+            method: A method's name, or "universe".
+            level: Its level, if the run has several.
+
+        Returns:
+            The path written.
+        """
         from backtest.report.tear_sheet import write_tear_sheet
 
         write_tear_sheet(self, path, method, level)
         return Path(path)
 
     def save(self, folder: PathLike) -> None:
-        """Save the run, whole or not at all, replacing any earlier run in the folder."""
+        """Save the run, whole or not at all, replacing any earlier run in the folder.
+
+        Args:
+            folder: Where to save it. `load` opens it again.
+        """
         from backtest.store.saved_run import save
 
         save(self, folder)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import portfolio_label
-from backtest.config.settings import SelectSettings
+from backtest.config.keywords import takes
+from backtest.config.settings import SelectSettings, Settings
 from backtest.data.history import History, read_history
 from backtest.engine.candidates import Candidates, Examiner, prepare_methods, selected
 from backtest.engine.desk import list_fills
@@ -44,7 +45,7 @@ def _current_weights(holdings: Any) -> pd.Series:
 
 
 class Selection:
-    """What to hold in ``month``, for each method and level. Made by ``backtest.select``.
+    """What to hold in ``month``, for each method and level. Made by ``fundsieve.select``.
 
     ``portfolio`` has the columns of ``Result.holdings`` up to ``q_value``, the strongest evidence first.
     ``orders`` turns the current holdings into each portfolio, and is None if none were given.
@@ -117,7 +118,14 @@ class Selection:
         return pd.DataFrame(rows, columns=["month", "method", "level", "n_selected", "n_funds", "cash"])
 
     def explain(self, fund: str) -> str:
-        """Why a fund is in or out of each portfolio."""
+        """Say why a fund is in or out of each portfolio.
+
+        Args:
+            fund: Its name in the returns.
+
+        Returns:
+            A sentence on its eligibility and, if it is eligible, one for each portfolio.
+        """
         funds, name = self._history.panel.funds, str(fund)
         if name not in funds:
             raise InputError(f"There is no fund {name!r} in the returns. {suggestion(name, funds)}")
@@ -222,6 +230,7 @@ def _warnings(history: History, last_row: int, current: pd.Series | None) -> lis
     return warnings
 
 
+@takes(SelectSettings, settings=Settings)
 def select(
     returns: pd.DataFrame,
     factors: pd.DataFrame | None = None,
@@ -231,11 +240,18 @@ def select(
     funds: pd.DataFrame | None = None,
     **options: Any,
 ) -> Selection:
-    """The portfolios that ``run`` would hold in the month after ``as_of`` (by default, the last month).
+    """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
 
-    ``options`` are those of ``run`` that decide a selection: methods, levels, window, screens, the
-    risk-free rate, ``lag``, ``max_weight``, ``max_funds`` and ``when_empty``. ``holdings`` are today's
-    weights by fund.
+    Args:
+        holdings: Today's weights by fund, in decimals. With them, the selection has orders.
+
+    Returns:
+        Each portfolio, and the reason why each fund is in or out.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.select(returns, factors, methods="yd_r", levels=0.10).month
+        '2020-01'
     """
     settings = SelectSettings.build(options)
     methods = settings.resolved_methods()

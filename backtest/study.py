@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.config.keywords import takes
 from backtest.config.settings import Settings, Terms, Workers
 from backtest.data.history import History, read_history
 from backtest.data.panel import Panel, checked_table, on_months
@@ -93,6 +94,7 @@ def _ticker(progress: Progress | None, total: int) -> Callable[[int], None]:
     return tick
 
 
+@takes(Settings, settings=Settings)
 def run(
     returns: pd.DataFrame,
     factors: pd.DataFrame | None = None,
@@ -107,11 +109,20 @@ def run(
 ) -> Result:
     """Each month, hold in equal weights the funds whose alpha was significant on the window before it.
 
-    ``returns`` and ``factors`` are months by names, in decimals, with a date or period index; an ``RF``
-    factor is the monthly risk-free rate. They are never changed. ``options`` are the fields of
-    ``Settings``: ``methods``, ``levels``, ``window``, ``start``, ``end``, method options, screens and
-    dealing terms. ``aum`` and the per-fund table ``funds`` feed screens and terms. Each observer is
-    called with every event, and ``progress`` with the steps done and their total.
+    The defaults are the paper's study. The tables that you give are never changed.
+
+    Args:
+        benchmark: One series of total returns to compare the portfolios with.
+        observers: Functions to call with every event, such as `MonthClosed`.
+
+    Returns:
+        The track record of every method at every level, and that of all eligible funds.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> result = fundsieve.run(returns, factors, methods=["ind", "yd"], levels=0.10, cost_bps=25)
+        >>> result.summary()["method"].tolist()
+        ['ind', 'yd', 'universe']
     """
     settings = Settings.build(options)
     methods = settings.resolved_methods()

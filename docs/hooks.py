@@ -35,9 +35,13 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         seen.add(path)
         if not path.startswith("docs/"):
             place, source = _in_site(path), str(ROOT / path)
-            files.append(File.generated(config, place, abs_src_path=source, inclusion=InclusionLevel.NOT_IN_NAV))
+            files.append(
+                File.generated(config, place, abs_src_path=source, inclusion=InclusionLevel.NOT_IN_NAV)
+            )
         if path.endswith(".md"):
-            waiting += (_target(path, link) for link in LINK.findall((ROOT / path).read_text(encoding="utf-8")))
+            waiting += (
+                _target(path, link) for link in LINK.findall((ROOT / path).read_text(encoding="utf-8"))
+            )
     return files
 
 

@@ -34,6 +34,17 @@ class DECOY(LatentMethod):
     them whose loss has yet to come. It changes q-values only.
 
     This project's own method, supported by experiment and not by a theorem: see docs/decoy.md.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        skew_guard: Whether to allow for rare large losses.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.DECOY().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "decoy"

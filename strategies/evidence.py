@@ -16,6 +16,11 @@ class Evidence:
 
     ``alpha`` is monthly. ``q_value`` is the smallest level at which the fund is rejected (above 1 or
     infinite if it never is), so one test serves every level.
+
+    Examples:
+        >>> evidence = fundsieve.Evidence(alpha=[0.01, -0.01], statistic=[4, -3], q_value=[0.01, 0.05])
+        >>> evidence.rejected(0.10).tolist(), evidence.selected(0.10).tolist()
+        ([True, True], [True, False])
     """
 
     alpha: Any

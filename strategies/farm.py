@@ -28,6 +28,18 @@ class FARM(StepUpMethod):
     With loadings B from S's eigenvectors and f the Huber slopes of the mean returns on B, alpha is the
     Huber mean less B f, and its variance (S_jj − ‖b_j‖²)/n. ``hac`` takes the residuals' long-run variance
     instead. S costs time in proportion to (months × funds)²; ``n_latent=0`` does without it.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        correction: "storey" or "bh".
+        hac: Whether standard errors allow for serial correlation.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.FARM().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "farm"

@@ -19,6 +19,18 @@ class FAT(StepUpMethod):
 
     With w the part of the constant that F does not span and c = wᵀw, alpha is wᵀη/c and the statistic
     alpha √(c n)/‖η‖, with a two-sided normal p-value. ``hac`` allows for serial correlation in w η.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        correction: "storey" or "bh".
+        hac: Whether standard errors allow for serial correlation.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.FAT().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "fat"

@@ -14,6 +14,15 @@ class IND(BuiltIn):
     """The OLS intercept on the observed factors and its classical t statistic (Yang and Du, section 6).
 
     The q-value is the two-sided p-value on n − r − 1 degrees of freedom, so it controls no FDR.
+
+    Args:
+        name: Its label in results.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.IND().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "ind"

@@ -65,7 +65,15 @@ class BuiltIn:
                 object.__setattr__(self, declared.name, getattr(type(self), declared.name))
 
     def test(self, X: Any, F: Any = None) -> Evidence:
-        """Test each fund's alpha. X: excess returns, months by funds, oldest first. F: observed factors."""
+        """Test each fund's alpha on one window.
+
+        Args:
+            X: Excess returns with no gaps: months by funds, oldest first.
+            F: The observed factors over the same months, without `RF`.
+
+        Returns:
+            Each fund's alpha, statistic and q-value.
+        """
         window = checked_window(X, F)
         self._require_months(window.n_months, window.n_factors)
         self._announce(window.n_months, window.n_funds, 1)

@@ -15,6 +15,16 @@ class PCA(LatentMethod):
     """The three-step alpha μ with no observed factors (Yang and Du, section 6).
 
     The statistic √n μ / sd(E) gets a two-sided normal p-value, which assumes independent months.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.PCA().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "pca"

@@ -10,7 +10,15 @@ _NAMES = ("ind", "pca", "yd", "yd_th", "yd_r", "decoy", "fat", "sbh", "sn", "far
 
 
 def names() -> list[str]:
-    """The names that ``get`` knows."""
+    """List the built-in methods.
+
+    Returns:
+        The names that `get` and `methods=` know.
+
+    Examples:
+        >>> "yd_r" in fundsieve.names()
+        True
+    """
     return list(_NAMES)
 
 
@@ -29,7 +37,19 @@ def option_names(name: str) -> list[str]:
 
 
 def get(name: str, **options: Any) -> Any:
-    """The method of that name (any case), with the given options."""
+    """Make a built-in method from its name.
+
+    Args:
+        name: One of `names()`, in any case.
+        **options: The arguments of that method's class.
+
+    Returns:
+        The method, for `methods=` or to test one window.
+
+    Examples:
+        >>> fundsieve.get("yd", n_latent=3) == fundsieve.YD(n_latent=3)
+        True
+    """
     known = option_names(name)
     for option in options:
         if option not in known:

@@ -22,6 +22,19 @@ class SBH(StepUpMethod):
     Its variance is Σ (u h)²/n², with u the residuals and h = 1 − vᵀΣ⁻¹λ for factors v; ``hac`` allows for
     serial correlation in u h. The test is two-sided. With ``screening`` it is one-sided, and funds whose
     statistic is below −log(log n) √(log p) are not counted as tests.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        correction: "storey" or "bh".
+        hac: Whether standard errors allow for serial correlation.
+        screening: Whether to test one side, with alpha screening.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.SBH().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "sbh"

@@ -15,6 +15,17 @@ class SN(StepUpMethod):
 
     W stands in for the long-run variance and needs no bandwidth. The statistic is √U with the sign of μ,
     and its two-sided p-value comes from U's limiting law, not the normal.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        correction: "storey" or "bh".
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.SN().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "sn"

@@ -16,6 +16,16 @@ class YD(LatentMethod):
 
     Without alpha T is symmetric about zero, so its negative tail counts the false discoveries in the
     positive one. At level β it rejects at least 1/β funds or none.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.YD().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "yd"

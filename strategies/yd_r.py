@@ -16,6 +16,16 @@ class YD_R(YD):
     """Each half's μ is divided by its long-run standard deviation s (Yang and Du, section 4.1).
 
     s² = γ₀ + 2 Σ (1 − h/ℓ) γ_h over 1 ≤ h < ℓ = n^(1/5), from the demeaned residuals. Alpha is YD's.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.YD_R().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "yd_r"

@@ -24,6 +24,18 @@ class YD_TH(YD):
 
     ``controls`` names them (column positions, for arrays). Otherwise they are the funds with
     |μ| ≤ ``th_constant`` × σ̄ log(n)/√n, where σ̄ is the median residual standard deviation.
+
+    Args:
+        name: Its label in results.
+        n_latent: Latent factors to remove: a count, or the rule "ratio" or "edge".
+        th_constant: Scales the bound on a negative control's alpha.
+        controls: Funds known to have no alpha.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=50, ragged=False)
+        >>> excess = returns.sub(factors.pop("RF"), axis=0)
+        >>> fundsieve.YD_TH().test(excess, factors).q_value.shape
+        (50,)
     """
 
     name: str = "yd_th"

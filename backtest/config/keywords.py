@@ -37,7 +37,7 @@ _COMMON_HELP = {
     "progress": "Called with the steps done and their total.",
 }
 _ALSO_PARSED = {options.text: int, options.month: date | pd.Period}
-_ARGS = re.compile(r"^Args:\n((?: +.*\n?)+)\n?|^(?=Returns:)|\Z", re.MULTILINE)
+_ARGS = re.compile(r"^Args:\n((?: +.*\n?)+)\n?|^(?=Returns:|Examples:)|\Z", re.MULTILINE)
 
 
 def _widened(kind: Any) -> Any:

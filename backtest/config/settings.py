@@ -186,7 +186,14 @@ class SelectSettings(Targets, Testing):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Terms, Testing):
-    """Everything that decides a backtest's numbers. The defaults are the paper's study."""
+    """Everything that decides a backtest's numbers. The defaults are the paper's study.
+
+    Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
+
+    Examples:
+        >>> fundsieve.Settings(methods="yd", min_aum="10m").min_aum
+        10000000.0
+    """
 
     start: str | None = option(
         None, options.month, "First month held (the first with a full window).", metavar="MONTH"

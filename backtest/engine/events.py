@@ -15,6 +15,8 @@ from strategies.kernels.compile import Floats, Integers
 
 
 class MonthOpened(NamedTuple):
+    """The first event of each month, for each portfolio."""
+
     month: pd.Period
     method: str
     level: float

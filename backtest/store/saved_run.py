@@ -108,7 +108,20 @@ def _manifest(folder: Path) -> dict[str, Any]:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a run saved by ``Result.save`` or the command line, of this release or an earlier one."""
+    """Open a run saved by `Result.save` or the command line, of this release or an earlier one.
+
+    Args:
+        folder: The folder that holds its run.json.
+
+    Returns:
+        The run, as `run` returned it.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.run(returns, factors, methods="ind", window=36).save("out")
+        >>> fundsieve.load("out").info["settings"]["window"]
+        36
+    """
     place = Path(folder).expanduser()
     info = _manifest(place)
     files = info.pop("files", {})

@@ -50,11 +50,14 @@ def check_jedi(folder):
     assert "summary" in [each.name for each in script("fundsieve.run(r, f).").complete()]
 
 
-def check_mypy(folder):
+def check_mypy(folder, *flags):
     lines = [PRELUDE, *RIGHT, *WRONG]
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "-c", "\n".join(lines)]
-    output = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
-    refused = {lines[int(number) - 1] for number in re.findall(r"^<string>:(\d+): error", output, re.MULTILINE)}
+    command = [sys.executable, "-m", "mypy", "--config-file=", "--follow-imports=silent", *flags]
+    command += ["-c", "\n".join(lines)]
+    output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True).stdout
+    refused = {
+        lines[int(number) - 1] for number in re.findall(r"^<string>:(\d+): error", output, re.MULTILINE)
+    }
     assert refused == set(WRONG), output
 
 

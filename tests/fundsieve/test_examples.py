@@ -15,7 +15,9 @@ import fundsieve
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```py(?:thon)?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
-    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))) if BLOCK.search(page.read_text("utf-8"))
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    if BLOCK.search(page.read_text("utf-8"))
 ]
 FUNCTIONS = [name for name in fundsieve.__all__ if inspect.isfunction(getattr(fundsieve, name))]
 
@@ -40,7 +42,7 @@ def users_files(tmp_path_factory):
     returns, factors = fundsieve.demo_data(n_funds=100)
     returns, factors = (frame.set_axis(frame.index.astype(str)) for frame in (returns, factors))
     returns.to_excel(folder / "funds.xlsx")
-    factors.filter(like="trend").to_csv(folder / "trend.csv")
+    factors.filter(like="trend").map("{:.4%}".format).to_csv(folder / "trend.csv")
     factors.drop(columns=factors.filter(like="trend").columns).to_csv(folder / "factors.csv")
     long = returns.reset_index().melt("month", var_name="fund", value_name="return").dropna()
     long.assign(aum=50_000_000).to_parquet(folder / "long.parquet", index=False)

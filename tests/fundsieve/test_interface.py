@@ -49,7 +49,8 @@ def test_jedi_sees_every_name_and_keyword():
 
 
 def test_mypy_accepts_right_calls_and_refuses_wrong_ones():
-    editors.check_mypy(ROOT)
+    # Leaving out NumPy's and the other libraries' types keeps it quick.
+    editors.check_mypy(ROOT, "--no-site-packages", f"--cache-dir={ROOT / '.mypy_cache' / 'callers'}")
 
 
 def test_run_shows_every_setting_with_its_default():

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.config.keywords import takes
+from backtest.config.settings import Settings
 from backtest.data.history import read_history
 from backtest.engine.threads import Progress, stop_if_abandoned
 from backtest.errors import InputError, MethodError, notify
@@ -115,6 +117,7 @@ def _description(settings: CalibrationSettings, n_funds: int, months: pd.PeriodI
     )
 
 
+@takes(CalibrationSettings, settings=Settings)
 def calibrate(
     returns: pd.DataFrame,
     factors: pd.DataFrame | None = None,
@@ -129,13 +132,20 @@ def calibrate(
 ) -> Calibration:
     """Measure how often each method's picks are false on these funds, and how many true alphas it finds.
 
-    The funds complete from ``start`` to ``end`` lose their OLS alphas. Each of the ``replications`` draws
-    ``window`` of those months in circular blocks of ``block``, and gives each fund, with chance
-    ``alpha_share``, an alpha of ``information_ratio`` / √12 times its residual sd. Every method tests that
-    window, and the same months with nothing planted. ``seed`` fixes the figures, however they are run.
+    The funds complete from `start` to `end` lose their OLS alphas. Each of the `replications` draws
+    `window` of those months in circular blocks of `block`, and gives each fund, with chance
+    `alpha_share`, an alpha of `information_ratio` / √12 times its residual sd. Every method tests that
+    window, and the same months with nothing planted. `seed` fixes the figures, however they are run.
+    Dependence longer than a block is not tested.
 
-    The data, ``methods``, ``levels``, method options, screens and the risk-free rate are as for ``run``,
-    except that yd_r and decoy join the default methods. Dependence longer than a block is not tested.
+    Returns:
+        The false discovery rate and power of each method at each level.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> calibration = fundsieve.calibrate(returns, factors, methods="yd_r", replications=20)
+        >>> calibration.table["level"].tolist()
+        [0.05, 0.1, 0.15]
     """
     settings = CalibrationSettings.build(options)
     methods = settings.resolved_methods()

@@ -34,11 +34,23 @@ _WORST_RETURN = -0.95
 def demo_data(
     *, seed: int = 0, n_funds: int = 2550, ragged: bool = True
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Simulated total returns and factors (seven, and ``RF``), monthly decimals, 2005 to 2019.
+    """Simulated total returns and factors, monthly decimals, 2005 to 2019.
 
-    Funds load on the seven factors and on three latent ones, and have heavy-tailed errors, serially
+    Funds load on seven factors and on three latent ones, and have heavy-tailed errors, serially
     correlated in a third of them. One in ten has a positive alpha and one in twenty a negative one.
-    With ``ragged``, funds launch, die and now and then skip a month, whatever their returns.
+
+    Args:
+        seed: Seed of the random panel.
+        n_funds: How many funds to simulate.
+        ragged: Whether funds launch, die and now and then skip a month, whatever their returns.
+
+    Returns:
+        The funds' returns, and the seven factors with `RF`.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> returns.shape, factors.shape
+        ((180, 100), (180, 8))
     """
     seed = parsed("seed", integer(0), seed)
     n_funds = parsed("n_funds", integer(1), n_funds)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import method_label
+from backtest.config.keywords import takes
 from backtest.config.settings import MethodOptions, Rates
 from backtest.engine.threads import stop_if_abandoned
 from backtest.errors import InputError, suggestion
@@ -38,6 +39,7 @@ class _Plan:
     seed: int
 
 
+@takes(Experiment, Design, MethodOptions, Rates)
 def simulate(
     returns: pd.DataFrame | None = None,
     factors: pd.DataFrame | None = None,
@@ -50,11 +52,22 @@ def simulate(
 ) -> Simulation:
     """Measure each method's FDR and power on simulated panels, beside the published figures.
 
-    ``design`` is "normal", "lognormal", "serial", "heterogeneous" or "dense", or a list of them. The other
-    keywords are the flags of ``fundsieve simulate``: ``replications``, ``seed``, ``signals``, ``methods``,
-    ``levels``, the methods' options, and every parameter of the design, such as ``n_funds`` or ``ar``.
-    Given ``returns`` and ``factors``, the moments of factors and loadings are fitted to them.
-    Each replication has its own seed, so the workers change no result.
+    Each replication has its own seed, so the workers change no result. A parameter of the panel that is
+    left as None comes from the design.
+
+    Args:
+        returns: Fund returns, as for `run`. With `factors`, the moments of the simulated factors and
+            loadings are fitted to them.
+        methods: As for `run`. If not given, those that the paper compares under the design.
+        hac: HAC standard errors for fat, sbh and farm. If not given, on under the heterogeneous design only.
+
+    Returns:
+        The FDR and power for each design, signal, method and level.
+
+    Examples:
+        >>> simulation = fundsieve.simulate(design="serial", methods="yd", n_funds=100, replications=5)
+        >>> set(simulation.table["design"])
+        {'serial'}
     """
     if isinstance(returns, str):
         raise InputError(f"simulate() takes a DataFrame of returns first. Did you mean design={returns!r}?")

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from backtest.config.keywords import takes
 from backtest.config.method_lookup import UNIVERSE
-from backtest.config.settings import Terms
+from backtest.config.settings import Settings, Terms
 from backtest.data.history import History, read_history
 from backtest.engine.candidates import Selections, find_candidates, prepare_methods, selected
 from backtest.engine.loop import run_months, window_ends
@@ -110,6 +111,7 @@ def _stage(progress: Progress | None, before: int, total: int) -> Progress | Non
     return None if progress is None else lambda done, _: progress(before + done, total)
 
 
+@takes(Settings, settings=Settings)
 def sweep(
     returns: pd.DataFrame,
     factors: pd.DataFrame | None = None,
@@ -123,11 +125,22 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
-    """Backtest every combination in ``grid``, such as ``{"window": [36, 60], "lag": [0, 1]}``.
+    """Backtest every combination of settings in a grid.
 
-    The grid may vary the window, methods, levels, method options and dealing terms; ``options`` are the
-    settings of ``run`` that stay fixed. All trials are held over the same months, so that they compare.
-    Tasks run on local cores or the Dask ``scheduler``; those finished are kept in the folder ``checkpoint``.
+    All trials are held over the same months, so that they compare. The settings outside the grid stay fixed.
+
+    Args:
+        grid: The values to try, by setting. It may vary the window, methods, levels, method options,
+            portfolio rules and dealing terms.
+
+    Returns:
+        A table with one row a trial, and its heat map.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> found = fundsieve.sweep(returns, factors, grid={"window": [36, 60]}, methods="ind", levels=0.10)
+        >>> found.table["window"].tolist()
+        [36, 60]
     """
     base, axes = split_grid(grid, options)
     planned = variants(base, axes)
