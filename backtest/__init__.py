@@ -23,7 +23,7 @@ _HOMES = {
     "Sweep": ".experiments.sweep.result",
     "calibrate": ".experiments.calibration.calibrate",
     "demo_data": ".experiments.simulation.demo",
-    "load": ".store.saved_run",
+    "load": ".result",
     "read_aum": ".io.readers",
     "read_factors": ".io.readers",
     "read_funds": ".io.readers",

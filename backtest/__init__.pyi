@@ -16,8 +16,8 @@ from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.experiments.sweep.result import Sweep as Sweep
 from backtest.result import Result as Result
+from backtest.result import load as load
 from backtest.selection import Selection as Selection
-from backtest.store.saved_run import load as load
 from collections.abc import Callable
 from collections.abc import Iterable
 from collections.abc import Mapping
@@ -64,8 +64,8 @@ class Settings(_Settings):
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
 
     Args:
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
-            `('ind', 'pca', 'yd', 'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm; or your own, as
+            module:Class or file.py:Class. Default: `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -90,11 +90,11 @@ class Settings(_Settings):
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        lag: Months by which funds report late. Default: `0`.
         max_weight: The most to put in one fund; the rest is cash. Default: `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        lag: Months by which funds report late. Default: `0`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
@@ -130,10 +130,10 @@ class Settings(_Settings):
         backfill: str | int | None = None,
         whole_sample: bool | None = False,
         window: int | None = 60,
-        lag: int | None = 0,
         max_weight: float | None = None,
         max_funds: int | None = None,
         when_empty: str | None = 'cash',
+        lag: int | None = 0,
         rebalance_every: int | None = 1,
         cost_bps: float | None = 0.0,
         lock_up: int | None = 0,
@@ -201,8 +201,8 @@ def calibrate(
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
-            `('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm; or your own, as
+            module:Class or file.py:Class. Default: `('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -455,10 +455,10 @@ def run(
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
     window: int | None = 60,
-    lag: int | None = 0,
     max_weight: float | None = None,
     max_funds: int | None = None,
     when_empty: str | None = 'cash',
+    lag: int | None = 0,
     rebalance_every: int | None = 1,
     cost_bps: float | None = 0.0,
     lock_up: int | None = 0,
@@ -483,8 +483,8 @@ def run(
         observers: Functions to call with every event, such as `MonthClosed`.
         progress: Called with the steps done and their total.
         workers: Threads to use (every core). They change no result.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
-            `('ind', 'pca', 'yd', 'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm; or your own, as
+            module:Class or file.py:Class. Default: `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -509,11 +509,11 @@ def run(
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        lag: Months by which funds report late. Default: `0`.
         max_weight: The most to put in one fund; the rest is cash. Default: `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        lag: Months by which funds report late. Default: `0`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
@@ -559,10 +559,10 @@ def select(
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
     window: int | None = 60,
-    lag: int | None = 0,
     max_weight: float | None = None,
     max_funds: int | None = None,
     when_empty: str | None = 'cash',
+    lag: int | None = 0,
     as_of: str | date | Period | None = None,
 ) -> Selection:
     """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
@@ -575,8 +575,8 @@ def select(
         holdings: Today's weights by fund, in decimals. With them, the selection has orders.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
-            `('ind', 'pca', 'yd', 'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm; or your own, as
+            module:Class or file.py:Class. Default: `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -601,11 +601,11 @@ def select(
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        lag: Months by which funds report late. Default: `0`.
         max_weight: The most to put in one fund; the rest is cash. Default: `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        lag: Months by which funds report late. Default: `0`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
 
     Returns:
@@ -744,10 +744,10 @@ def sweep(
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
     window: int | None = 60,
-    lag: int | None = 0,
     max_weight: float | None = None,
     max_funds: int | None = None,
     when_empty: str | None = 'cash',
+    lag: int | None = 0,
     rebalance_every: int | None = 1,
     cost_bps: float | None = 0.0,
     lock_up: int | None = 0,
@@ -774,8 +774,8 @@ def sweep(
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class. Default:
-            `('ind', 'pca', 'yd', 'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm; or your own, as
+            module:Class or file.py:Class. Default: `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -800,11 +800,11 @@ def sweep(
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        lag: Months by which funds report late. Default: `0`.
         max_weight: The most to put in one fund; the rest is cash. Default: `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        lag: Months by which funds report late. Default: `0`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.

@@ -1,28 +1,20 @@
 """What a backtest found."""
 
-import math
 import os
-from collections.abc import Callable, Iterable
+from functools import cached_property
 from html import escape
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from backtest.analytics.overview import overview
-from backtest.analytics.summary import portfolio_rows, summarise
-from backtest.config import options
-from backtest.config.options import parsed
-from backtest.errors import InputError
-from backtest.store.writing import as_text
+from backtest.errors import InputError, suggestion
+from backtest.store.tables import RunTables
 
-FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
-Parts = Callable[[], Iterable[pd.DataFrame]]
 
 
-class Result:
+class Result(RunTables):
     """Every portfolio's track record. Made by ``fundsieve.run`` and ``fundsieve.load``.
 
     ``returns`` has one row a month and portfolio. ``frictionless`` is the same table with no dealing
@@ -37,87 +29,10 @@ class Result:
         'report.html'
     """
 
-    def __init__(
-        self,
-        *,
-        returns: pd.DataFrame,
-        holdings: pd.DataFrame | Parts,
-        trades: pd.DataFrame | Parts,
-        frictionless: pd.DataFrame | None,
-        factors: pd.DataFrame,
-        benchmark: pd.Series | None,
-        info: dict[str, Any] | Callable[[], dict[str, Any]],
-    ) -> None:
-        self.returns, self.frictionless = returns, frictionless
-        self.factors, self.benchmark = factors, benchmark
-        self._large = {"holdings": holdings, "trades": trades}
-        self._info = info
-        self._own_reports: set[Path] = set()
-
-    @property
-    def holdings(self) -> pd.DataFrame:
-        """One row a month, portfolio and fund held."""
-        return self._table("holdings")
-
-    @property
-    def trades(self) -> pd.DataFrame:
-        """One row a fill. Amounts are in units of the portfolio's starting value."""
-        return self._table("trades")
-
-    @property
-    def info(self) -> dict[str, Any]:
-        """Settings, versions, input hashes, and what was inferred and screened."""
-        if callable(self._info):
-            self._info = self._info()
-        return self._info
-
-    def _parts(self, name: str) -> Iterable[pd.DataFrame]:
-        source = self._large[name]
-        return [source] if isinstance(source, pd.DataFrame) else source()
-
-    def _table(self, name: str) -> pd.DataFrame:
-        """Built when it is first wanted."""
-        if not isinstance(self._large[name], pd.DataFrame):
-            self._large[name] = pd.concat(map(as_text, self._parts(name)), ignore_index=True)
-        return self._large[name]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_large": {name: self._table(name) for name in self._large}, "_info": self.info}
-
-    def summary(self) -> pd.DataFrame:
-        """One row a portfolio. The Sharpe ratio is annual, and NaN for one that was always cash."""
-        return summarise(self.returns)
-
-    def series(self, method: str, level: float | None = None) -> pd.Series:
-        """One portfolio's monthly total returns, net of costs.
-
-        Args:
-            method: A method's name, or "universe" for all eligible funds.
-            level: Its level, if the run has several.
-
-        Returns:
-            Decimals, on month-end dates.
-        """
-        level = None if level is None or level != level else parsed("level", options.level, level)
-        portfolios = portfolio_rows(self.returns)
-        matches = [
-            (name, own_level, rows)
-            for name, own_level, rows in portfolios
-            if name == str(method).lower()
-            and (level is None or math.isnan(own_level) or math.isclose(own_level, level))
-        ]
-        if len(matches) != 1:
-            methods = ", ".join(dict.fromkeys(name for name, _, _ in portfolios))
-            levels = ", ".join(f"{each:g}" for each in self.returns["level"].dropna().unique())
-            raise InputError(
-                f"No single portfolio has method {method!r} and level {level!r}. "
-                f"Name one of the methods {methods} and one of the levels {levels}."
-            )
-        name, own_level, rows = matches[0]
-        months = np.array(self.returns["month"].iloc[rows].tolist(), dtype="datetime64[M]")
-        dates = pd.DatetimeIndex((months + 1).astype("datetime64[D]") - 1, name="month").as_unit("ns")
-        label = name if math.isnan(own_level) else f"{name} {own_level:g}"
-        return pd.Series(self.returns["return"].to_numpy()[rows], index=dates, name=label)
+    @cached_property
+    def _own_reports(self) -> set[Path]:
+        """Those written from this result, which saving it into their folder must not clear away."""
+        return set()
 
     def plot(self) -> Any:
         """The growth of each portfolio, as a matplotlib figure."""
@@ -125,11 +40,19 @@ class Result:
 
         return plot_result(self)
 
-    def report(self, path: PathLike = "report.html", **settings: Any) -> Path:
+    def report(self, path: PathLike = "report.html", **options: Any) -> Path:
         """Write the comparison report: a page or a workbook, by the suffix .html or .xlsx."""
         from backtest.report.writer import write_report
 
-        write_report([self], path, **settings)
+        known = [
+            name
+            for name, each in signature(write_report).parameters.items()
+            if each.kind is each.KEYWORD_ONLY
+        ]
+        for name in options:
+            if name not in known:
+                raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
+        write_report([self], path, **options)
         self._own_reports.add(Path(path).expanduser().resolve())
         return Path(path)
 
@@ -157,7 +80,7 @@ class Result:
         """
         from backtest.store.saved_run import save
 
-        save(self, folder)
+        save(self, folder, keep=self._own_reports)
 
     def __repr__(self) -> str:
         view = overview(self.summary(), self.info)
@@ -168,3 +91,23 @@ class Result:
         notes = "".join(f"<p>{escape(note)}</p>" for note in view.notes)
         table = view.table.to_html(index=False)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(view.heading)}</p>{table}{notes}</div>'
+
+
+def load(folder: PathLike) -> Result:
+    """Open a run saved by `Result.save` or the command line, of this release or an earlier one.
+
+    Args:
+        folder: The folder that holds its run.json.
+
+    Returns:
+        The run, as `run` returned it.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.run(returns, factors, methods="ind", window=36).save("out")
+        >>> fundsieve.load("out").info["settings"]["window"]
+        36
+    """
+    from backtest.store.saved_run import read_run
+
+    return Result(**read_run(folder))

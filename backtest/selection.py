@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.analytics.explanation import why_ineligible, why_tested_fund
 from backtest.analytics.labels import portfolio_label
 from backtest.config.keywords import takes
 from backtest.config.settings import SelectSettings, Settings
 from backtest.data.history import History, read_history
-from backtest.engine.candidates import Candidates, Examiner, prepare_methods, selected
+from backtest.data.names import spelled_as
+from backtest.engine.calendar import first_held, window_end
 from backtest.engine.desk import list_fills
-from backtest.engine.explanation import why_ineligible, why_tested_fund
-from backtest.engine.policy import MethodPolicy, Target, by_strength
-from backtest.engine.threads import one_blas_thread
-from backtest.errors import InputError, notify, suggestion
+from backtest.engine.policy import Target, by_strength, method_policies
+from backtest.engine.testing import Findings, find_evidence, prepare_methods
+from backtest.errors import InputError, notify, respelled, suggestion
 from backtest.io.side.holdings import MOST_WEIGHT
 from backtest.store.provenance import is_simulated
 from backtest.store.writing import write_csv
@@ -56,20 +57,18 @@ class Selection:
         history: History,
         last_row: int,
         settings: SelectSettings,
-        evidence: Mapping[str, Candidates],
+        evidence: Findings,
         current: pd.Series | None,
         warnings: list[str],
         simulated: bool,
     ) -> None:
         self._history, self._last_row, self._settings, self._evidence = history, last_row, settings, evidence
-        self.month = str(history.panel.month(last_row + 1 + settings.lag))
-        self.warnings, self.simulated = warnings, simulated
-        self._targets: dict[tuple[str, float], Target] = {}
-        for method, found in evidence.items():
-            by_level = selected(found.funds, found.scores[None], settings.levels)
-            for level, passing in zip(settings.levels, by_level, strict=True):
-                policy = MethodPolicy(history, method, level, {last_row: passing}, settings)
-                self._targets[method, level] = policy.target(last_row)
+        self.month = str(history.panel.month(first_held(last_row, settings.lag)))
+        self.warnings, self.simulated = list(map(respelled, warnings)), simulated
+        self._targets = {
+            (policy.method, policy.level): policy.target(last_row)
+            for policy in method_policies(history, evidence, settings.levels, settings)
+        }
         wanted = {key: self._positions(target, current) for key, target in self._targets.items()}
         self.portfolio = self._stacked(wanted)
         self.orders = None
@@ -79,12 +78,11 @@ class Selection:
     def _positions(self, target: Target, current: pd.Series | None) -> pd.DataFrame:
         names, chosen = self._history.panel.funds, target.selected
         if len(chosen.funds) and target.weights is not None:
-            alpha, _, q_value = chosen.scores
             columns = {
                 "fund": names[chosen.funds],
                 "weight": target.weights,
-                "alpha": alpha,
-                "q_value": q_value,
+                "alpha": chosen.alpha,
+                "q_value": chosen.q_value,
             }
             return pd.DataFrame(columns).iloc[by_strength(chosen, self._history)]
         weights = current if target.weights is None else pd.Series(target.weights, index=names[target.funds])
@@ -126,7 +124,8 @@ class Selection:
         Returns:
             A sentence on its eligibility and, if it is eligible, one for each portfolio.
         """
-        funds, name = self._history.panel.funds, str(fund)
+        funds = self._history.panel.funds
+        [name] = spelled_as(pd.Index([str(fund)]), funds)
         if name not in funds:
             raise InputError(f"There is no fund {name!r} in the returns. {suggestion(name, funds)}")
         column = funds.get_loc(name)
@@ -135,7 +134,7 @@ class Selection:
             return f"{name} is not eligible for {self.month}: {reason}."
         lines = [f"{name} is eligible for {self.month}, on the window {self._history.span(self._last_row)}."]
         for (method, level), target in self._targets.items():
-            reason = why_tested_fund(self._evidence[method], target, column, level)
+            reason = why_tested_fund(self._evidence[method][self._last_row], target, column, level)
             lines.append(f"{portfolio_label(method, level)}: {reason}.")
         return "\n".join(lines)
 
@@ -197,7 +196,7 @@ def _orders(current: pd.Series, wanted: pd.DataFrame) -> pd.DataFrame:
 def _last_row(history: History, settings: SelectSettings) -> int:
     panel = history.panel
     as_of = len(panel.months) - 1 if settings.as_of is None else panel.row(settings.as_of)
-    last_row = as_of - settings.lag
+    last_row = window_end(as_of + 1, settings.lag)
     covered = f"the returns cover {panel.months[0]} to {panel.months[-1]}"
     if last_row >= len(panel.months):
         raise InputError(
@@ -257,16 +256,12 @@ def select(
     methods = settings.resolved_methods()
     current = None if holdings is None else _current_weights(holdings)
     history = read_history(returns, factors, settings, aum=aum, funds=funds)
+    if current is not None:
+        current.index = spelled_as(current.index, history.panel.funds)
     last_row = _last_row(history, settings)
     prepare_methods(history, methods, [last_row])
     warnings = _warnings(history, last_row, current)
     for warning in warnings:
         notify(warning)
-    [window] = history.windows([last_row])
-    with one_blas_thread():
-        scores = Examiner(history, methods, settings.lag).scores(window, last_row)
-    evidence = {
-        method.name.lower(): Candidates(window.columns, each)
-        for method, each in zip(methods, scores, strict=True)
-    }
+    evidence = find_evidence(history, methods, [last_row], lag=settings.lag, workers=1)
     return Selection(history, last_row, settings, evidence, current, warnings, is_simulated(returns, factors))

@@ -9,42 +9,20 @@ import pandas as pd
 
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings, Terms, Workers
-from backtest.data.history import History, read_history
-from backtest.data.panel import Panel, checked_table, on_months
-from backtest.engine.candidates import find_candidates, prepare_methods
+from backtest.data.history import read_history
+from backtest.data.panel import checked_table, on_months
+from backtest.engine.calendar import Calendar, held_rows
+from backtest.engine.cautions import give_warnings
 from backtest.engine.events import Observer
-from backtest.engine.loop import run_months, window_ends
+from backtest.engine.evidence_table import evidence_parts
+from backtest.engine.loop import run_months
+from backtest.engine.policy import method_policies
 from backtest.engine.restrictions import FundTerms
+from backtest.engine.testing import find_evidence, prepare_methods
 from backtest.engine.threads import Progress
-from backtest.errors import InputError, notify
+from backtest.errors import InputError
 from backtest.result import Result
 from backtest.store.provenance import describe_method, describe_run, origins
-
-
-def held_rows(panel: Panel, look_back: int, start: str | None, end: str | None) -> range:
-    """The rows of the track record, which needs ``look_back`` months before it."""
-    first = look_back if start is None else panel.row(start)
-    last = len(panel.months) - 1 if end is None else panel.row(end)
-    covered = f"the returns cover {panel.months[0]} to {panel.months[-1]} ({len(panel.months)} months)"
-    if start is not None and end is not None and first > last:
-        raise InputError(f"start ({start}) is after end ({end}). Swap them.")
-    if look_back >= len(panel.months):
-        raise InputError(
-            f"Too little history: {covered}, and a backtest needs {look_back} to look back on and one to "
-            "hold. Use a shorter window (--window) or a longer history."
-        )
-    for name, month, row in (("start", start, first), ("end", end, last)):
-        if row >= len(panel.months):
-            raise InputError(
-                f"{name} is {month}, but {covered}. Set --{name} to {panel.months[-1]} or earlier."
-            )
-        if row < look_back:
-            raise InputError(
-                f"Too little history before {name} {month}: {covered}, and {look_back} are needed to look "
-                f"back on. Set --{name} to {panel.month(look_back)} or later, or shorten --window."
-            )
-    panel.require_factors(first - look_back, last)
-    return range(first, last + 1)
 
 
 def _benchmark(given: Any, months: pd.PeriodIndex) -> pd.Series | None:
@@ -61,25 +39,6 @@ def _benchmark(given: Any, months: pd.PeriodIndex) -> pd.Series | None:
         )
     unnamed = isinstance(given, pd.Series) and given.name is None
     return pd.Series(aligned, index=months, name="Benchmark" if unnamed else names[0])
-
-
-def give_warnings(history: History, rows: range, settings: Settings, fund_terms: FundTerms) -> list[str]:
-    """Tell the user what may mislead about this track record, and return the sentences."""
-    panel, warnings = history.panel, list(history.panel.warnings)
-    empty = [row for row in window_ends(rows, settings) if not history.eligible[row].any()]
-    if empty:
-        first, last = (panel.month(row + 1 + settings.lag) for row in (empty[0], empty[-1]))
-        warnings.append(
-            f"No fund was eligible for {len(empty)} of the selections, from {first} to {last}. Those months "
-            "count in every figure; set start (--start) and end (--end) to leave them out."
-        )
-    if rows.stop == len(panel.months) and (incomplete := history.incomplete_month(rows[-1])):
-        earn = "the risk-free rate" if settings.exit_return is None else "the exit return"
-        warnings.append(f"{incomplete} Stakes in them earn {earn}; set an earlier end (--end) to avoid that.")
-    warnings += fund_terms.warnings
-    for warning in warnings:
-        notify(warning)
-    return warnings
 
 
 def _ticker(progress: Progress | None, total: int) -> Callable[[int], None]:
@@ -135,30 +94,31 @@ def run(
     history = read_history(returns, factors, settings, aum=aum, funds=funds)
     panel = history.panel
     rows = held_rows(panel, settings.window + settings.lag, settings.start, settings.end)
-    history.require_eligible_funds(window_ends(rows, settings))
+    calendar = Calendar(rows, settings)
+    history.require_eligible_funds(calendar.window_ends)
     months = panel.months[rows.start : rows.stop]
     benchmark_returns = _benchmark(benchmark, months)
     fund_terms = FundTerms.of(panel, settings, funds)
     terms = settings.terms_in_force() | dict.fromkeys(fund_terms.from_table, "per fund")
     # With any term on, the same study is also run with none, to show what they cost.
-    last_rows = sorted({*window_ends(rows, settings), *window_ends(rows, Terms())})
+    frictionless = Calendar(rows, Terms()) if terms else None
+    last_rows = sorted({*calendar.window_ends, *(frictionless or calendar).window_ends})
     prepare_methods(history, methods, last_rows)
-    warnings = give_warnings(history, rows, settings, fund_terms)
+    warnings = give_warnings(history, calendar, fund_terms)
 
     tick = _ticker(progress, len(last_rows) + len(rows))
     threads = Workers(workers=workers).workers
-    found = find_candidates(
-        history, methods, last_rows, settings.levels, lag=settings.lag, workers=threads, tick=tick
-    )
-    candidates = {method.name.lower(): each for method, each in zip(methods, found, strict=True)}
-    hold = partial(run_months, history, candidates, settings.levels, rows)
-    records = hold(settings, fund_terms, observers=observers, tick=tick)
+    findings = find_evidence(history, methods, last_rows, lag=settings.lag, workers=threads, tick=tick)
+    policies = partial(method_policies, history, findings, settings.levels, settings)
+    records = run_months(history, policies(), calendar, fund_terms, observers=observers, tick=tick)
+    twin = frictionless and run_months(history, policies(), frictionless, FundTerms.of(panel, Terms(), None))
     sources = origins(returns=returns, factors=factors, aum=aum, funds=funds, benchmark=benchmark)
     return Result(
         returns=records.returns(),
         holdings=records.holdings,
         trades=records.trades,
-        frictionless=hold(Terms(), FundTerms.of(panel, Terms(), None)).returns() if terms else None,
+        evidence=partial(evidence_parts, history, findings, calendar),
+        frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,
         info=partial(describe_run, history, rows, settings, described, terms, sources, warnings),

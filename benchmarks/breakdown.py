@@ -8,10 +8,12 @@ from threadpoolctl import threadpool_limits
 
 import backtest
 from backtest.data.history import read_history
-from backtest.engine.candidates import find_candidates
+from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
+from backtest.engine.policy import method_policies
 from backtest.engine.restrictions import FundTerms
-from backtest.store.writing import as_text
+from backtest.engine.tables import as_text
+from backtest.engine.testing import find_evidence
 from benchmarks.timing import side_by_side
 from strategies.kernels.fdr import mirror_q_values
 from strategies.kernels.latent import RATIO, latent_directions
@@ -29,16 +31,21 @@ def main():
     terms = FundTerms.of(history.panel, SETTINGS, None)
 
     def evidence():
-        return find_candidates(history, methods, last_rows, SETTINGS.levels, workers=1)
+        return find_evidence(history, methods, last_rows, workers=1)
 
-    found = dict(zip(SETTINGS.methods, evidence(), strict=True))
+    found = evidence()
 
     def loop():
-        return run_months(history, found, SETTINGS.levels, ROWS, SETTINGS, terms)
+        return run_months(
+            history,
+            method_policies(history, found, SETTINGS.levels, SETTINGS),
+            Calendar(ROWS, SETTINGS),
+            terms,
+        )
 
     windows = list(history.windows(last_rows))
     blocks = [block for window in windows for block in (window, *window.halves)]
-    grams = [residual_gram(block.gram, block.basis) for block in blocks]
+    grams = [residual_gram(block.gram, block.regression.basis) for block in blocks]
     statistics = [block.regression.intercept for block in blocks]
     records, target = loop(), np.empty_like(windows[0].X)
     with threadpool_limits(1):
@@ -69,7 +76,9 @@ def main():
             window.three_step("ratio", observed=False),
             *(half.three_step("ratio") for half in window.halves),
         ]
-        work += window.n_funds * (window.n_months + window.basis.size + sum(fit.basis.size for fit in fits))
+        work += window.n_funds * (
+            window.n_months + window.regression.basis.size + sum(fit.basis.size for fit in fits)
+        )
     peak = len(SQUARE) ** 3 / taken.pop("product")
     taken[f"Floor: {work / 1e6:.0f} million multiply-adds at BLAS's {peak / 1e9:.0f} billion a second"] = (
         work / peak

@@ -15,7 +15,6 @@ import backtest
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, mean_with_error, power
 from strategies import DECOY, YD, YD_R
-from strategies.batch import evaluate
 
 LEVEL = 0.10
 METHODS = (DECOY(), DECOY(skew_guard=False, name="no guard"), YD_R(), YD())
@@ -119,8 +118,8 @@ def replicate(design, task):
     scores = []
     for replication in replications:
         X, F, alpha = design.draw(np.random.default_rng([seed, replication]))
-        picked = np.array([evidence.selected(LEVEL) for evidence in evaluate(METHODS, X + alpha, F)])
-        in_null = [evidence.selected(LEVEL).any() for evidence in evaluate(METHODS, X, F)]
+        picked = np.array([method.test(X + alpha, F).selected(LEVEL) for method in METHODS])
+        in_null = [method.test(X, F).selected(LEVEL).any() for method in METHODS]
         scores.append([false_discovery_share(picked, alpha > 0), power(picked, alpha > 0), in_null])
     return {"scores": np.array(scores)}
 

@@ -14,9 +14,11 @@ from threadpoolctl import threadpool_limits
 
 import backtest
 from backtest.data.history import read_history
-from backtest.engine.candidates import find_candidates
+from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
+from backtest.engine.policy import method_policies
 from backtest.engine.restrictions import FundTerms
+from backtest.engine.testing import find_evidence
 from benchmarks.timing import side_by_side
 
 LEVEL, WINDOW = 0.10, 60
@@ -39,11 +41,10 @@ def fundsieve_accounts():
         read_history(RETURNS, FACTORS, settings, aum=None, funds=None),
         range(WINDOW, len(RETURNS)),
     )
-    found = find_candidates(history, settings.resolved_methods(), [row - 1 for row in rows], [LEVEL])
+    found = find_evidence(history, settings.resolved_methods(), [row - 1 for row in rows])
+    policies = method_policies(history, found, [LEVEL], settings)
     terms = FundTerms.of(history.panel, settings, None)
-    return lambda: run_months(history, {"ind": found[0]}, [LEVEL], rows, settings, terms).returns()["return"][
-        ::2
-    ]
+    return lambda: run_months(history, policies, Calendar(rows, settings), terms).returns()["return"][::2]
 
 
 def other_accounts(result):

@@ -45,16 +45,16 @@ from strategies import get as get
 from strategies import names as names
 
 __all__ = [
-    "DECOY",
-    "FARM",
-    "FAT",
     "IND",
     "PCA",
+    "YD",
+    "YD_TH",
+    "YD_R",
+    "DECOY",
+    "FAT",
     "SBH",
     "SN",
-    "YD",
-    "YD_R",
-    "YD_TH",
+    "FARM",
     "Evidence",
     "InputError",
     "Method",

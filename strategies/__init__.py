@@ -1,18 +1,10 @@
 """Which funds have alpha? One window in, evidence out."""
 
 from strategies.lazy import exports
+from strategies.registry import METHODS
 
 _HOMES = {
-    "DECOY": ".decoy",
-    "FARM": ".farm",
-    "FAT": ".fat",
-    "IND": ".ind",
-    "PCA": ".pca",
-    "SBH": ".sbh",
-    "SN": ".sn",
-    "YD": ".yd",
-    "YD_R": ".yd_r",
-    "YD_TH": ".yd_th",
+    **{entry.class_name: f".{entry.module}" for entry in METHODS.values()},
     "Evidence": ".evidence",
     "InputError": ".errors",
     "Method": ".method",

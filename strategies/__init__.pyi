@@ -19,16 +19,16 @@ from strategies.yd_r import YD_R as YD_R
 from strategies.yd_th import YD_TH as YD_TH
 
 __all__ = [
-    "DECOY",
-    "FARM",
-    "FAT",
     "IND",
     "PCA",
+    "YD",
+    "YD_TH",
+    "YD_R",
+    "DECOY",
+    "FAT",
     "SBH",
     "SN",
-    "YD",
-    "YD_R",
-    "YD_TH",
+    "FARM",
     "Evidence",
     "InputError",
     "Method",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from strategies.errors import InputError
 from strategies.kernels.compile import Floats
-from strategies.window import Window
+from strategies.window import Labels, Window
 
 
 def _matrix(given: Any, what: str, remedy: str) -> Floats:
@@ -44,11 +44,11 @@ def checked_window(X: Any, F: Any) -> Window:
     for ours, theirs in zip(months or [], factor_months or [], strict=False):
         if ours != theirs:
             raise InputError(f"X has {ours} where F has {theirs}. Give both the same months.")
-    factor_names = list(F.columns) if isinstance(F, pd.DataFrame) else None
-    if any(str(name).strip().upper() == "RF" for name in factor_names or []):
+    factor_names = list(F.columns) if isinstance(F, pd.DataFrame) else range(factors.shape[1])
+    if any(str(name).strip().upper() == "RF" for name in factor_names):
         raise InputError(
             "F has an RF column, but the risk-free rate is no factor. Subtract it from the returns and "
             "leave it out: test(X.sub(F['RF'], axis=0), F.drop(columns='RF'))."
         )
-    labels = list(X.columns) if isinstance(X, pd.DataFrame) else None
-    return Window(returns, factors, labels=labels, factor_names=factor_names)
+    funds = list(X.columns) if isinstance(X, pd.DataFrame) else range(returns.shape[1])
+    return Window(returns, factors, Labels(funds, factor_names))

@@ -13,7 +13,8 @@ from strategies.kernels.decoy import decoy_q_values, remove_latent, scaled_resid
 from strategies.kernels.latent import latent_directions, rule_code
 from strategies.kernels.products import combine, gram
 from strategies.kernels.regression import ROUNDING, orthonormalise, project
-from strategies.method import LatentMethod, Scores, score_only
+from strategies.method import LatentMethod
+from strategies.scoring import Scores, score_only
 from strategies.window import Window
 
 N_DECOYS = 4
@@ -63,10 +64,11 @@ class DECOY(LatentMethod):
     def _scores(self, window: Window) -> Scores:
         n, p, r = window.n_months, window.n_funds, window.n_factors
         basis = _with_cosines(window)
-        scores, residual_squares = project(window.X, basis, window.squares)
+        scores, residual_squares = project(window.X, basis, window.regression.squares)
         if not residual_squares.all():
             # A fund made wholly of the factors and the cosines has no noise to be measured against.
-            return score_only(np.flatnonzero(residual_squares), window, [self._scores])[0]
+            [rest] = score_only(np.flatnonzero(residual_squares), [self], window)
+            return rest.alpha, rest.statistic, rest.q_value
         freedom = n - len(basis)
         inverse_sd = np.sqrt(freedom / residual_squares)
         Z = scaled_residuals(window.X, basis.T.copy(), scores, inverse_sd)
@@ -94,7 +96,7 @@ def _cosines(n: int) -> Floats:
 def _with_cosines(window: Window) -> Floats:
     """[F, 1, c₁ … c₄] orthonormalised in that order, as rows."""
     n = window.n_months
-    basis = np.concatenate([window.basis, _cosines(n)])
+    basis = np.concatenate([window.regression.basis, _cosines(n)])
     for j in range(window.n_factors + 1, len(basis)):
         if orthonormalise(basis, j) < ROUNDING:
             raise InputError(

@@ -30,3 +30,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     return f"Choose from: {', '.join(choices[:12])}{', …' if len(choices) > 12 else ''}."
+
+
+class MethodError(InputError):
+    """A method failed on one window. The message names the method and the month."""
+
+    @classmethod
+    def of(cls, name: str, when: str, error: Exception) -> "MethodError":
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return cls(f"The method {name!r} failed {when}: {cause}")

@@ -9,6 +9,20 @@ import pandas as pd
 
 from strategies.errors import InputError
 
+SCORES = ("alpha", "statistic", "q_value")
+_ARRAYS = (np.ndarray, pd.Series)
+
+
+def is_selected(alpha: Any, q_value: Any, bound: Any) -> Any:
+    """The selection rule: a q-value within the bound, and a positive alpha."""
+    return (q_value <= bound) & (alpha > 0)
+
+
+def _checked(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"The level must be between 0 and 1, such as 0.10 for 10%; got {level!r}.")
+    return level
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evidence:
@@ -31,23 +45,20 @@ class Evidence:
     two_sided: bool = True
 
     def __post_init__(self) -> None:
-        for name in ("alpha", "statistic", "q_value"):
-            if not isinstance(getattr(self, name), np.ndarray | pd.Series):
+        for name in SCORES:
+            if not isinstance(getattr(self, name), _ARRAYS):
                 object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
 
     def rejected(self, level: float) -> Any:
         """Which funds have an alpha, of either sign, that is significant at this level."""
-        if not 0 < level < 1:
-            raise InputError(f"The level must be between 0 and 1, such as 0.10 for 10%; got {level!r}.")
-        return self.q_value <= level
+        return self.q_value <= _checked(level)
 
     def selected(self, level: float) -> Any:
         """Which funds are rejected at this level and have a positive alpha."""
-        return self.rejected(level) & (self.alpha > 0)
+        return is_selected(self.alpha, self.q_value, _checked(level))
 
     def to_frame(self) -> pd.DataFrame:
-        columns = {"alpha": self.alpha, "statistic": self.statistic, "q_value": self.q_value}
-        return pd.DataFrame(columns).rename_axis("fund")
+        return pd.DataFrame({name: getattr(self, name) for name in SCORES}).rename_axis("fund")
 
     def plot(self, level: float = 0.10) -> Any:
         """The statistic's two tails and the threshold, as a matplotlib figure."""

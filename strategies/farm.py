@@ -12,7 +12,7 @@ from strategies.kernels.latent import MOST_LATENT, edge_count, ratio_count
 from strategies.kernels.regression import ROUNDING, project, residuals, t_ratios
 from strategies.kernels.slopes import huber_slopes
 from strategies.kernels.tails import normal_p_values
-from strategies.method import Scores
+from strategies.scoring import Scores
 from strategies.step_up import StepUpMethod
 from strategies.window import Window
 
@@ -65,7 +65,7 @@ class FARM(StepUpMethod):
             directions = np.linalg.qr(loadings)[0]
             squares = hac_squares(adjusted - adjusted @ directions @ directions.T)
         # A fund that repeats one return in nearly every month has no robust spread to test against.
-        squares[squares <= ROUNDING * window.squares] = 0.0
+        squares[squares <= ROUNDING * window.regression.squares] = 0.0
         statistic = t_ratios(alpha, squares, 1 / window.n_months**2)
         return alpha, statistic, self._q_values(normal_p_values(statistic))
 
@@ -73,9 +73,9 @@ class FARM(StepUpMethod):
         """The regression across funds needs more distinct funds than it has coefficients."""
         if self.n_latent == 0:
             return 0
-        scores, _ = project(window.X, window.basis, window.squares)
-        errors = residuals(window.X, window.basis, scores)
-        rank = int(np.linalg.matrix_rank(errors / np.sqrt(window.squares), tol=ROUNDING**0.5))
+        scores, _ = project(window.X, window.regression.basis, window.regression.squares)
+        errors = residuals(window.X, window.regression.basis, scores)
+        rank = int(np.linalg.matrix_rank(errors / np.sqrt(window.regression.squares), tol=ROUNDING**0.5))
         if self.n_latent == "ratio":
             return max(0, (rank - 1) // 2)
         if self.n_latent == "edge":

@@ -8,7 +8,7 @@ from strategies.kernels.hac import hac_squares
 from strategies.kernels.latent import latent_directions, rule_code
 from strategies.kernels.regression import project, residual_gram, residuals, t_ratios
 from strategies.kernels.tails import normal_p_values
-from strategies.method import Scores
+from strategies.scoring import Scores
 from strategies.step_up import StepUpMethod
 from strategies.window import Window
 
@@ -38,13 +38,13 @@ class FAT(StepUpMethod):
 
     def _scores(self, window: Window) -> Scores:
         n, r = window.n_months, window.n_factors
-        observed, unit_w = window.basis[:r], window.basis[r]
+        observed, unit_w = window.regression.basis[:r], window.regression.basis[r]
         gram = residual_gram(window.gram, observed) if r else window.gram.copy()
         rank = min(n - r, window.n_funds)
         _, latent = latent_directions(gram, rule_code(self.n_latent), rank, np.trace(window.gram))
         # A zero row changes no projection, and keeps the basis from being empty.
         basis = np.vstack([observed, latent, np.zeros(n)])
-        scores, squares = project(window.X, basis, window.squares)
+        scores, squares = project(window.X, basis, window.regression.squares)
         eta = residuals(window.X, basis, scores) * (squares > 0)
         root_c = unit_w.sum()
         alpha = unit_w @ eta / root_c

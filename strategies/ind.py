@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.regression import t_ratios
 from strategies.kernels.tails import student_p_values
-from strategies.method import BuiltIn, Scores
+from strategies.method import BuiltIn
+from strategies.scoring import Scores
 from strategies.window import Window
 
 
@@ -29,7 +30,7 @@ class IND(BuiltIn):
 
     def _scores(self, window: Window) -> Scores:
         fit = window.regression
-        return fit.intercept, *t_test(fit.intercept, fit.residual_squares, window.basis)
+        return fit.intercept, *t_test(fit.intercept, fit.residual_squares, fit.basis)
 
 
 @kernel

@@ -1,20 +1,16 @@
 """What a method is, and what the built-in ones have in common."""
 
 import numbers
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
-import numpy as np
 import pandas as pd
 
 from strategies.arguments import checked_window
 from strategies.errors import InputError
-from strategies.evidence import Evidence
-from strategies.kernels.compile import Floats, Integers
+from strategies.evidence import SCORES, Evidence
+from strategies.scoring import Scores, score
 from strategies.window import Window
-
-Scores = tuple[Floats, Floats, Floats]
 
 
 @runtime_checkable
@@ -27,30 +23,6 @@ class Method(Protocol):
     def test(self, X: Any, F: Any) -> Any: ...
 
 
-def score_only(kept: Integers, window: Window, scorers: list[Callable[[Window], Scores]]) -> list[Scores]:
-    """Score these funds alone. The others keep their OLS alpha, and are never rejected."""
-    rest, found = window.of_funds(kept), []
-    for score in scorers:
-        alpha, statistic = window.regression.intercept.copy(), np.zeros(window.n_funds)
-        q_value = np.full(window.n_funds, np.inf)
-        if len(kept):
-            alpha[kept], statistic[kept], q_value[kept] = score(rest)
-        found.append((alpha, statistic, q_value))
-    return found
-
-
-def without_degenerate(window: Window, scorers: list[Callable[[Window], Scores]]) -> list[Scores]:
-    """Score the funds that can be tested.
-
-    A fund with no residual (a constant, or an exact mix of the factors) is kept from every method, so that
-    it is never selected and never disturbs the others.
-    """
-    fit = window.regression
-    if window.n_funds and not fit.n_degenerate:
-        return [score(window) for score in scorers]
-    return score_only(np.flatnonzero(fit.residual_squares), window, scorers)
-
-
 @dataclass(frozen=True, kw_only=True)
 class BuiltIn:
     """Options go in the constructor and data in ``test``. ``name`` labels the method in results."""
@@ -58,10 +30,16 @@ class BuiltIn:
     name: str
     two_sided: ClassVar[bool] = True
 
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        method = super().__new__(cls)
+        vars(method)["_given"] = sorted(options)
+        return method
+
     def __post_init__(self) -> None:
         # A plain subclass that sets, say, its own ``name`` inherits a constructor with the old default.
+        given = vars(self).pop("_given", ())
         for declared in fields(self):
-            if getattr(self, declared.name) is declared.default:
+            if declared.name not in given and getattr(self, declared.name) is declared.default:
                 object.__setattr__(self, declared.name, getattr(type(self), declared.name))
 
     def test(self, X: Any, F: Any = None) -> Evidence:
@@ -77,11 +55,15 @@ class BuiltIn:
         window = checked_window(X, F)
         self._require_months(window.n_months, window.n_factors)
         self._announce(window.n_months, window.n_funds, 1)
-        scores: Any = without_degenerate(window, [self._scores])[0]
-        if isinstance(X, pd.DataFrame):
-            names = ("alpha", "statistic", "q_value")
-            scores = [pd.Series(x, index=X.columns, name=name) for x, name in zip(scores, names, strict=True)]
-        return Evidence(*scores, method=self.name, two_sided=self.two_sided)
+        [evidence] = score([self], window)
+        if not isinstance(X, pd.DataFrame):
+            return evidence
+        return replace(
+            evidence, **{name: pd.Series(getattr(evidence, name), X.columns, name=name) for name in SCORES}
+        )
+
+    def _evidence(self, window: Window) -> Evidence:
+        return Evidence(*self._scores(window), method=self.name, two_sided=self.two_sided)
 
     def _scores(self, window: Window) -> Scores:
         """Alpha, statistic and q-value."""

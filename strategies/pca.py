@@ -6,7 +6,8 @@ from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.fdr import benjamini_hochberg
 from strategies.kernels.regression import t_ratios
 from strategies.kernels.tails import normal_p_values
-from strategies.method import LatentMethod, Scores
+from strategies.method import LatentMethod
+from strategies.scoring import Scores
 from strategies.window import Window
 
 

@@ -1,12 +1,42 @@
-"""The built-in methods, by name."""
+"""The built-in methods. A new one is its module and one line here."""
 
 from dataclasses import fields
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from strategies.errors import InputError, suggestion
 
-_NAMES = ("ind", "pca", "yd", "yd_th", "yd_r", "decoy", "fat", "sbh", "sn", "farm")
+
+class Entry(NamedTuple):
+    """The ``module`` is imported only when the method is wanted."""
+
+    name: str
+    label: str
+    module: str
+    class_name: str
+    description: str
+
+    def load(self) -> Any:
+        return getattr(import_module(f"strategies.{self.module}"), self.class_name)
+
+    @property
+    def options(self) -> list[str]:
+        return [declared.name for declared in fields(self.load())]
+
+
+_ENTRIES = (
+    Entry("ind", "IND", "ind", "IND", "one t test a fund, with no correction for their number"),
+    Entry("pca", "PCA", "pca", "PCA", "latent factors removed, then Benjamini-Hochberg"),
+    Entry("yd", "YD", "yd", "YD", "an alpha must show in both halves of the window"),
+    Entry("yd_th", "YD_TH", "yd_th", "YD_TH", "YD, with latent premia taken from funds that have no alpha"),
+    Entry("yd_r", "YD_R", "yd_r", "YD_R", "YD, with each fund on the scale of its own noise"),
+    Entry("decoy", "DECOY", "decoy", "DECOY", "an alpha must stand out from slow waves in the same returns"),
+    Entry("fat", "FAT", "fat", "FAT", "factor-adjusted t tests"),
+    Entry("sbh", "SBH", "sbh", "SBH", "alphas from a regression across funds"),
+    Entry("sn", "SN", "sn", "SN", "self-normalised tests, which need no bandwidth"),
+    Entry("farm", "FARM", "farm", "FARM", "factor-adjusted tests that resist outliers"),
+)
+METHODS = {entry.name: entry for entry in _ENTRIES}
 
 
 def names() -> list[str]:
@@ -19,21 +49,21 @@ def names() -> list[str]:
         >>> "yd_r" in fundsieve.names()
         True
     """
-    return list(_NAMES)
+    return list(METHODS)
 
 
-def _method_class(name: str) -> Any:
+def _entry(name: str) -> Entry:
     key = str(name).strip().lower().replace("-", "_")
-    if key not in _NAMES:
+    if key not in METHODS:
         raise InputError(
-            f"Unknown method {name!r}. {suggestion(key, _NAMES)} "
-            f"The built-in methods are {', '.join(_NAMES)}; your own is given as module:Class."
+            f"Unknown method {name!r}. {suggestion(key, METHODS)} "
+            f"The built-in methods are {', '.join(METHODS)}; your own is given as module:Class."
         )
-    return getattr(import_module(f"strategies.{key}"), key.upper())
+    return METHODS[key]
 
 
 def option_names(name: str) -> list[str]:
-    return [declared.name for declared in fields(_method_class(name))]
+    return _entry(name).options
 
 
 def get(name: str, **options: Any) -> Any:
@@ -50,8 +80,8 @@ def get(name: str, **options: Any) -> Any:
         >>> fundsieve.get("yd", n_latent=3) == fundsieve.YD(n_latent=3)
         True
     """
-    known = option_names(name)
+    entry = _entry(name)
     for option in options:
-        if option not in known:
-            raise InputError(f"{name.upper()} has no option {option!r}. {suggestion(option, known)}")
-    return _method_class(name)(**options)
+        if option not in entry.options:
+            raise InputError(f"{entry.label} has no option {option!r}. {suggestion(option, entry.options)}")
+    return entry.load()(**options)

@@ -10,7 +10,7 @@ from strategies.kernels.hac import hac_squares
 from strategies.kernels.regression import residuals, t_ratios
 from strategies.kernels.slopes import least_squares_slopes
 from strategies.kernels.tails import normal_p_values
-from strategies.method import Scores
+from strategies.scoring import Scores
 from strategies.step_up import StepUpMethod
 from strategies.window import Window
 

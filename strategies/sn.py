@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from strategies.kernels.regression import residuals, t_ratios
 from strategies.kernels.self_normalised import self_normalised_p_values
-from strategies.method import Scores
+from strategies.scoring import Scores
 from strategies.step_up import StepUpMethod
 from strategies.window import Window
 

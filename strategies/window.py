@@ -1,23 +1,46 @@
 """One window of returns, and the work on it that methods share."""
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from strategies.errors import InputError
 from strategies.kernels.compile import Floats, Integers
 from strategies.kernels.latent import rule_code
 from strategies.kernels.products import NOTHING_KNOWN, extended_gram, take_columns
-from strategies.kernels.regression import factor_basis, prepare, regress
+from strategies.kernels.regression import regress
 from strategies.kernels.three_step import three_step
 
 Value = TypeVar("Value")
+_UNKNOWN_SQUARES = np.empty(0)
+
+
+class once(Generic[Value]):
+    """As functools.cached_property, without the lock that on Python 3.11 makes threads take turns."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
+
+
+class Labels(NamedTuple):
+    """The names of a whole panel's funds, factors and months."""
+
+    funds: Sequence[Any]
+    factors: Sequence[Any]
+    months: pd.Index | None = None
 
 
 class Regression(NamedTuple):
-    """OLS of every fund on a constant and the observed factors."""
+    """OLS of every fund on the observed factors and a constant; ``basis`` has them orthonormal, as rows."""
 
+    basis: Floats
+    squares: Floats
     intercept: Floats
     residual_squares: Floats
     n_degenerate: int
@@ -28,6 +51,7 @@ class ThreeStep(NamedTuple):
 
     mu: Floats
     intercept: Floats
+    squares: Floats
     residual_squares: Floats
     basis: Floats
     scores: Floats
@@ -36,110 +60,91 @@ class ThreeStep(NamedTuple):
 class Window:
     """Excess returns ``X`` (months by funds) and observed factors ``F``, finite, float64, in C order.
 
-    ``columns`` gives each fund's place in ``labels``, the names of all funds in the panel.
+    ``columns`` and ``first_row`` give the places of its funds and months among the ``labels``.
     """
 
     def __init__(
         self,
         X: Floats,
         F: Floats,
-        *,
-        labels: Sequence[Any] | None = None,
+        labels: Labels | None = None,
         columns: Integers | None = None,
-        factor_names: Sequence[Any] | None = None,
+        *,
+        first_row: int = 0,
         place: str = "the window",
     ) -> None:
         self.X, self.F = X, F
         self.n_months, self.n_funds = X.shape
         self.n_factors = F.shape[1]
-        self.labels = range(self.n_funds) if labels is None else labels
+        self.labels = labels or Labels(range(self.n_funds), range(self.n_factors))
         self.columns = np.arange(self.n_funds) if columns is None else columns
-        self.factor_names = range(self.n_factors) if factor_names is None else factor_names
-        self._place, self._gram_so_far = place, NOTHING_KNOWN
-        self._known: dict[Hashable, Any] = {}
-
-    def _once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        # Not functools.cached_property, whose lock on Python 3.11 would make threads take turns.
-        if key not in self._known:
-            self._known[key] = compute()
-        return self._known[key]
+        self.first_row, self._place, self._gram_so_far = first_row, place, NOTHING_KNOWN
+        self._three_steps: dict[tuple[int | str, bool], ThreeStep] = {}
 
     @property
+    def fund_names(self) -> list[Any]:
+        return [self.labels.funds[column] for column in self.columns.tolist()]
+
+    @property
+    def months(self) -> pd.Index | None:
+        months = self.labels.months
+        return None if months is None else months[self.first_row : self.first_row + self.n_months]
+
+    @once
     def gram(self) -> Floats:
         """X Xᵀ."""
-        return self._once("gram", lambda: extended_gram(self.X, self._gram_so_far))
+        self._gram_so_far = extended_gram(self.X, self._gram_so_far)
+        return self._gram_so_far
 
-    def follow(self, previous: "Window", months: int) -> None:
-        """Reuse the products of the window that many months earlier, if its funds are the same."""
-        if months > 0 and "gram" in previous._known and self.columns.tobytes() == previous.columns.tobytes():
-            self._gram_so_far = previous.gram[months:, months:].copy()
+    def follow(self, previous: "Window") -> None:
+        """Reuse the products of an earlier window of the same panel, if its funds are the same."""
+        shift = self.first_row - previous.first_row
+        if shift > 0 and self.columns.tobytes() == previous.columns.tobytes():
+            self._gram_so_far = previous._gram_so_far[shift:, shift:].copy()
 
-    @property
-    def squares(self) -> Floats:
-        """Each fund's sum of squares."""
-        return self._prepared[2]
-
-    @property
-    def basis(self) -> Floats:
-        """[F, 1] orthonormalised in that order, as rows."""
-        basis, dependent, _ = self._prepared
-        if dependent >= 0:
-            raise self._collinear(dependent)
-        return basis
-
-    @property
-    def _prepared(self) -> tuple[Floats, int, Floats]:
-        return self._once("prepared", lambda: prepare(self.X, self.F))
-
-    @property
+    @once
     def regression(self) -> Regression:
-        return self._once("regression", lambda: Regression(*regress(self.X, self.basis, self.squares)))
+        dependent, fit = regress(self.X, self.F)
+        self._refuse_collinear(dependent)
+        return Regression(*fit)
 
     def three_step(self, n_latent: int | str, *, observed: bool = True) -> ThreeStep:
-        def fit() -> ThreeStep:
-            basis = self.basis if observed else factor_basis(np.empty((self.n_months, 0)))[0]
-            return ThreeStep(*three_step(self.X, self.gram, self.squares, basis, rule_code(n_latent)))
+        if (key := (n_latent, observed)) not in self._three_steps:
+            F = self.F if observed else np.empty((self.n_months, 0))
+            squares = self.regression.squares if "regression" in vars(self) else _UNKNOWN_SQUARES
+            dependent, self._gram_so_far, fit = three_step(
+                self.X, F, self._gram_so_far, squares, rule_code(n_latent)
+            )
+            self._refuse_collinear(dependent)
+            self._three_steps[key] = ThreeStep(*fit)
+        return self._three_steps[key]
 
-        return self._once((n_latent, observed), fit)
-
-    @property
+    @once
     def halves(self) -> tuple["Window", "Window"]:
         """The older half and the recent one, which has the last ⌊n/2⌋ months."""
         cut = self.n_months - self.n_months // 2
-        return self._once(
-            "halves", lambda: (self._part(slice(cut), "older"), self._part(slice(cut, None), "recent"))
-        )
+        return self._part(0, cut, "older"), self._part(cut, self.n_months, "recent")
 
     def of_funds(self, kept: Integers) -> "Window":
-        return Window(
-            take_columns(self.X, kept),
-            self.F,
-            labels=self.labels,
-            columns=self.columns[kept],
-            factor_names=self.factor_names,
-        )
+        X, columns = take_columns(self.X, kept), self.columns[kept]
+        return Window(X, self.F, self.labels, columns, first_row=self.first_row, place=self._place)
 
-    def _part(self, months: slice, which: str) -> "Window":
-        part = Window(
-            self.X[months],
-            self.F[months],
-            labels=self.labels,
-            columns=self.columns,
-            factor_names=self.factor_names,
-            place=f"the {which} half of the window",
-        )
-        if "gram" in self._known:
-            part._known["gram"] = self.gram[months, months].copy()
+    def _part(self, start: int, stop: int, which: str) -> "Window":
+        X, F, place = self.X[start:stop], self.F[start:stop], f"the {which} half of the window"
+        part = Window(X, F, self.labels, self.columns, first_row=self.first_row + start, place=place)
+        part._gram_so_far = self._gram_so_far[start:stop, start:stop].copy()
         return part
 
-    def _collinear(self, dependent: int) -> InputError:
+    def _refuse_collinear(self, dependent: int) -> None:
+        if dependent < 0:
+            return
         design = np.column_stack([self.F, np.ones(self.n_months)])
         design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
         weights = np.linalg.lstsq(design[:, :dependent], design[:, dependent], rcond=None)[0]
-        names = [*(repr(name) for name in self.factor_names), "a constant"]
+        names = [*(repr(name) for name in self.labels.factors), "a constant"]
         others = ", ".join(names[j] for j in np.flatnonzero(np.abs(weights) > 1e-4))
         relation = f"is a linear mix of {others}" if others else "is always zero"
-        return InputError(
+        raise InputError(
             f"The factors are collinear over {self._place}: {names[dependent]} {relation}. "
             "Leave one of these factors out."
         )

@@ -6,7 +6,8 @@ import numpy as np
 
 from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.fdr import mirror_q_values
-from strategies.method import LatentMethod, Scores
+from strategies.method import LatentMethod
+from strategies.scoring import Scores
 from strategies.window import Window
 
 

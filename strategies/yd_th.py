@@ -54,7 +54,7 @@ class YD_TH(YD):
             object.__setattr__(self, "controls", tuple(map(str, named)))
 
     def _named_controls(self, window: Window, controls: Sequence[str]) -> Mask:
-        position = {str(label): i for i, label in enumerate(window.labels)}
+        position = {str(label): i for i, label in enumerate(window.labels.funds)}
         for fund in controls:
             if fund not in position:
                 raise InputError(f"The control {fund!r} is not among the funds. {suggestion(fund, position)}")
@@ -69,7 +69,7 @@ class YD_TH(YD):
             fit.intercept,
             loadings,
             fit.residual_squares,
-            half.squares,
+            fit.squares,
             named,
             self.th_constant,
             half.n_months,

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 
-import strategies
 from backtest.config.method_lookup import UNIVERSE
+from strategies.registry import METHODS
 
 
 def method_label(name: str) -> str:
-    """Built-in methods in capitals, as in the paper; a user's method as the user named it."""
+    """A built-in method by its label; a user's method as the user named it."""
     if name == UNIVERSE:
         return "All eligible funds"
-    return name.upper() if name.upper() in strategies.__all__ else name
+    return METHODS[name.lower()].label if name.lower() in METHODS else name
 
 
 def level_label(level: float) -> str:

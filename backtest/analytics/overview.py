@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtest.analytics.advice import cash_advice
 from backtest.analytics.labels import level_label, method_label
+from backtest.errors import respelled
 
 
 class Overview(NamedTuple):
@@ -48,7 +49,10 @@ def overview(summary: pd.DataFrame, info: Mapping[str, Any]) -> Overview:
         f"{screen['funds']:,} funds."
         for screen in info["screens"]
     ]
-    if info["terms"]:
-        terms = ", ".join(f"{name} {value}" for name, value in info["terms"].items())
-        notes.append(f"Returns are net of these terms: {terms}.")
-    return Overview(heading, table, notes + cash_advice(summary))
+    for key, lead in (
+        ("rules", "Portfolios follow these rules"),
+        ("terms", "Returns are net of these terms"),
+    ):
+        if in_force := info.get(key):
+            notes.append(f"{lead}: {', '.join(f'{name} {value}' for name, value in in_force.items())}.")
+    return Overview(heading, table, notes + list(map(respelled, cash_advice(summary))))

@@ -10,8 +10,8 @@ import click
 
 from backtest.cli.console import NoticeHandler
 from backtest.cli.flags import PanelledCommand
+from backtest.config.wording import printable
 from backtest.errors import InputError
-from backtest.store.writing import printable
 from strategies.errors import LOGGER
 from strategies.wording import command_line
 

@@ -7,7 +7,7 @@ from backtest.cli.console import print_table, say
 from backtest.cli.flags import with_options
 from backtest.config.options import Options, integer, option
 from backtest.config.sources import Screens, Sources
-from backtest.store.writing import counted
+from backtest.config.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

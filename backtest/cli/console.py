@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from backtest.store.writing import printable
+from backtest.config.wording import printable
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -18,13 +18,12 @@ Command = Callable[..., None]
 _PANELS = {
     "Sources": "Files",
     "Reading": "Reading the returns file (inferred unless given)",
-    "MethodOptions": "Methods",
     "Rates": "Risk-free rate",
-    "Screens": "Screens",
-    "Targets": "Portfolio",
-    "Terms": "Dealing terms",
+    "Screens": "Universe: who is tested, and against whom",
+    **dict.fromkeys(("MethodOptions", "Testing", "_DesignDefaults"), "Evidence: who has alpha"),
+    "Rules": "Portfolio: what to hold",
+    **dict.fromkeys(("Lag", "Terms"), "Dealing: what can be had, and at what cost"),
     "Design": "Simulated panel",
-    "_DesignDefaults": "Methods",
     "Workers": "Running",
     "Execution": "Running",
 }

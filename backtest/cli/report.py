@@ -73,8 +73,8 @@ def _saved_calibration(results: list[Any]) -> Any:
 )
 def command(runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, **given: Any) -> None:
     """Rebuild the report of a saved run, or compare several runs."""
+    from backtest.result import load
     from backtest.store.run_folder import REPORTS
-    from backtest.store.saved_run import load
 
     names = _names(runs)
     out = out or (runs[0] if len(runs) == 1 else _COMPARISON_FOLDER)

@@ -7,6 +7,7 @@ from backtest.config import options
 from backtest.config.options import Options, choice, integer, number, option, several, switch
 from backtest.config.sources import Screens
 from backtest.errors import InputError
+from strategies.registry import METHODS
 
 DEALING_WORDS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 
@@ -57,7 +58,7 @@ class MethodOptions(Options):
     methods: tuple[Any, ...] = option(
         ("ind", "pca", "yd", "yd_th"),
         _methods,
-        "Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, or module:Class.",
+        f"Any of {', '.join(METHODS)}; or your own, as module:Class or file.py:Class.",
         metavar="LIST",
     )
     levels: tuple[float, ...] = option(
@@ -112,10 +113,9 @@ class Rates(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Targets(Options):
-    """What decides the portfolio that is wanted."""
+class Rules(Options):
+    """What we want to hold, given the evidence. The frictionless twin of a run keeps these."""
 
-    lag: int = option(0, _months(0), "Months by which funds report late.", metavar="MONTHS")
     max_weight: float | None = option(
         None,
         number(lambda weight: 0 < weight <= 1, "above 0 and at most 1, such as 0.05 for 5%"),
@@ -140,10 +140,18 @@ class Targets(Options):
                 f"max_funds={self.max_funds} (--max-funds). Drop one of the two."
             )
 
+    def rules_in_force(self) -> dict[str, Any]:
+        return _changed(self, Rules)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Terms(Targets):
-    """Everything that separates a real investor from the paper's. All of it is off by default."""
+class Lag(Options):
+    lag: int = option(0, _months(0), "Months by which funds report late.", metavar="MONTHS")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(Lag):
+    """What we can get, and at what cost. All of it is off by default, and in the frictionless twin of a run."""
 
     rebalance_every: int = option(1, _months(1), "Months between selections.", metavar="MONTHS")
     cost_bps: float = option(
@@ -176,7 +184,7 @@ class Testing(Screens, Rates, MethodOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelectSettings(Targets, Testing):
+class SelectSettings(Lag, Rules, Testing):
     """Everything that decides one month's selection."""
 
     as_of: str | None = option(
@@ -185,7 +193,7 @@ class SelectSettings(Targets, Testing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Terms, Testing):
+class Settings(Terms, Rules, Testing):
     """Everything that decides a backtest's numbers. The defaults are the paper's study.
 
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.

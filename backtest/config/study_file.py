@@ -7,6 +7,7 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
+from backtest.config.method_files import methods_beside
 from backtest.config.options import parsed
 from backtest.errors import InputError, suggestion
 
@@ -67,5 +68,8 @@ def read_study_file(path: Path, known: Mapping[str, Field[Any]]) -> dict[str, An
             parsed(name, metadata["parse"], given[name])
         except InputError as error:
             raise InputError(f"In the study file {path}: {error}") from None
+    for table in (each for each in (given, given.get("sweep")) if isinstance(each, dict)):
+        for name in {"method", "methods"} & set(table):
+            table[name] = methods_beside(path.parent, table[name])
     sys.path.append(str(path.parent.resolve()))
     return given

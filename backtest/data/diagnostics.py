@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from backtest.config.wording import counted
 from backtest.data.listing import first_rows
 from backtest.data.near_duplicates import ALIKE, near_duplicates
 from backtest.data.screens import HIGHEST_RETURN, LOWEST_RETURN
 from backtest.io.context import listed, quoted
-from backtest.store.writing import counted
 
 _RUN = 3
 # Funds report late, so silence in the last months is not death.

@@ -6,29 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from backtest.config.settings import Testing
 from backtest.config.sources import Screens
+from backtest.data.eligibility import ELIGIBLE, standings
 from backtest.data.panel import Panel, build_panel
 from backtest.data.screens import Screened, apply_screens
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats, Integers, Mask, kernel
+from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.products import take_columns
-from strategies.window import Window
-
-
-@kernel
-def _eligible(reported: Floats, usable: Mask, window: int) -> Mask:
-    n, p = reported.shape
-    eligible = np.empty((n, p), np.bool_)
-    unbroken, unchanged = np.zeros(p, np.int32), np.zeros(p, np.int32)
-    for t in range(n):
-        now, before, present, row = reported[t], reported[max(t - 1, 0)], usable[t], eligible[t]
-        for i in range(p):
-            unbroken[i] = unbroken[i] + 1 if present[i] else 0
-            unchanged[i] = unchanged[i] + 1 if now[i] == before[i] else 1
-            row[i] = (unbroken[i] >= window) & (unchanged[i] < window)
-    return eligible
+from strategies.window import Labels, Window
 
 
 def _columns(X: Floats, places: Integers) -> Floats:
@@ -37,22 +25,18 @@ def _columns(X: Floats, places: Integers) -> Floats:
 
 @dataclass(frozen=True)
 class History:
-    """``eligible[t]`` marks the funds that can be tested on the window whose last row is t."""
+    """``standing[t]`` says, in the codes of ``eligibility``, who can be tested on the window that ends in row t."""
 
     panel: Panel
     screened: Screened
     length: int
+    standing: NDArray[np.uint8]
     eligible: Mask
 
     @classmethod
     def of(cls, panel: Panel, screened: Screened, length: int) -> "History":
-        usable = panel.reported == panel.reported
-        if screened.usable is not None:
-            usable &= screened.usable
-        eligible = _eligible(panel.reported, usable, length)
-        if screened.admitted is not None:
-            eligible &= screened.admitted
-        return cls(panel, screened, length, eligible)
+        standing = standings(panel.reported, screened, length)
+        return cls(panel, screened, length, standing, standing == ELIGIBLE)
 
     @property
     def looks_ahead(self) -> bool:
@@ -64,21 +48,20 @@ class History:
     def windows(self, last_rows: Sequence[int]) -> Iterator[Window]:
         """The windows that end in these rows, which ascend and lie close together."""
         panel, first = self.panel, self.rows(last_rows[0]).start
+        labels = Labels(panel.funds, panel.factor_names, panel.months)
         # One pass over the wide panel gathers the funds that any of them needs.
         needed = np.flatnonzero(self.eligible[list(last_rows)].any(axis=0))
         block, previous = _columns(panel.excess[first : last_rows[-1] + 1], needed), None
-        for last_row in last_rows:
-            rows, places = self.rows(last_row), self.eligible[last_row].take(needed).nonzero()[0]
-            window = Window(
-                _columns(block[rows.start - first : rows.stop - first], places),
-                panel.factors[rows],
-                labels=panel.funds,
-                columns=needed[places],
-                factor_names=panel.factor_names,
-            )
+        members = [self.eligible[last_row].take(needed).nonzero()[0] for last_row in last_rows]
+        for last_row, places, funds in zip(
+            last_rows, members, [needed[each] for each in members], strict=True
+        ):
+            rows = self.rows(last_row)
+            X = _columns(block[rows.start - first : rows.stop - first], places)
+            window = Window(X, panel.factors[rows], labels, funds, first_row=rows.start)
             if previous is not None:
-                window.follow(previous[0], last_row - previous[1])
-            previous = window, last_row
+                window.follow(previous)
+            previous = window
             yield window
 
     def span(self, last_row: int) -> str:
@@ -97,8 +80,8 @@ class History:
             f"month earlier have no return for it ({shares[-1]:.0%}, against a usual {usual:.0%})."
         )
 
-    def require_eligible_funds(self, last_rows: range) -> None:
-        if not self.eligible[last_rows.start : last_rows.stop : last_rows.step].any():
+    def require_eligible_funds(self, last_rows: Sequence[int]) -> None:
+        if not self.eligible[list(last_rows)].any():
             raise InputError(
                 f"Too little history: no fund reported in all {self.length} months of any window, from "
                 f"{self.span(last_rows[0])} on{', and passed the screens' if self.screened.report else ''}. "

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.sources import Screens
+from backtest.config.wording import counted
 from backtest.data.listing import infer_listing_rows
 from backtest.data.screen_data import aum_values, fund_flags, listing_rows
 from backtest.errors import InputError
-from backtest.store.writing import counted
 
 LOWEST_RETURN, HIGHEST_RETURN = -1.0, 2.0
 # Many funds give their AUM once a quarter.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from backtest.data.panel import Panel
-from backtest.engine.events import Booking, Bus, Deal, OrdersFilled, ReturnsBooked
+from backtest.engine.events import Bus, OrdersFilled, ReturnsBooked
 from strategies.kernels.compile import Floats, Integers, kernel
 
 # A weight this small is rounding error.
@@ -79,14 +79,14 @@ class Accountant:
         self.cost_rate = cost_bps / 10_000
         self._exit_return = np.nan if exit_return is None else exit_return
 
-    def book(self, row: int, deal: Deal) -> tuple[Booking, Integers | None]:
+    def book(self, row: int, deal: OrdersFilled) -> tuple[ReturnsBooked, Integers | None]:
         """The month's returns, and the held funds that stop in it, if any."""
-        funds, weights, cash, _, traded, _, _ = deal
+        funds = deal.funds
         rf, earned, drifted = self._rf[row], np.empty(len(funds)), np.empty(len(funds))
         excess, exits = _earn(
             funds,
-            weights,
-            cash,
+            deal.weights,
+            deal.cash,
             self._excess[row],
             rf,
             row,
@@ -95,7 +95,18 @@ class Accountant:
             earned,
             drifted,
         )
-        gross, cost = excess + rf, self.cost_rate * traded
+        gross, cost = excess + rf, self.cost_rate * deal.traded
         drag = cost * (1 + gross)
-        booked = funds, earned, drifted, gross, gross - drag, excess - drag, cost
+        booked = ReturnsBooked(
+            deal.month,
+            deal.method,
+            deal.level,
+            funds,
+            earned,
+            drifted,
+            gross,
+            gross - drag,
+            excess - drag,
+            cost,
+        )
         return booked, funds[self.exit_rows[funds] == row] if exits else None

@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from backtest.engine.book import DUST, Book
-from backtest.engine.events import Deal, Fills
+from backtest.engine.events import Fills, MonthOpened, OrdersFilled
 from backtest.engine.policy import Target
 from strategies.kernels.compile import Floats, Integers, kernel
 
 
 class Desk(Protocol):
-    def deal(self, book: Book, target: Target | None, row: int) -> Deal:
+    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
         """Place the orders that a new target calls for, and fill those that can be filled."""
 
 
@@ -61,7 +61,7 @@ class InstantDesk:
     def __init__(self, n_funds: int) -> None:
         self._scratch = np.empty(n_funds, np.intp), np.empty(n_funds)
 
-    def deal(self, book: Book, target: Target | None, row: int) -> Deal:
+    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
         if target is None or target.weights is None:
             alive = book.weights > 0
             funds, weights = book.funds[alive], book.weights[alive]
@@ -69,4 +69,7 @@ class InstantDesk:
             funds, weights = target.funds, target.weights
         change = book.funds, book.weights, funds, weights
         _, cash, traded, turnover = _differences(*change, *self._scratch)
-        return funds, weights, cash, partial(list_fills, *change), traded, turnover, 0.0
+        fills = partial(list_fills, *change)
+        return OrdersFilled(
+            opened.month, opened.method, opened.level, funds, weights, cash, fills, traded, turnover, 0.0
+        )

@@ -91,9 +91,6 @@ class MonthClosed(NamedTuple):
 
 
 EVENTS = (MonthOpened, SelectionMade, OrdersFilled, ReturnsBooked, FundsExited, MonthClosed)
-# The fields of OrdersFilled and of ReturnsBooked, from ``funds`` on.
-Deal = tuple[Integers, Floats, float, Callable[[], Fills], float, float, float]
-Booking = tuple[Integers, Floats, Floats, float, float, float, float]
 Observer = Callable[[Any], None]
 
 
@@ -119,9 +116,6 @@ class Bus:
         for kind in EVENTS:
             self.subscribe(kind, lambda event: observer(_copied(event)))
 
-    def publish(self, kind: type[Any], fields: tuple[Any, ...]) -> None:
-        """Thousands of events are published in a run, so none is made unless somebody listens."""
-        if handlers := self._handlers[kind]:
-            event = tuple.__new__(kind, fields)
-            for handler in handlers:
-                handler(event)
+    def publish(self, event: Any) -> None:
+        for handler in self._handlers[type(event)]:
+            handler(event)

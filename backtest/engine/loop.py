@@ -1,13 +1,12 @@
 """The monthly event loop."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from backtest.config.settings import Terms
 from backtest.data.history import History
 from backtest.engine.book import Accountant, Book
-from backtest.engine.candidates import Selections
+from backtest.engine.calendar import Calendar
 from backtest.engine.desk import Desk, InstantDesk
 from backtest.engine.events import (
     Bus,
@@ -15,19 +14,12 @@ from backtest.engine.events import (
     MonthClosed,
     MonthOpened,
     Observer,
-    OrdersFilled,
-    ReturnsBooked,
     SelectionMade,
 )
-from backtest.engine.policy import MethodPolicy, Policy, UniversePolicy
+from backtest.engine.policy import Policy, UniversePolicy
 from backtest.engine.queued_desk import QueuedDesk
 from backtest.engine.recorder import Recorder, Records
 from backtest.engine.restrictions import FundTerms
-
-
-def window_ends(rows: range, terms: Terms) -> range:
-    """The last row of the window behind each selection."""
-    return range(rows.start - 1 - terms.lag, rows.stop - 1 - terms.lag, terms.rebalance_every)
 
 
 class _Portfolio:
@@ -42,40 +34,34 @@ class _Portfolio:
 
     def live(self, month: pd.Period, row: int, window_end: int | None) -> None:
         """One month; a rebalancing one if a window is named."""
-        publish, stamp = self.bus.publish, (month, self._policy.method, self._policy.level)
-        publish(MonthOpened, stamp)
+        publish, method, level = self.bus.publish, self._policy.method, self._policy.level
+        opened = MonthOpened(month, method, level)
+        publish(opened)
         target = None
         if window_end is not None:
             target = self._policy.target(window_end)
-            funds, scores = target.selected
-            publish(SelectionMade, (*stamp, funds, scores[0], scores[2]))
-        deal = self._desk.deal(self._book, target, row)
-        publish(OrdersFilled, stamp + deal)
+            chosen = target.selected
+            publish(SelectionMade(month, method, level, chosen.funds, chosen.alpha, chosen.q_value))
+        deal = self._desk.deal(opened, self._book, target, row)
+        publish(deal)
         booked, exited = self._accountant.book(row, deal)
-        publish(ReturnsBooked, stamp + booked)
+        publish(booked)
         if exited is not None:
-            publish(FundsExited, (*stamp, exited))
-        publish(MonthClosed, (*stamp, self._book.value))
+            publish(FundsExited(month, method, level, exited))
+        publish(MonthClosed(month, method, level, self._book.value))
 
 
 def run_months(
     history: History,
-    candidates: Mapping[str, Selections],
-    levels: Sequence[float],
-    rows: range,
-    terms: Terms,
+    policies: Sequence[Policy],
+    calendar: Calendar,
     fund_terms: FundTerms,
     *,
     observers: Sequence[Observer] = (),
     tick: Callable[[int], None] = lambda steps: None,
 ) -> Records:
-    """Hold each method's portfolio at each level, and the universe, through the months ``rows``."""
-    policies: list[Policy] = [
-        MethodPolicy(history, method, level, by_window, terms)
-        for method, by_level in candidates.items()
-        for level, by_window in zip(levels, by_level, strict=True)
-    ]
-    accountant = Accountant(history.panel, terms.cost_bps, terms.exit_return)
+    """Hold each policy's portfolio, and the universe, through the calendar's months."""
+    accountant = Accountant(history.panel, calendar.terms.cost_bps, calendar.terms.exit_return)
     portfolios = [
         _Portfolio(policy, fund_terms, accountant) for policy in [*policies, UniversePolicy(history)]
     ]
@@ -84,16 +70,8 @@ def run_months(
             portfolio.bus.observe(observer)
     portfolios[-1].bus.subscribe(MonthClosed, lambda _: tick(1))
 
-    rebalancing = dict(zip(rows[:: terms.rebalance_every], window_ends(rows, terms), strict=True))
+    rows, rebalancings = calendar.rows, calendar.rebalancings
     for row, month in zip(rows, history.panel.months[rows.start : rows.stop], strict=True):
         for portfolio in portfolios:
-            portfolio.live(month, row, rebalancing.get(row))
-    return Records(
-        [portfolio.recorder for portfolio in portfolios],
-        history,
-        rows,
-        lag=terms.lag,
-        rebalance_every=terms.rebalance_every,
-        cost_rate=accountant.cost_rate,
-        exit_rows=accountant.exit_rows,
-    )
+            portfolio.live(month, row, rebalancings.get(row))
+    return Records([portfolio.recorder for portfolio in portfolios], history, calendar, accountant)

@@ -1,7 +1,7 @@
 """From evidence to the portfolio that is wanted. The backtest and ``select`` both call this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,21 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.config.method_lookup import UNIVERSE
-from backtest.config.settings import Targets
+from backtest.config.settings import Rules
 from backtest.data.history import History
-from backtest.engine.candidates import Candidates
+from backtest.engine.testing import NOBODY, Findings, Tested
 from strategies.kernels.compile import Floats, Integers
 
 
 class Target(NamedTuple):
     """What was selected, and what to hold because of it. No ``weights`` means: place no new order."""
 
-    selected: Candidates
+    selected: Tested
     funds: Integers
     weights: Floats | None
-
-
-_NOBODY = Candidates(np.empty(0, np.intp), np.empty((3, 0)))
 
 
 @lru_cache(maxsize=1024)
@@ -32,11 +29,10 @@ def _equal_weights(count: int, most: float | None) -> Floats:
     return np.full(count, min(1 / max(count, 1), most or 1.0))
 
 
-def by_strength(candidates: Candidates, history: History) -> Integers:
+def by_strength(tested: Tested, history: History) -> Integers:
     """Places from the strongest evidence down. Names break the last ties, so fund order cannot."""
-    names = history.panel.funds.to_numpy()[candidates.funds].astype(str)
-    alpha, statistic, q_value = candidates.scores
-    return np.lexsort((names, -alpha, -statistic, q_value))
+    names = history.panel.funds.to_numpy()[tested.funds].astype(str)
+    return np.lexsort((names, -tested.alpha, -tested.statistic, tested.q_value))
 
 
 @dataclass(frozen=True)
@@ -46,14 +42,13 @@ class MethodPolicy:
     history: History
     method: str
     level: float
-    candidates: Mapping[int, Candidates]
-    rules: Targets
+    evidence: Mapping[int, Tested]
+    rules: Rules
 
     def target(self, last_row: int) -> Target:
-        selected, rules = self.candidates[last_row], self.rules
+        selected, rules = self.evidence[last_row].within(self.level), self.rules
         if rules.max_funds is not None and len(selected.funds) > rules.max_funds:
-            kept = np.sort(by_strength(selected, self.history)[: rules.max_funds])
-            selected = Candidates(selected.funds[kept], selected.scores[:, kept])
+            selected = selected.take(np.sort(by_strength(selected, self.history)[: rules.max_funds]))
         funds = selected.funds
         if not len(funds) and rules.when_empty == "hold":
             return Target(selected, funds, None)
@@ -72,7 +67,18 @@ class UniversePolicy:
 
     def target(self, last_row: int) -> Target:
         funds = self.history.eligible[last_row].nonzero()[0]
-        return Target(_NOBODY, funds, _equal_weights(len(funds), None))
+        return Target(NOBODY, funds, _equal_weights(len(funds), None))
 
 
 Policy = MethodPolicy | UniversePolicy
+
+
+def method_policies(
+    history: History, findings: Findings, levels: Sequence[float], rules: Rules
+) -> list[MethodPolicy]:
+    """One for each method and level."""
+    return [
+        MethodPolicy(history, method, level, evidence, rules)
+        for method, evidence in findings.items()
+        for level in levels
+    ]

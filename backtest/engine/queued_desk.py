@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtest.engine.book import DUST, Book
-from backtest.engine.events import Bus, Deal, Fills, ReturnsBooked
+from backtest.engine.events import Bus, Fills, MonthOpened, OrdersFilled, ReturnsBooked
 from backtest.engine.orders import Queue
 from backtest.engine.policy import Target
 from backtest.engine.restrictions import Restriction, reason_bit
@@ -21,7 +21,7 @@ class QueuedDesk:
         self._held, self._wanted = np.zeros(n_funds), np.zeros(n_funds)
         bus.subscribe(ReturnsBooked, self._drift)
 
-    def deal(self, book: Book, target: Target | None, row: int) -> Deal:
+    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
         held = self._by_fund(book.funds, book.weights)
         if target is None or target.weights is None:
             self._follow_shortfall(held)
@@ -47,7 +47,18 @@ class QueuedDesk:
         cash, out, into = float(1 - held.sum()), float(sold.sum()), float(bought.sum())
         waiting = float(sales.amounts.sum())
         cash = cash if cash > 100 * DUST else 0.0
-        return funds, held[funds], cash, lambda: fills, out + into, max(out, into), waiting
+        return OrdersFilled(
+            opened.month,
+            opened.method,
+            opened.level,
+            funds,
+            held[funds],
+            cash,
+            lambda: fills,
+            traded=out + into,
+            turnover=max(out, into),
+            awaiting_redemption=waiting,
+        )
 
     def _by_fund(self, funds: Integers, weights: Floats) -> Floats:
         dense = np.zeros(self._n_funds)

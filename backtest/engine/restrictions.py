@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtest.config.options import integer
 from backtest.config.settings import Terms, dealing_months
+from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.engine.orders import Queue, allot
 from backtest.errors import InputError
@@ -89,7 +90,7 @@ _PARSERS = {"lock_up": integer(0), "notice": integer(0), "dealing": dealing_mont
 def _listed_terms(table: pd.DataFrame, term: str, panel: Panel) -> tuple[Integers, list[int]]:
     """The panel columns of the funds for which the table gives this term, and its value for each."""
     given = table[term].dropna()
-    names = given.index.map(str)
+    names = spelled_as(given.index.map(str), panel.funds)
     if names.has_duplicates:
         raise InputError(
             f"The funds table lists {names[names.duplicated()][0]!r} twice. Keep one row a fund."
@@ -124,7 +125,7 @@ def _unmatched(table: pd.DataFrame | None, panel: Panel) -> tuple[str, ...]:
             term for term in _PARSERS if re.sub("[^a-z]", "", str(column).lower()) == term.replace("_", "")
         ]:
             raise InputError(f"The funds table has a column {column!r}. Name it {meant[0]!r}.")
-    names = table.index[table.filter(list(_PARSERS)).notna().any(axis=1)].map(str)
+    names = spelled_as(table.index[table.filter(list(_PARSERS)).notna().any(axis=1)].map(str), panel.funds)
     if (strangers := names[~names.isin(panel.funds)]).empty:
         return ()
     return (

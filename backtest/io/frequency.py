@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from backtest.config.wording import counted
 from backtest.io import limits
 from backtest.io.cells.dates import Dates
 from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.table import Table, first_marked, near_month_end
-from backtest.store.writing import counted
 
 # The longest that markets close for holidays. A longer silence is missing data.
 _LONGEST_HOLIDAY = 11

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from backtest.config.wording import counted
 from backtest.io import frequency, vocabulary
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.table import Table, first_marked
 from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, decide_units, shifted
 from backtest.io.units.missing_codes import blank, blank_codes, divided_codes, refuse_repeated_ruin
-from backtest.store.writing import counted
 
 # Codes, mostly CRSP's, that in percent could be real losses, and so stay there.
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0, -99.9)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from backtest.analytics.labels import level_label, listed, method_label, portfol
 from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.config.method_lookup import UNIVERSE
 from backtest.errors import InputError
-from backtest.report.figures import risk_figures
+from backtest.report.risk_figures import risk_figures
 from backtest.report.style import method_colours
-
-if TYPE_CHECKING:
-    from backtest.result import Result
+from backtest.store.tables import RunTables
 
 MIN_COMMON_MONTHS = 24
 
@@ -70,7 +68,7 @@ class Portfolio:
 class Run:
     """One result, cut to ``months``. ``name`` is empty when it is reported alone."""
 
-    def __init__(self, result: "Result", name: str, months: pd.PeriodIndex, colours: dict[str, str]) -> None:
+    def __init__(self, result: RunTables, name: str, months: pd.PeriodIndex, colours: dict[str, str]) -> None:
         self.result, self.name, self.months = result, name, months
         self.info = result.info
         self.prefix = f"{name}: " if name else ""
@@ -121,7 +119,7 @@ class Run:
 class Comparison:
     """Runs are cut to the months they share; if too few, each keeps its own and ``aligned`` is false."""
 
-    def __init__(self, results: Sequence["Result"], names: Sequence[str] | None = None) -> None:
+    def __init__(self, results: Sequence[RunTables], names: Sequence[str] | None = None) -> None:
         if not results:
             raise InputError("There is nothing to report: give at least one result.")
         if names is None:
@@ -152,7 +150,7 @@ class Comparison:
         )
 
 
-def _span(result: "Result") -> pd.PeriodIndex:
+def _span(result: RunTables) -> pd.PeriodIndex:
     months = sorted(result.returns["month"].unique())
     return pd.period_range(months[0], months[-1], freq="M")
 

@@ -1,36 +1,18 @@
 """The figures that the page, the workbook and the tear sheet share."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
 from backtest.analytics.regression import Fit, regress
-from backtest.report import quant
-
-if TYPE_CHECKING:
-    from backtest.report.comparison import Portfolio
+from backtest.report.comparison import Portfolio
 
 
-def risk_figures(net: np.ndarray, excess: np.ndarray) -> dict[str, float]:
-    return {
-        "cagr": metrics.cagr(net),
-        "volatility": metrics.volatility(net),
-        "sharpe": metrics.sharpe(excess),
-        "lo_sharpe": metrics.lo_sharpe(excess),
-        "sortino": quant.sortino(excess),
-        "calmar": quant.calmar(net),
-        "max_drawdown": metrics.max_drawdown(net),
-        "cvar": metrics.cvar(net),
-    }
-
-
-def factor_fit(portfolio: "Portfolio") -> Fit:
+def factor_fit(portfolio: Portfolio) -> Fit:
     return regress(portfolio.excess, portfolio.run.factors.to_numpy(float))
 
 
-def benchmark_figures(portfolio: "Portfolio", benchmark: np.ndarray) -> dict[str, float]:
+def benchmark_figures(portfolio: Portfolio, benchmark: np.ndarray) -> dict[str, float]:
     fit = regress(portfolio.excess, (benchmark - portfolio.run.risk_free)[:, None])
     active = portfolio.net - benchmark
     return {
@@ -42,7 +24,7 @@ def benchmark_figures(portfolio: "Portfolio", benchmark: np.ndarray) -> dict[str
     }
 
 
-def cost_figures(portfolio: "Portfolio") -> dict[str, float]:
+def cost_figures(portfolio: Portfolio) -> dict[str, float]:
     """For a run with terms: the portfolio with none, and with all but its trading costs."""
     free, gross = portfolio.run.frictionless[portfolio], portfolio.column("gross_return")
     return {

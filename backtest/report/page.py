@@ -8,8 +8,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from backtest.config.wording import printable
 from backtest.report import svg
-from backtest.store.writing import atomic_file, printable
+from backtest.store.writing import atomic_file
 
 
 def _with_code(text: str) -> Markup:

@@ -1,7 +1,5 @@
 """A result as one matplotlib figure, for notebooks."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,12 +10,10 @@ from backtest.report import charts
 from backtest.report.comparison import Comparison
 from backtest.report.formats import span
 from backtest.report.style import chart_style, new_figure
-
-if TYPE_CHECKING:
-    from backtest.result import Result
+from backtest.store.tables import RunTables
 
 
-def plot_result(result: "Result") -> Figure:
+def plot_result(result: RunTables) -> Figure:
     """One row a method: growth, drawdown and funds held, with a line for each level."""
     comparison = Comparison([result])
     columns = [charts.growth(comparison), charts.drawdown(comparison), charts.funds_held(comparison)]

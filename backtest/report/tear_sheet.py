@@ -3,7 +3,6 @@
 import calendar
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,16 +12,15 @@ from backtest.errors import InputError
 from backtest.report import charts, formats, quant
 from backtest.report.blocks import Cell, Paragraph, Row, Table
 from backtest.report.comparison import Comparison, Portfolio
-from backtest.report.figures import benchmark_figures, calendar_years, risk_figures
+from backtest.report.figures import benchmark_figures, calendar_years
 from backtest.report.formats import number, percent, probability
 from backtest.report.page import write_page
+from backtest.report.risk_figures import risk_figures
 from backtest.report.sections import overview
 from backtest.report.sections.risk import RISK_COLUMNS
 from backtest.report.sections.rows import return_cell
 from backtest.report.writer import Place, report_path
-
-if TYPE_CHECKING:
-    from backtest.result import Result
+from backtest.store.tables import RunTables
 
 _TRAILING = {
     "3 months": 3,
@@ -36,7 +34,7 @@ _ROLLING = 12
 _CREDIT = "Sortino, Calmar, Omega, probabilistic Sharpe, moments and rolling figures by quantstats, monthly."
 
 
-def write_tear_sheet(result: "Result", path: Place, method: str, level: float | None = None) -> None:
+def write_tear_sheet(result: RunTables, path: Place, method: str, level: float | None = None) -> None:
     """Against the run's benchmark if it has one, or else against all eligible funds."""
     comparison = Comparison([result])
     portfolio = _find(comparison, method, level)

@@ -5,12 +5,12 @@ import math
 from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE
 from backtest.analytics.deflated import MIN_MONTHS
+from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison, Portfolio, families, named
 from backtest.report.figures import cost_figures
 from backtest.report.formats import number, percent, probability
 from backtest.report.luck import Interval, Luck, identical
-from backtest.store.writing import counted
 
 _EVERY_FUND = "holding every eligible fund"
 _FAMILIES_NAMED = 6

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from backtest.config.options import integer, parsed
 from backtest.errors import InputError
@@ -19,17 +18,15 @@ from backtest.report.sections.calibration import Calibration
 from backtest.report.sheets import sheets
 from backtest.report.verdict import verdict
 from backtest.report.workbook import write_tables
+from backtest.store.tables import RunTables
 from backtest.store.writing import ensure_writable
-
-if TYPE_CHECKING:
-    from backtest.result import Result
 
 Place = str | os.PathLike[str]
 SUFFIXES = (".html", ".xlsx")
 
 
 def write_report(
-    results: Sequence["Result"],
+    results: Sequence[RunTables],
     path: Place | Sequence[Place],
     *,
     names: Sequence[str] | None = None,

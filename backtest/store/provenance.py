@@ -14,7 +14,7 @@ from backtest.analytics.serial import serial_correlation
 from backtest.config.settings import Settings
 from backtest.data.history import History
 from backtest.data.panel import Panel
-from backtest.result import FORMAT_VERSION
+from backtest.store.tables import FORMAT_VERSION
 
 _PACKAGES = ("fundsieve", "numpy", "pandas", "scipy", "numba", "pyarrow")
 
@@ -88,7 +88,7 @@ def describe_method(method: Any) -> dict[str, Any]:
     simple = {
         name: value
         for name, value in options.items()
-        if isinstance(value, str | int | float | tuple | list | dict)
+        if isinstance(value, str | int | float | np.generic | tuple | list | dict)
     }
     described = {
         "class": f"{type(method).__module__}:{type(method).__qualname__}",
@@ -124,6 +124,7 @@ def describe_run(
             "format_version": FORMAT_VERSION,
             "settings": chosen,
             "methods": methods,
+            "rules": settings.rules_in_force(),
             "terms": terms,
             "versions": {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
             "simulated": any(source.get("simulated", False) for source in sources.values()),

@@ -1,11 +1,11 @@
 """A saved run, format 1."""
 
 import hashlib
-import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from backtest.errors import InputError
-from backtest.result import FORMAT_VERSION, Result
 from backtest.store.run_folder import MANIFEST, ensure_free, locate, replacing
+from backtest.store.tables import FORMAT_VERSION, RunTables
 from backtest.store.writing import write_csv
 
 ALWAYS_SAVED = (
@@ -25,9 +25,12 @@ ALWAYS_SAVED = (
     "returns.csv",
     "holdings.parquet",
     "trades.parquet",
+    "evidence.parquet",
     "factors.parquet",
     "summary.csv",
 )
+# Runs of the first release lack these.
+_ADDED_LATER = ("evidence",)
 
 
 def _by_month_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -54,13 +57,25 @@ def _write_parquet(parts: Iterable[pd.DataFrame], path: Path) -> None:
             writer.write_table(table)
 
 
-def save(result: Result, folder: str | os.PathLike[str], also: Callable[[Path], None] | None = None) -> None:
-    """``also`` writes further files (the reports) that are to appear together with the run."""
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def save(
+    result: RunTables,
+    folder: str | os.PathLike[str],
+    also: Callable[[Path], None] | None = None,
+    keep: Collection[Path] = (),
+) -> None:
+    """``also`` writes further files (the reports) that are to appear together with the run.
+
+    The earlier run's reports go with it, except those in ``keep``.
+    """
     place = Path(folder).expanduser()
     ensure_free(place, ALWAYS_SAVED)
     tables = {
-        "holdings": result._parts("holdings"),
-        "trades": result._parts("trades"),
+        **{name: result._parts(name) for name in result._large},
         "returns": [result.returns],
         "factors": [_by_month_text(result.factors)],
     }
@@ -68,7 +83,7 @@ def save(result: Result, folder: str | os.PathLike[str], also: Callable[[Path], 
         tables["frictionless"] = [result.frictionless]
     if result.benchmark is not None:
         tables["benchmark"] = [_by_month_text(result.benchmark.to_frame())]
-    with replacing(place, keep=result._own_reports) as staged:
+    with replacing(place, keep=keep) as staged:
         with ThreadPoolExecutor(2) as pool:  # Arrow releases the GIL
             writes = [
                 pool.submit(_write_parquet, table, staged / f"{name}.parquet")
@@ -79,9 +94,7 @@ def save(result: Result, folder: str | os.PathLike[str], also: Callable[[Path], 
             info = result.info
             for write in writes:
                 write.result()
-        files = {
-            path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(staged.iterdir())
-        }
+        files = {path.name: _sha256(path) for path in sorted(staged.iterdir())}
         manifest = json.dumps({**info, "files": files}, indent=2, ensure_ascii=False)
         (staged / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
         if also is not None:
@@ -107,40 +120,39 @@ def _manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a run saved by `Result.save` or the command line, of this release or an earlier one.
+def _row_groups(content: bytes) -> Iterator[pd.DataFrame]:
+    file = pq.ParquetFile(pa.BufferReader(content))
+    for group in range(file.num_row_groups):
+        yield file.read_row_group(group).to_pandas()
 
-    Args:
-        folder: The folder that holds its run.json.
 
-    Returns:
-        The run, as `run` returned it.
-
-    Examples:
-        >>> returns, factors = fundsieve.demo_data(n_funds=100)
-        >>> fundsieve.run(returns, factors, methods="ind", window=36).save("out")
-        >>> fundsieve.load("out").info["settings"]["window"]
-        36
-    """
+def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The keywords of ``RunTables``. Large tables are checked now, and unpacked when they are wanted."""
     place = Path(folder).expanduser()
     info = _manifest(place)
     files = info.pop("files", {})
 
-    def table(name: str) -> pd.DataFrame:
+    def content(name: str) -> bytes:
         path = locate(place, f"{name}.parquet")
-        content = path.read_bytes() if path.is_file() else b""
-        if hashlib.sha256(content).hexdigest() != files.get(path.name):
+        found = path.read_bytes() if path.is_file() else b""
+        if hashlib.sha256(found).hexdigest() != files.get(path.name):
             raise InputError(
                 f"{path} is missing, or has changed since the run was saved. Restore it or repeat the run."
             )
-        return pd.read_parquet(io.BytesIO(content))
+        return found
 
-    return Result(
-        returns=table("returns"),
-        holdings=table("holdings"),
-        trades=table("trades"),
-        frictionless=table("frictionless") if "frictionless.parquet" in files else None,
-        factors=_by_month_period(table("factors")),
-        benchmark=_by_month_period(table("benchmark")).iloc[:, 0] if "benchmark.parquet" in files else None,
-        info=info,
-    )
+    def table(name: str) -> pd.DataFrame:
+        return pd.concat(_row_groups(content(name)), ignore_index=True)
+
+    def has(name: str) -> bool:
+        return f"{name}.parquet" in files
+
+    return {
+        "returns": table("returns"),
+        "frictionless": table("frictionless") if has("frictionless") else None,
+        "factors": _by_month_period(table("factors")),
+        "benchmark": _by_month_period(table("benchmark")).iloc[:, 0] if has("benchmark") else None,
+        "info": info,
+        **{name: partial(_row_groups, content(name)) for name in ("holdings", "trades")},
+        **{name: partial(_row_groups, content(name)) for name in _ADDED_LATER if has(name)},
+    }

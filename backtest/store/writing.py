@@ -1,7 +1,6 @@
 """Writing files whole, and keeping users' text inert."""
 
 import os
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,17 +12,7 @@ from backtest.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def printable(text: str) -> str:
-    """Text with the characters that would steer a terminal spelled out."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def cannot_write(place: Path, error: OSError) -> InputError:
@@ -68,15 +57,6 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
             Path(folder, final.name).replace(final)
     except OSError as error:
         raise cannot_write(final, error) from None
-
-
-def as_text(table: "pd.DataFrame") -> "pd.DataFrame":
-    """With its categories spelled out: plain text compares, sorts and groups as users expect."""
-    coded = {name: column.array for name, column in table.items() if column.dtype == "category"}
-    spelled = table.copy(deep=False)
-    for name, column in coded.items():
-        spelled[name] = column.categories.array.take(column.codes)
-    return spelled
 
 
 def inert(value: object) -> object:

@@ -44,13 +44,6 @@ def factor_basis(F: Floats) -> tuple[Floats, int]:
 
 
 @kernel
-def prepare(X: Floats, F: Floats) -> tuple[Floats, int, Floats]:
-    """The factor basis and the funds' sums of squares. One call, as each call may wait for the GIL."""
-    basis, dependent = factor_basis(F)
-    return basis, dependent, column_squares(X)
-
-
-@kernel
 def intercepts(basis: Floats, scores: Floats, r: int) -> Floats:
     """OLS intercepts, from the scores on the basis vector that was made from the constant."""
     total = 0.0
@@ -81,13 +74,17 @@ def project(X: Floats, basis: Floats, squares: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def regress(X: Floats, basis: Floats, squares: Floats) -> tuple[Floats, Floats, int]:
-    """OLS on the factor basis: intercepts, residual sums of squares, and how many of those are zero."""
+def regress(X: Floats, F: Floats) -> tuple[int, tuple[Floats, Floats, Floats, Floats, int]]:
+    """The first dependent factor (-1 if none is), and the fields of ``Regression``."""
+    basis, dependent = factor_basis(F)
+    squares = column_squares(X)
+    if dependent >= 0:
+        return dependent, (basis, squares, squares, squares, 0)
     scores, residual_squares = project(X, basis, squares)
     degenerate = 0
     for i in range(len(residual_squares)):
         degenerate += residual_squares[i] == 0.0
-    return intercepts(basis, scores, len(basis) - 1), residual_squares, degenerate
+    return -1, (basis, squares, intercepts(basis, scores, len(basis) - 1), residual_squares, degenerate)
 
 
 @kernel

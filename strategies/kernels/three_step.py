@@ -6,8 +6,15 @@ import numpy as np
 
 from strategies.kernels.compile import Floats, Mask, kernel
 from strategies.kernels.latent import latent_directions
-from strategies.kernels.products import add_scaled, dot
-from strategies.kernels.regression import ROUNDING, intercepts, orthonormalise, project, residual_gram
+from strategies.kernels.products import add_scaled, column_squares, dot, extended_gram
+from strategies.kernels.regression import (
+    ROUNDING,
+    factor_basis,
+    intercepts,
+    orthonormalise,
+    project,
+    residual_gram,
+)
 
 
 @kernel
@@ -20,13 +27,20 @@ def _drop_rounding(mu: Floats, residual_squares: Floats, squares: Floats) -> Non
 
 @kernel
 def three_step(
-    X: Floats, G: Floats, squares: Floats, observed: Floats, rule: int
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """μ, the OLS intercepts ā, residual sums of squares, the basis [observed; latent] and its scores.
+    X: Floats, F: Floats, known_gram: Floats, squares: Floats, rule: int
+) -> tuple[int, Floats, tuple[Floats, Floats, Floats, Floats, Floats, Floats]]:
+    """The first dependent factor (-1 if none is), X Xᵀ, and the fields of ``ThreeStep``.
 
     With U the leading eigenvectors of R Rᵀ, the loadings are B = Xᵀ U Λ^(-1/2), so μ = ā − B Bᵀ ā needs
-    only the scores Uᵀ X: no matrix of funds by funds, and no matrix of residuals.
+    only the scores Uᵀ X: no matrix of funds by funds, and no matrix of residuals. ``squares``, each fund's
+    sum of squares, may be empty. All this is one call, since each call may have to wait for the GIL.
     """
+    observed, dependent = factor_basis(F)
+    G = extended_gram(X, known_gram)
+    if not len(squares):
+        squares = column_squares(X)
+    if dependent >= 0:
+        return dependent, G, (squares, squares, squares, squares, observed, observed)
     n, p = X.shape
     known = len(observed)
     total = 0.0
@@ -47,7 +61,7 @@ def three_step(
         loading = scores[known + j]
         add_scaled(mu, -dot(loading, intercept) / values[j], loading)
     _drop_rounding(mu, residual_squares, squares)
-    return mu, intercept, residual_squares, basis, scores
+    return -1, G, (mu, intercept, squares, residual_squares, basis, scores)
 
 
 @kernel

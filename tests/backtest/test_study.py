@@ -197,6 +197,7 @@ def test_a_plain_subclass_sets_its_own_defaults():
         name, n_latent = "mine", 3
 
     assert (Mine().name, Mine().n_latent, Mine(n_latent=1).n_latent) == ("mine", 3, 1)
+    assert (Mine(name="yd").name, Mine(n_latent="ratio").n_latent) == ("yd", "ratio")
 
 
 def test_a_method_is_recorded_as_it_was_when_it_ran():
@@ -236,3 +237,46 @@ def test_series_display_and_pickling():
         result.series("yd", 0.2)
     assert "Months in cash" in repr(result) and "<table" in result._repr_html_()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(result)).trades, result.trades)
+
+
+def test_a_backtest_runs_the_methods_own_steps(monkeypatch):
+    usual = run(methods="yd").evidence
+    monkeypatch.setattr(strategies.YD, "_half", lambda self, half: 2 * (2 * half.three_step("ratio").mu,))
+    np.testing.assert_allclose(run(methods="yd").evidence["statistic"], 4 * usual["statistic"])
+
+
+def test_the_evidence_has_every_tested_fund_and_yields_the_holdings():
+    result = run(methods="ind,yd_r", lag=1, rebalance_every=5)
+    evidence = result.evidence
+    assert evidence["month"].unique().tolist() == result.returns["month"].unique()[::5].tolist()
+    for (month, method), rows in evidence.groupby(["month", "method"]):
+        past = slice(pd.Period(month) - 25, pd.Period(month) - 2)
+        X = RETURNS[past].dropna(axis=1).sub(FACTORS["RF"][past], axis=0)
+        alone = strategies.get(method).test(X, FACTORS[past].drop(columns="RF")).to_frame()
+        pd.testing.assert_frame_equal(rows.set_index("fund")[alone.columns], alone, check_index_type=False)
+        held = result.holdings.query("month == @month and method == @method and level == 0.1")
+        assert held["fund"].tolist() == rows.query("q_value <= 0.1 and alpha > 0")["fund"].tolist()
+
+
+def test_the_frictionless_twin_keeps_the_portfolio_rules_and_drops_the_terms():
+    rules = {"methods": "ind,yd", "max_funds": 3, "max_weight": 0.2, "when_empty": "hold"}
+    free = run(**rules)
+    assert free.frictionless is None and not free.info["terms"]
+    pd.testing.assert_frame_equal(run(**rules, lag=1, notice=2, cost_bps=50).frictionless, free.returns)
+
+
+def test_numpy_options_are_recorded():
+    described = run(methods=[strategies.DECOY(n_latent=np.int64(2), skew_guard=np.False_)]).info["methods"][0]
+    assert (described["n_latent"], described["skew_guard"]) == (2, False)
+
+
+def test_a_mistyped_keyword_of_report(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'title'"):
+        run().report(tmp_path / "report.html", titel="Mine")
+
+
+def test_dealing_terms_reach_a_fund_whose_name_only_looks_the_same():
+    returns = RETURNS.rename(columns={"F000": "Caf\u00e9 One"})
+    funds = pd.DataFrame({"notice": {"Cafe\u0301\u00a0One": 3}})
+    info = backtest.run(returns, FACTORS, window=24, methods="ind", funds=funds).info
+    assert info["terms"] == {"notice": "per fund"} and not info["warnings"]

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from backtest.config.keywords import takes
 from backtest.config.settings import Settings
 from backtest.data.history import read_history
 from backtest.engine.threads import Progress, stop_if_abandoned
-from backtest.errors import InputError, MethodError, notify
+from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.calibration.result import MEASURES, Calibration
@@ -21,11 +20,13 @@ from backtest.experiments.calibration.span import complete_funds, give_notices, 
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, mean_with_error, power
 from backtest.store.provenance import is_simulated
-from strategies.batch import private_copy, require_months, scorer
+from strategies.evidence import is_selected
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.regression import factor_basis
-from strategies.method import BuiltIn, Method, Scores, without_degenerate
-from strategies.window import Window
+from strategies.method import BuiltIn, Method
+from strategies.own_method import private_copy, require_months, scorers
+from strategies.scoring import score
+from strategies.window import Labels, Window
 
 _REPLICATIONS_A_TASK = 10
 _MOST_DRAWS = 20
@@ -52,18 +53,9 @@ class _Experiment:
         """Who is selected: methods by levels by funds."""
         stop_if_abandoned()
         place = f"the months drawn in replication {replication + 1}"
-        window = Window(
-            X, F, labels=self.funds, columns=self.columns, factor_names=self.factor_names, place=place
-        )
-        found = without_degenerate(window, [partial(self._score, method, place) for method in methods])
-        levels = np.array(self.levels)[:, None]
-        return np.array([(q_value <= levels) & (alpha > 0) for alpha, _, q_value in found])
-
-    def _score(self, method: Method, place: str, window: Window) -> Scores:
-        try:
-            return scorer(method, self.months)(window)
-        except Exception as error:
-            raise MethodError.of(method.name, f"on {place}", error) from error
+        window = Window(X, F, Labels(self.funds, self.factor_names, self.months), self.columns, place=place)
+        found, levels = score(scorers(methods), window, lambda: f"on {place}"), np.array(self.levels)[:, None]
+        return np.array([is_selected(each.alpha, each.q_value, levels) for each in found])
 
 
 def _is_collinear(F: Floats) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from backtest.analytics.labels import level_label, method_label
-from backtest.store.writing import printable
+from backtest.config.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,14 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-OURS = ("backtest", "strategies")
+from _fundsieve_guard import PACKAGES
+
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _NOT_ITS_OWN = ("__builtins__", "__warningregistry__", "__annotations__")
 
 
 def is_ours(module: types.ModuleType) -> bool:
-    return module.__name__.partition(".")[0] in OURS
+    return module.__name__.partition(".")[0] in PACKAGES
 
 
 def is_loose(module: types.ModuleType) -> bool:
@@ -49,7 +50,7 @@ def as_loaded(thing: Any, module: str) -> Any:
 
 def _loose_files(name: str) -> list[Path]:
     """The source of a top-level module or package, unless it is installed or ours."""
-    spec = None if name in OURS else PathFinder.find_spec(name)
+    spec = None if name in PACKAGES else PathFinder.find_spec(name)
     if spec is None:
         return []
     places = spec.submodule_search_locations or [spec.origin or ""]

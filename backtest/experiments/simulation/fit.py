@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.settings import Rates
+from backtest.data.history import History
 from backtest.data.panel import build_panel
+from backtest.data.screens import Screened
 from backtest.errors import InputError, notify
 from backtest.experiments.simulation.generator import Moments
-from strategies.window import Window
 
 _DEFAULT_MONTHS = 120
 
@@ -39,10 +40,9 @@ def fit_moments(
             f"{span} is too short to fit {r} factors. Give start and end {r + 2} months or more."
         )
     panel.require_factors(first, last)
-    X, F = panel.excess[first : last + 1], np.array(panel.factors[first : last + 1], order="C")
-    X = np.array(X[:, np.isfinite(X).all(axis=0)], order="C")
-    squares = Window(X, F, factor_names=panel.factor_names, place=span).regression.residual_squares
-    X, squares = X[:, squares > 0], squares[squares > 0]
+    [window] = History.of(panel, Screened(None, None, []), n).windows([last])
+    squares = window.regression.residual_squares
+    X, F, squares = window.X[:, squares > 0], window.F, squares[squares > 0]
     if len(squares) < 2:
         raise InputError(
             f"Fitting moments takes at least 2 funds that report in every month of {span}; found "

@@ -21,8 +21,10 @@ from backtest.experiments.simulation.fit import Fit, fit_moments
 from backtest.experiments.simulation.generator import Array, FactorModel, Moments
 from backtest.experiments.simulation.published import published
 from backtest.experiments.simulation.result import Simulation
-from strategies.batch import evaluate, is_built_in, private_copy, require_months
 from strategies.method import BuiltIn
+from strategies.own_method import is_built_in, private_copy, require_months, scorers
+from strategies.scoring import score
+from strategies.window import Window
 
 _REPLICATIONS_A_TASK = 10
 # The paper's figures still bear comparison when only these differ: its moments are unpublished anyway.
@@ -95,11 +97,11 @@ def simulate(
         checkpoint=checkpoint,
         progress=progress,
     )
-    tables = [
-        _table(plan, done[number * len(batches) : (number + 1) * len(batches)])
-        for number, plan in enumerate(plans)
-    ]
-    descriptions = {plan.name: _description(plan, experiment.replications, fit) for plan in plans}
+    tables, descriptions = [], {}
+    for number, plan in enumerate(plans):
+        own = done[number * len(batches) : (number + 1) * len(batches)]
+        tables.append(_table(plan, own))
+        descriptions[plan.name] = _description(plan, experiment.replications, fit, own[0]["one_sided"])
     return Simulation(pd.concat(tables, ignore_index=True), descriptions)
 
 
@@ -165,6 +167,7 @@ def _replicate(plans: Sequence[_Plan], task: tuple[int, int, int]) -> dict[str, 
         ma=design.ma,
     )
     shares, powers = np.empty((2, last - first, len(design.signals), len(methods), len(plan.levels)))
+    one_sided = np.zeros(len(methods), bool)
     for row, replication in enumerate(range(first, last)):
         rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(replication,)))
         factors, loadings, errors = model.draw(rng, design.n_months, design.n_funds)
@@ -172,16 +175,16 @@ def _replicate(plans: Sequence[_Plan], task: tuple[int, int, int]) -> dict[str, 
         for column, signal in enumerate(design.signals):
             stop_if_abandoned()
             alpha = signal * signs
-            for place, evidence in enumerate(
-                evaluate(methods, alpha + noise, factors[:, : design.n_observed])
-            ):
+            window = Window(np.ascontiguousarray(alpha + noise), factors[:, : design.n_observed].copy())
+            for place, evidence in enumerate(score(scorers(methods), window)):
+                one_sided[place] |= not evidence.two_sided
                 # A one-sided method makes no claim about negative alphas.
                 pick = evidence.rejected if evidence.two_sided else evidence.selected
                 truth = alpha != 0 if evidence.two_sided else alpha > 0
                 picked = np.array([pick(level) for level in plan.levels])
                 shares[row, column, place] = false_discovery_share(picked, truth)
                 powers[row, column, place] = power(picked, truth)
-    return {"fdr": shares, "power": powers}
+    return {"fdr": shares, "power": powers, "one_sided": one_sided}
 
 
 def _table(plan: _Plan, batches: Sequence[Mapping[str, Array]]) -> pd.DataFrame:
@@ -189,9 +192,9 @@ def _table(plan: _Plan, batches: Sequence[Mapping[str, Array]]) -> pd.DataFrame:
     table = pd.MultiIndex.from_product(axes, names=["design", "signal", "method", "level"]).to_frame(
         index=False
     )
-    for score in ("fdr", "power"):
-        mean, error = mean_with_error(np.concatenate([batch[score] for batch in batches]))
-        table[score], table[f"{score}_se"] = mean.ravel(), error.ravel()
+    for measure in ("fdr", "power"):
+        mean, error = mean_with_error(np.concatenate([batch[measure] for batch in batches]))
+        table[measure], table[f"{measure}_se"] = mean.ravel(), error.ravel()
     figures = np.array([published(*row[:4]) for row in table.itertuples(index=False)])
     comparable = plan.design.changes(plan.name).keys() <= _COMPARABLE_CHANGES
     as_published = [method.name for method in plan.methods if comparable and _runs_as_published(method)]
@@ -204,7 +207,7 @@ def _runs_as_published(method: Any) -> bool:
     return is_built_in(method) and method.two_sided and not getattr(method, "hac", False)
 
 
-def _description(plan: _Plan, replications: int, fit: Fit | None) -> str:
+def _description(plan: _Plan, replications: int, fit: Fit | None, one_sided: Array) -> str:
     design = plan.design
     sentences = [
         f"{replications:,} simulated panels of the {plan.name} design, each {design.n_months} months of "
@@ -215,11 +218,11 @@ def _description(plan: _Plan, replications: int, fit: Fit | None) -> str:
     if fit:
         sentences.append(fit.description)
     by_options: dict[str, list[str]] = {}
-    for method in plan.methods:
+    for method, is_one_sided in zip(plan.methods, one_sided, strict=True):
         label = method_label(method.name)
         if isinstance(method, BuiltIn) and (options := _options_set(method)):
             by_options.setdefault(_listed(options), []).append(label)
-        if not getattr(method, "two_sided", True):
+        if is_one_sided:
             sentences.append(f"{label} is one-sided, and is scored on positive alphas alone.")
     sentences += [f"{', '.join(labels)}: {options}." for options, labels in by_options.items()]
     return " ".join(sentences)

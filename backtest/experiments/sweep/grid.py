@@ -6,12 +6,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from backtest.config.method_lookup import options_for, resolve_methods
-from backtest.config.settings import MethodOptions, Settings, Terms
+from backtest.config.settings import MethodOptions, Rules, Settings, Terms
 from backtest.errors import InputError, notify, suggestion
 
 _PLURALS = {"method": "methods", "level": "levels"}
 _METHOD_OPTIONS = [name for name in MethodOptions.names() if name not in _PLURALS.values()]
-SWEPT = ["window", *MethodOptions.names(), *Terms.names()]
+SWEPT = ["window", *MethodOptions.names(), *Rules.names(), *Terms.names()]
 
 
 class Variant(NamedTuple):

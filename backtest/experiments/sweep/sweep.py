@@ -11,19 +11,21 @@ import pandas as pd
 
 from backtest.config.keywords import takes
 from backtest.config.method_lookup import UNIVERSE
-from backtest.config.settings import Settings, Terms
+from backtest.config.settings import Rules, Settings, Terms
 from backtest.data.history import History, read_history
-from backtest.engine.candidates import Selections, find_candidates, prepare_methods, selected
-from backtest.engine.loop import run_months, window_ends
+from backtest.engine.calendar import Calendar, held_rows
+from backtest.engine.cautions import give_warnings
+from backtest.engine.loop import run_months
+from backtest.engine.policy import method_policies
 from backtest.engine.restrictions import FundTerms
+from backtest.engine.testing import Tested, find_evidence, prepare_methods
 from backtest.engine.threads import Progress
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.sweep.grid import Variant, split_grid, variants
 from backtest.experiments.sweep.result import Sweep
 from backtest.store.provenance import is_simulated
-from backtest.study import give_warnings, held_rows
-from strategies.batch import is_built_in, private_copy
+from strategies.own_method import is_built_in, private_copy
 
 _WINDOWS_A_TASK = 30
 _KEPT = ("level", "return", "excess_return", "n_funds", "turnover")
@@ -49,6 +51,7 @@ class _EvidenceTask(NamedTuple):
 
 class _AccountsTask(NamedTuple):
     window: int
+    rules: Rules
     terms: Terms
     fund_terms: FundTerms
     evidence: list[Arrays]
@@ -56,32 +59,30 @@ class _AccountsTask(NamedTuple):
 
 def _find_evidence(data: _Data, task: _EvidenceTask) -> Arrays:
     """The funds that pass the highest level, all windows end to end."""
-    methods, levels = [private_copy(task.method)], [max(data.levels)]
-    [[found]] = find_candidates(data.over(task.window), methods, task.last_rows, levels, workers=1)
+    [found] = find_evidence(
+        data.over(task.window), [private_copy(task.method)], task.last_rows, workers=1
+    ).values()
+    passing = [tested.within(max(data.levels)) for tested in found.values()]
     return {
         "last_rows": np.array(list(found)),
-        "ends": np.cumsum([len(each.funds) for each in found.values()]),
-        "funds": np.concatenate([each.funds for each in found.values()]),
-        "scores": np.concatenate([each.scores for each in found.values()], axis=1),
+        "ends": np.cumsum([len(each.funds) for each in passing]),
+        **{name: np.concatenate([getattr(each, name) for each in passing]) for name in Tested._fields},
     }
 
 
-def _unpacked(evidence: Iterable[Arrays], levels: tuple[float, ...]) -> Selections:
-    found: Selections = [{} for _ in levels]
+def _unpacked(evidence: Iterable[Arrays]) -> dict[int, Tested]:
+    found = {}
     for part in evidence:
         ends = part["ends"].tolist()
         for last_row, lo, hi in zip(part["last_rows"].tolist(), [0, *ends], ends, strict=False):
-            by_level = selected(part["funds"][lo:hi].copy(), part["scores"][None, :, lo:hi].copy(), levels)
-            for by_row, passing in zip(found, by_level, strict=True):
-                by_row[last_row] = passing
+            found[last_row] = Tested(**{name: part[name][lo:hi] for name in Tested._fields})
     return found
 
 
 def _keep_accounts(data: _Data, task: _AccountsTask) -> Arrays:
-    candidates = {"method": _unpacked(task.evidence, data.levels)}
-    records = run_months(
-        data.over(task.window), candidates, data.levels, data.rows, task.terms, task.fund_terms
-    )
+    history = data.over(task.window)
+    policies = method_policies(history, {"method": _unpacked(task.evidence)}, data.levels, task.rules)
+    records = run_months(history, policies, Calendar(data.rows, task.terms), task.fund_terms)
     table = records.returns()
     return {name: table[name].to_numpy() for name in _KEPT}
 
@@ -95,8 +96,10 @@ def _evidence_tasks(data: _Data, planned: list[Variant]) -> list[tuple[tuple[Any
         window, method = group[0].settings.window, group[0].method
         history = data.over(window)
         for variant in group:
-            history.require_eligible_funds(window_ends(data.rows, variant.settings))
-        last_rows = sorted({row for variant in group for row in window_ends(data.rows, variant.settings)})
+            history.require_eligible_funds(Calendar(data.rows, variant.settings).window_ends)
+        last_rows = sorted(
+            {row for variant in group for row in Calendar(data.rows, variant.settings).window_ends}
+        )
         prepare_methods(history, [method], last_rows)
         # A user's method may keep state, so it meets all its windows in one task.
         step = _WINDOWS_A_TASK if is_built_in(method) else len(last_rows)
@@ -153,7 +156,7 @@ def sweep(
     )
     fund_terms = [FundTerms.of(history.panel, variant.settings, funds) for variant in planned]
     evidence_tasks = _evidence_tasks(data, planned)
-    give_warnings(history, data.rows, longest, fund_terms[0])
+    give_warnings(history, Calendar(data.rows, longest), fund_terms[0])
 
     perform = partial(run_tasks, workers=workers, scheduler=scheduler, checkpoint=checkpoint)
     total = len(evidence_tasks) + len(planned)
@@ -165,7 +168,11 @@ def sweep(
         evidence.setdefault(key, []).append(part)
     accounts_tasks = [
         _AccountsTask(
-            variant.settings.window, Terms.pick(vars(variant.settings)), own, evidence[variant.evidence]
+            variant.settings.window,
+            Rules.pick(vars(variant.settings)),
+            Terms.pick(vars(variant.settings)),
+            own,
+            evidence[variant.evidence],
         )
         for variant, own in zip(planned, fund_terms, strict=True)
     ]

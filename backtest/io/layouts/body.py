@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, month_number, resolve, spell
 from backtest.io.cells.grid import Grid
@@ -13,7 +14,6 @@ from backtest.io.cells.numerals import has_figure, is_missing, is_number, is_wor
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.table import choose_table, title_lines
-from backtest.store.writing import counted
 
 _MOST_HEADER_ROWS = 40
 _CELLS_LOOKED_AT = 400

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
@@ -22,7 +23,6 @@ from backtest.io.layouts.table import (
     title_lines,
     word_series,
 )
-from backtest.store.writing import counted
 
 
 def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from backtest.config.wording import counted
 from backtest.errors import suggestion
 from backtest.io import limits, vocabulary
 from backtest.io.cells.dates import Dates
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import Numbers, has_figure
 from backtest.io.context import Context, listed, quoted
-from backtest.store.writing import counted
 
 
 @dataclass

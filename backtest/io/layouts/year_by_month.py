@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, year_number
 from backtest.io.cells.grid import Grid
@@ -20,7 +21,6 @@ from backtest.io.layouts.table import (
     require_whole_rows,
     title_lines,
 )
-from backtest.store.writing import counted
 
 
 def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:

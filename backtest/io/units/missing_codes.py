@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from backtest.config.wording import counted
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.table import Table, first_marked
 from backtest.io.units.inference import Stated
-from backtest.store.writing import counted
 
 _CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
 _POSITIVE_CODES = (999.0, 999.9, 999.99, 9999.0, 9999.99, 99999.0, 999999.0)

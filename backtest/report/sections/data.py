@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.comparison import Comparison, Run
 from backtest.report.formats import number, percent, setting
-from backtest.store.writing import counted
 
 _METHODS = {
     "ind": "IND tests each fund's alpha alone, with no allowance for the number of funds.",

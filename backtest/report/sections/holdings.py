@@ -6,12 +6,12 @@ import pandas as pd
 from backtest.analytics.holdings import Stakes, first_months, overlap, spells
 from backtest.analytics.labels import level_label
 from backtest.analytics.metrics import MONTHS_A_YEAR
+from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, families
 from backtest.report.formats import MISSING, number, percent, small_probability
 from backtest.report.sections.rows import abreast, rows
-from backtest.store.writing import counted
 
 _PICKS_SHOWN, _PICKS_FOLDED = 8, 500
 _METHODS_ABREAST = 10

@@ -2,12 +2,12 @@
 
 from backtest.analytics.bootstrap import DRAWS, block_length
 from backtest.analytics.deflated import MIN_MONTHS
+from backtest.config.wording import counted
 from backtest.report.blocks import Block, Cell, Paragraph, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, named
 from backtest.report.formats import MISSING, number, probability, small_probability
 from backtest.report.luck import Interval, Luck
 from backtest.report.sections.rows import rows
-from backtest.store.writing import counted
 
 
 def section(comparison: Comparison, luck: Luck) -> Section:

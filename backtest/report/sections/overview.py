@@ -6,13 +6,13 @@ from typing import Any
 from backtest.analytics.advice import cash_advice, mostly_cash
 from backtest.analytics.deflated import MIN_MONTHS
 from backtest.analytics.labels import level_label, listed
+from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Cell, Paragraph, Row, Table
 from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Run, families, named
 from backtest.report.formats import number, percent
 from backtest.report.luck import Luck
 from backtest.report.sections.rows import rows
-from backtest.store.writing import counted
 
 _LEVELS_ABREAST = 4
 _MEASURES: dict[str, Callable[[dict[str, Any]], str]] = {
@@ -29,7 +29,10 @@ def description(run: Run) -> str:
     files = [item["name"] for item in run.info["inputs"] if item["role"] == "returns"][:-1]
     source = f" in {listed(files)}" if files else ""
     eligible = number(run.universe.table["n_eligible"].mean(), 0)
-    terms = ", ".join(f"{name} {formats.setting(value)}" for name, value in run.info["terms"].items())
+    terms, rules = (
+        ", ".join(f"{name} {formats.setting(value)}" for name, value in run.info.get(key, {}).items())
+        for key in ("terms", "rules")
+    )
     kind = "simulated fund" if run.info["simulated"] else "fund"
     factors = counted(len(data["factors"]), "observed factor") if data["factors"] else "no observed factors"
     return (
@@ -38,6 +41,7 @@ def description(run: Run) -> str:
         f"using a rolling {window}-month window and {factors}. "
         f"Track record: {formats.span(run.months)}, {counted(len(run.months), 'month')}, "
         f"{f'under these terms: {terms}' if terms else 'without costs or dealing terms'}."
+        f"{f' Portfolio rules: {rules}.' if rules else ''}"
     )
 
 

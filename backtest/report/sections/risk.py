@@ -8,8 +8,9 @@ from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.charts import BENCHMARK
 from backtest.report.comparison import Comparison, Portfolio, Run
-from backtest.report.figures import benchmark_figures, factor_fit, risk_figures
+from backtest.report.figures import benchmark_figures, factor_fit
 from backtest.report.formats import MISSING, number, percent
+from backtest.report.risk_figures import risk_figures
 from backtest.report.sections.rows import abreast, rows
 
 _FACTORS_ABREAST = 9

@@ -51,7 +51,7 @@ def test_a_run_comes_back_whole_and_can_be_saved_again(old, new, tmp_path):
 
 def test_large_tables_are_built_and_saved_in_parts(old, tmp_path, monkeypatch):
     expected = old.holdings, old.trades
-    monkeypatch.setattr("backtest.engine.recorder._ROWS_AT_ONCE", 700)
+    monkeypatch.setattr("backtest.engine.tables._ROWS_AT_ONCE", 700)
     result = backtest.run(RETURNS, FACTORS, window=24, cost_bps=20, notice=1)
     result.save(tmp_path)
     for found in (result, backtest.load(tmp_path)):
@@ -160,3 +160,10 @@ def test_a_damaged_run_is_refused(new, tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         backtest.load(tmp_path)
+
+
+def test_the_evidence_is_saved_and_an_older_run_says_that_it_has_none(new, tmp_path):
+    new.save(tmp_path)
+    pd.testing.assert_frame_equal(backtest.load(tmp_path).evidence, new.evidence)
+    with pytest.raises(InputError, match="saved before fundsieve kept the table 'evidence'"):
+        _ = backtest.load(Path(__file__).parents[2] / "fixtures" / "saved_runs" / "format_1").evidence

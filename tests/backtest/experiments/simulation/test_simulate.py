@@ -207,3 +207,16 @@ def test_a_methods_name_stays_text():
     html = backtest.simulate(methods=strategies.YD(name="<b>", n_latent=1), **SMALL)._repr_html_()
     assert "&lt;b&gt;" in html
     assert "<b>" not in html
+
+
+def test_a_wrapped_one_sided_method_is_scored_as_the_method_itself():
+    class Wrapped:
+        name = "wrapped"
+
+        def test(self, X, F):
+            return strategies.DECOY().test(X, F)
+
+    found = backtest.simulate(methods=["decoy", Wrapped()], n_funds=200, signals=0.4, replications=3)
+    own, wrapped = (found.table.query("method == @name")["power"].tolist() for name in ("decoy", "wrapped"))
+    assert own == wrapped and min(own) > 0.5
+    assert "wrapped is one-sided" in found.description

@@ -3,27 +3,29 @@
 import numpy as np
 
 from backtest.analytics.labels import level_label, listed
+from backtest.data.eligibility import CONSTANT, TOO_FEW_MONTHS
 from backtest.data.history import History
-from backtest.engine.candidates import Candidates
 from backtest.engine.policy import Target
+from backtest.engine.testing import Tested
 
 
 def why_ineligible(history: History, last_row: int, column: int) -> str:
     rows = history.rows(last_row)
     reported, months = history.panel.reported[rows, column], history.panel.months[rows]
-    missing = [str(month) for month in months[np.isnan(reported)]]
-    if missing:
+    standing = history.standing[last_row, column]
+    if standing == TOO_FEW_MONTHS:
+        missing = [str(month) for month in months[np.isnan(reported)]]
         which = listed(missing) if len(missing) <= 3 else f"the first is {missing[0]}, the last {missing[-1]}"
         return f"it has no return for {len(missing)} of the months {history.span(last_row)} ({which})"
-    if (reported == reported[0]).all():
+    if standing == CONSTANT:
         return f"its returns from {history.span(last_row)} are all the same ({reported[0]:.2%})"
     screens = "; ".join(each.rstrip(".") for each in history.screened.barred_by(rows, column))
     return f"it is screened out ({screens})"
 
 
-def why_tested_fund(evidence: Candidates, target: Target, column: int, level: float) -> str:
+def why_tested_fund(evidence: Tested, target: Target, column: int, level: float) -> str:
     place = int(np.searchsorted(evidence.funds, column))
-    alpha, statistic, q_value = evidence.scores[:, place]
+    alpha, statistic, q_value = evidence.alpha[place], evidence.statistic[place], evidence.q_value[place]
     has_alpha, passes = f"its alpha is {alpha:.3%} a month", f"its q-value of {q_value:.4g}"
     if column in target.selected.funds and target.weights is not None:
         return f"in, at a weight of {target.weights[0]:.2%}: {has_alpha} and {passes} is within the level"

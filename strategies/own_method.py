@@ -1,8 +1,8 @@
-"""Several methods on one window, users' own among them, sharing what work they can."""
+"""A user's method beside the built-in ones: what it is handed, and the checks on what it returns."""
 
 import copy
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 from strategies.errors import InputError
 from strategies.evidence import Evidence
 from strategies.kernels.compile import Floats
-from strategies.method import BuiltIn, Method, Scores, without_degenerate
+from strategies.method import BuiltIn, Method
+from strategies.scoring import Scorer
 from strategies.window import Window
 
 
@@ -62,7 +63,7 @@ def _in_order(values: pd.Series, name: str, funds: pd.Index) -> pd.Series:
 def _returned(evidence: Any, name: str, funds: pd.Index) -> Floats:
     values = getattr(evidence, name, None)
     if values is None:
-        raise InputError(f"test() returned no {name}. Return strategies.Evidence(alpha, statistic, q_value).")
+        raise InputError(f"test() returned no {name}. Return fundsieve.Evidence(alpha, statistic, q_value).")
     if isinstance(values, pd.Series) and len(values) == len(funds):
         values = _in_order(values, name, funds)
     if np.asarray(values).dtype == bool:
@@ -75,34 +76,33 @@ def _returned(evidence: Any, name: str, funds: pd.Index) -> Floats:
     return values
 
 
-def _own_scores(method: Method, months: pd.Index | None, window: Window) -> Scores:
-    X = _private_frame(window.X, months, [window.labels[i] for i in window.columns.tolist()])
-    F = _private_frame(window.F, months, window.factor_names) if window.n_factors else None
-    funds = X.columns
-    evidence = method.test(X, F)
-    alpha, q_value = (_returned(evidence, name, funds) for name in ("alpha", "q_value"))
-    if np.isnan(alpha).all() or np.isnan(q_value).all():
-        raise InputError("test() returned NaN for every fund. To select nothing, return q-values of 1.")
-    if (q_value < 0).any():
-        raise InputError("test() returned a negative q_value. Return the least level that rejects each fund.")
-    has_statistic = getattr(evidence, "statistic", None) is not None
-    return alpha, _returned(evidence, "statistic", funds) if has_statistic else alpha, q_value
+@dataclass(frozen=True)
+class _OwnScorer:
+    """Hands the method read-only DataFrames, and F=None for no factors."""
+
+    method: Method
+
+    @property
+    def name(self) -> str:
+        return self.method.name
+
+    def _evidence(self, window: Window) -> Evidence:
+        X = _private_frame(window.X, window.months, window.fund_names)
+        F = _private_frame(window.F, window.months, window.labels.factors) if window.n_factors else None
+        funds = X.columns
+        returned = self.method.test(X, F)
+        alpha, q_value = (_returned(returned, name, funds) for name in ("alpha", "q_value"))
+        if np.isnan(alpha).all() or np.isnan(q_value).all():
+            raise InputError("test() returned NaN for every fund. To select nothing, return q-values of 1.")
+        if (q_value < 0).any():
+            raise InputError(
+                "test() returned a negative q_value. Return the least level that rejects each fund."
+            )
+        has_statistic = getattr(returned, "statistic", None) is not None
+        statistic = _returned(returned, "statistic", funds) if has_statistic else alpha
+        two_sided = all(getattr(each, "two_sided", True) for each in (self.method, returned))
+        return Evidence(alpha, statistic, q_value, method=self.name, two_sided=two_sided)
 
 
-def scorer(method: Method, months: pd.Index | None = None) -> Callable[[Window], Scores]:
-    """Users' methods are handed read-only DataFrames, indexed by ``months``, and F=None for no factors."""
-    if is_built_in(method):
-        return method._scores
-    return partial(_own_scores, method, months)
-
-
-def evaluate(methods: Sequence[Method], X: Floats, F: Floats | None) -> list[Evidence]:
-    """Each method's evidence on finite arrays."""
-    returns = np.require(X, np.float64, ["C", "W"])
-    factors = np.empty((len(X), 0)) if F is None else np.require(F, np.float64, ["C", "W"])
-    require_months(methods, len(X), factors.shape[1])
-    found = without_degenerate(Window(returns, factors), [scorer(method) for method in methods])
-    return [
-        Evidence(*scores, method=method.name, two_sided=getattr(method, "two_sided", True))
-        for method, scores in zip(methods, found, strict=True)
-    ]
+def scorers(methods: Sequence[Method]) -> list[Scorer]:
+    return [method if is_built_in(method) else _OwnScorer(method) for method in methods]

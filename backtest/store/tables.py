@@ -1,0 +1,113 @@
+"""The tables of one run: what is saved, and what reports are made from."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.config import options
+from backtest.config.options import parsed
+from backtest.engine.tables import as_text
+from backtest.errors import InputError
+
+FORMAT_VERSION = 1
+Parts = Callable[[], Iterable[pd.DataFrame]]
+
+
+class RunTables:
+    """The data of a ``Result``. A large table is given whole, or as a function that yields it in parts."""
+
+    def __init__(
+        self,
+        *,
+        returns: pd.DataFrame,
+        holdings: pd.DataFrame | Parts,
+        trades: pd.DataFrame | Parts,
+        frictionless: pd.DataFrame | None,
+        factors: pd.DataFrame,
+        benchmark: pd.Series | None,
+        info: dict[str, Any] | Callable[[], dict[str, Any]],
+        evidence: pd.DataFrame | Parts | None = None,
+    ) -> None:
+        self.returns, self.frictionless = returns, frictionless
+        self.factors, self.benchmark = factors, benchmark
+        large = {"holdings": holdings, "trades": trades, "evidence": evidence}
+        self._large = {name: source for name, source in large.items() if source is not None}
+        self._info = info
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """One row a month, portfolio and fund held."""
+        return self._table("holdings")
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        """One row a fill. Amounts are in units of the portfolio's starting value."""
+        return self._table("trades")
+
+    @property
+    def evidence(self) -> pd.DataFrame:
+        """One row a rebalancing month, method and tested fund, with its alpha, statistic and q-value."""
+        return self._table("evidence")
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """Settings, versions, input hashes, and what was inferred and screened."""
+        if callable(self._info):
+            self._info = self._info()
+        return self._info
+
+    def _parts(self, name: str) -> Iterable[pd.DataFrame]:
+        if name not in self._large:
+            raise InputError(
+                f"This run was saved before fundsieve kept the table {name!r}. Repeat the run to get it."
+            )
+        source = self._large[name]
+        return [source] if isinstance(source, pd.DataFrame) else source()
+
+    def _table(self, name: str) -> pd.DataFrame:
+        """Built when it is first wanted."""
+        if not isinstance(self._large.get(name), pd.DataFrame):
+            self._large[name] = pd.concat(map(as_text, self._parts(name)), ignore_index=True)
+        return self._large[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_large": {name: self._table(name) for name in self._large}, "_info": self.info}
+
+    def summary(self) -> pd.DataFrame:
+        """One row a portfolio. The Sharpe ratio is annual, and NaN for one that was always cash."""
+        return summarise(self.returns)
+
+    def series(self, method: str, level: float | None = None) -> pd.Series:
+        """One portfolio's monthly total returns, net of costs.
+
+        Args:
+            method: A method's name, or "universe" for all eligible funds.
+            level: Its level, if the run has several.
+
+        Returns:
+            Decimals, on month-end dates.
+        """
+        level = None if level is None or level != level else parsed("level", options.level, level)
+        portfolios = portfolio_rows(self.returns)
+        matches = [
+            (name, own_level, rows)
+            for name, own_level, rows in portfolios
+            if name == str(method).lower()
+            and (level is None or math.isnan(own_level) or math.isclose(own_level, level))
+        ]
+        if len(matches) != 1:
+            methods = ", ".join(dict.fromkeys(name for name, _, _ in portfolios))
+            levels = ", ".join(f"{each:g}" for each in self.returns["level"].dropna().unique())
+            raise InputError(
+                f"No single portfolio has method {method!r} and level {level!r}. "
+                f"Name one of the methods {methods} and one of the levels {levels}."
+            )
+        name, own_level, rows = matches[0]
+        months = np.array(self.returns["month"].iloc[rows].tolist(), dtype="datetime64[M]")
+        dates = pd.DatetimeIndex((months + 1).astype("datetime64[D]") - 1, name="month").as_unit("ns")
+        label = name if math.isnan(own_level) else f"{name} {own_level:g}"
+        return pd.Series(self.returns["return"].to_numpy()[rows], index=dates, name=label)
