@@ -259,7 +259,7 @@ def test_the_evidence_has_every_tested_fund_and_yields_the_holdings():
 
 
 def test_the_frictionless_twin_keeps_the_portfolio_rules_and_drops_the_terms():
-    rules = {"methods": "ind,yd", "max_funds": 3, "max_weight": 0.2, "when_empty": "hold"}
+    rules = {"methods": "ind,yd", "start": "2012-03", "max_funds": 3, "max_weight": 0.2, "when_empty": "hold"}
     free = run(**rules)
     assert free.frictionless is None and not free.info["terms"]
     pd.testing.assert_frame_equal(run(**rules, lag=1, notice=2, cost_bps=50).frictionless, free.returns)
@@ -280,3 +280,14 @@ def test_dealing_terms_reach_a_fund_whose_name_only_looks_the_same():
     funds = pd.DataFrame({"notice": {"Cafe\u0301\u00a0One": 3}})
     info = backtest.run(returns, FACTORS, window=24, methods="ind", funds=funds).info
     assert info["terms"] == {"notice": "per fund"} and not info["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("options", "ends"),
+    [({"max_funds": 2}, ["09", "10", "11"]), ({"lag": 3, "rebalance_every": 3}, ["06", "09", "10", "11"])],
+)
+def test_only_the_windows_of_the_run_and_of_its_twin_are_tested(options, ends):
+    seen = []
+    method = own_method(lambda X, F: seen.append(str(X.index[-1])) or strategies.IND().test(X, F))
+    run(methods=[method], start="2014-10", **options)
+    assert seen == [f"2014-{month}" for month in ends]
