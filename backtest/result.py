@@ -41,7 +41,17 @@ class Result(RunTables):
         return plot_result(self)
 
     def report(self, path: PathLike = "report.html", **options: Any) -> Path:
-        """Write the comparison report: a page or a workbook, by the suffix .html or .xlsx."""
+        """Write the comparison report.
+
+        The keywords are `title`; `calibration`, from `calibrate`; `trials`, the number of portfolios ever
+        tried, for the deflated Sharpe ratio; and `seed`, for the bootstrap.
+
+        Args:
+            path: A page (.html) or a workbook (.xlsx).
+
+        Returns:
+            The path written.
+        """
         from backtest.report.writer import write_report
 
         known = [
