@@ -57,7 +57,7 @@ def _entry(name: str) -> Entry:
     if key not in METHODS:
         raise InputError(
             f"Unknown method {name!r}. {suggestion(key, METHODS)} "
-            f"The built-in methods are {', '.join(METHODS)}; your own is given as module:Class."
+            f"The built-in methods are {', '.join(METHODS)}; your own is given as module:Class or file.py:Class."
         )
     return METHODS[key]
 

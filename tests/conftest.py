@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -11,3 +12,10 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The test workers already fill the cores, and BLAS threads would only fight them."""
+    with threadpool_limits(1):
+        yield

@@ -76,7 +76,7 @@ def cash_notes(comparison: Comparison) -> list[Paragraph]:
     notes = [run.prefix + text for run in comparison.runs for text in cash_advice(run.summary)]
     # Under some terms, the count of months in cash does not tell the whole story.
     invested = [portfolio for portfolio in comparison.selections if not mostly_cash(portfolio.summary)]
-    if thin := [p for p in invested if p.run.frictionless and p.column("cash").mean() > 0.5]:
+    if thin := [p for p in invested if p.column("cash").mean() > 0.5]:
         notes.append(
             f"More than half in cash on average: {named(thin)}. The likely reason is orders waiting to be "
             "filled or, if `--max-weight` is set, too few funds selected to take the money."

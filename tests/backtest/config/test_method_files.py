@@ -4,7 +4,8 @@ import sys
 import pytest
 
 import fundsieve
-from backtest.config.method_files import is_file_reference, methods_beside
+from backtest.cli.app import main
+from backtest.config.method_files import is_file_reference
 from backtest.config.method_lookup import resolve_methods
 
 METHOD = """
@@ -81,8 +82,18 @@ def test_a_wrong_reference_names_the_cause(tmp_path, reference, cause):
         resolve_methods([reference], {})
 
 
-def test_paths_in_a_study_file_start_from_its_folder(tmp_path):
-    assert methods_beside(tmp_path, "yd, rule.py:Mine") == ["yd", f"{tmp_path / 'rule.py'}:Mine"]
+@pytest.mark.parametrize(
+    ("command", "keys"),
+    [("run --no-report", 'methods = "ind, rule.py:Mine"'), ("sweep", '[sweep]\nmethods = ["rule.py:Mine"]')],
+)
+def test_paths_in_a_study_file_start_from_its_folder(tmp_path, capsys, command, keys):
+    write(tmp_path / "rule.py", "wrong")
+    folder = write(tmp_path / "study" / "rule.py", "beside").parent
+    fundsieve.demo_data(n_funds=20)[0].to_csv(folder / "funds.csv")
+    (folder / "study.toml").write_text(f'returns = "funds.csv"\nstart = "2019-01"\n{keys}')
+    with pytest.raises(SystemExit, match="0"):
+        main([*command.split(), "--config", "study/study.toml", "--out", "out"])
+    assert "beside" in capsys.readouterr().out.lower()
 
 
 def test_a_sweep_resumes_until_the_file_changes(tmp_path):
