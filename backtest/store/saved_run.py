@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from backtest.errors import InputError
 from backtest.store.run_folder import MANIFEST, ensure_free, locate, replacing
-from backtest.store.tables import FORMAT_VERSION, RunTables
+from backtest.store.tables import ADDED_LATER, FORMAT_VERSION, RunTables
 from backtest.store.writing import write_csv
 
 ALWAYS_SAVED = (
@@ -25,12 +25,10 @@ ALWAYS_SAVED = (
     "returns.csv",
     "holdings.parquet",
     "trades.parquet",
-    "evidence.parquet",
+    *(f"{name}.parquet" for name in ADDED_LATER),
     "factors.parquet",
     "summary.csv",
 )
-# Runs of the first release lack these.
-_ADDED_LATER = ("evidence",)
 
 
 def _by_month_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -154,5 +152,5 @@ def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
         "benchmark": _by_month_period(table("benchmark")).iloc[:, 0] if has("benchmark") else None,
         "info": info,
         **{name: partial(_row_groups, content(name)) for name in ("holdings", "trades")},
-        **{name: partial(_row_groups, content(name)) for name in _ADDED_LATER if has(name)},
+        **{name: partial(_row_groups, content(name)) for name in ADDED_LATER if has(name)},
     }

@@ -14,6 +14,8 @@ from backtest.engine.tables import as_text
 from backtest.errors import InputError
 
 FORMAT_VERSION = 1
+# Runs of the first release lack these tables.
+ADDED_LATER = ("evidence",)
 Parts = Callable[[], Iterable[pd.DataFrame]]
 
 
@@ -30,12 +32,11 @@ class RunTables:
         factors: pd.DataFrame,
         benchmark: pd.Series | None,
         info: dict[str, Any] | Callable[[], dict[str, Any]],
-        evidence: pd.DataFrame | Parts | None = None,
+        **added_later: pd.DataFrame | Parts,
     ) -> None:
         self.returns, self.frictionless = returns, frictionless
         self.factors, self.benchmark = factors, benchmark
-        large = {"holdings": holdings, "trades": trades, "evidence": evidence}
-        self._large = {name: source for name, source in large.items() if source is not None}
+        self._large = {"holdings": holdings, "trades": trades, **added_later}
         self._info = info
 
     @property
