@@ -29,6 +29,15 @@ for _name in COMMANDS:
     app.command(_name, cls=PanelledCommand, short_help=_command.__doc__.splitlines()[0])(_command)
 
 
+def _explained(error: Exception) -> str:
+    if not any(isinstance(each, MemoryError) for each in (error, error.__cause__)):
+        return str(error)
+    return (
+        "This job needs more memory than is free. Give it fewer funds, months, methods or levels, use fewer "
+        "--workers, or run it on a larger machine."
+    )
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -38,8 +47,8 @@ def main(arguments: list[str] | None = None) -> None:
     with command_line():
         try:
             app(args=arguments, prog_name="fundsieve")
-        except InputError as error:
-            print(f"Error: {printable(str(error))}", file=sys.stderr)
+        except (InputError, MemoryError) as error:
+            print(f"Error: {printable(_explained(error))}", file=sys.stderr)
             sys.exit(2)
         finally:
             LOGGER.removeHandler(handler)

@@ -9,12 +9,15 @@ import numbers
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
+from backtest.config.limits import MAX_LIST
 from backtest.errors import InputError, suggestion
 
 Parser = Callable[[Any], Any]
+_LONGEST_SHOWN = 200
 
 
 def option(default: Any, parse: Parser, help: str, *, metavar: str = "TEXT", repeat: bool = False) -> Any:
@@ -27,13 +30,17 @@ def flag_name(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _shown(value: Any) -> str:
+    return shown if len(shown := repr(value)) <= _LONGEST_SHOWN else f"{shown[:_LONGEST_SHOWN]}…"
+
+
 def parsed(name: str, parse: Parser, value: Any) -> Any:
     try:
         return parse(value)
     except InputError:
         raise
     except ValueError as expected:
-        raise InputError(f"{name} ({flag_name(name)}) must be {expected}; got {value!r}.") from None
+        raise InputError(f"{name} ({flag_name(name)}) must be {expected}; got {_shown(value)}.") from None
 
 
 def require_known(given: Iterable[str], known: Collection[str]) -> None:
@@ -90,13 +97,15 @@ def path(value: Any) -> Path:
 def _as_float(value: Any) -> float:
     try:
         return math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return math.nan
 
 
-def integer(least: int) -> Parser:
+def integer(least: int, most: float = math.inf) -> Parser:
     def parse(value: Any) -> int:
         found = _as_float(value)
+        if found > most:
+            raise ValueError(f"a whole number, at most {most:,}")
         if not found.is_integer() or found < least:
             raise ValueError(f"a whole number, at least {least}")
         return int(value) if isinstance(value, numbers.Integral) else int(found)
@@ -131,16 +140,18 @@ def month(value: Any) -> str:
     return f"{found[1]}-{int(found[2] or found[3]):02d}"
 
 
-def several(parse_one: Parser, *, split: bool = True) -> Parser:
+def several(parse_one: Parser, *, split: bool = True, most: int = MAX_LIST) -> Parser:
     """A list, a single value, or (with ``split``) comma-separated text, as a non-empty tuple."""
 
     def parse(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
             value = [part.strip() for part in value.split(",")] if split else [value]
-        items = tuple(map(parse_one, value if isinstance(value, Iterable) else [value]))
+        items = list(islice(value, most + 1)) if isinstance(value, Iterable) else [value]
         if not items:
             raise ValueError("a list with at least one entry")
-        return items
+        if len(items) > most:
+            raise ValueError(f"a list of at most {most:,} entries")
+        return tuple(map(parse_one, items))
 
     return parse
 

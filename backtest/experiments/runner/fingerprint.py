@@ -48,11 +48,14 @@ class _Describer(pickle.Pickler):
         self.modules: dict[str, types.ModuleType] = {}
 
     def meet(self, module: types.ModuleType | None) -> None:
-        if module is not None and module.__name__ not in self.modules and not is_ours(module):
+        waiting = [] if module is None else [module]
+        while waiting:
+            if (module := waiting.pop()).__name__ in self.modules or is_ours(module):
+                continue
             self.modules[module.__name__] = module
-            for value in list(vars(module).values()) if is_loose(module) else ():
-                if (used := _home(value)) is not None and is_loose(used):
-                    self.meet(used)
+            if is_loose(module):
+                used = map(_home, list(vars(module).values()))
+                waiting += (each for each in used if each is not None and is_loose(each))
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, pd.Index):

@@ -10,6 +10,7 @@ from backtest.config.settings import Execution
 from backtest.engine.threads import Progress, mapped
 from backtest.errors import InputError, notify
 from backtest.experiments.runner.checkpoints import Arrays, Checkpoints
+from backtest.experiments.runner.pace import announcing
 
 TaskFunction = Callable[[Any, Any], Arrays]
 
@@ -46,8 +47,9 @@ def run_tasks(
     if results:
         notify(f"Resuming: {len(results)} of {len(tasks)} tasks were already finished in {checkpoint}.")
     waiting = {number: task for number, task in enumerate(tasks) if number not in results}
-    with _started(function, shared, waiting, execution) as finishing:
+    with announcing(len(waiting)) as count_one, _started(function, shared, waiting, execution) as finishing:
         for number, result in finishing:
+            count_one()
             checkpoints.keep(number, result)
             results[number] = result
             if progress is not None:

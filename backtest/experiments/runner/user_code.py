@@ -3,13 +3,16 @@
 import ast
 import sysconfig
 import types
+from functools import partial
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from _fundsieve_guard import PACKAGES
 
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_INSTALLED = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+# These also name the user site, and the system's libraries as a virtual environment sees them.
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _NOT_ITS_OWN = ("__builtins__", "__warningregistry__", "__annotations__")
 
 
@@ -17,34 +20,38 @@ def is_ours(module: types.ModuleType) -> bool:
     return module.__name__.partition(".")[0] in PACKAGES
 
 
+def _is_installed(place: str) -> bool:
+    path = Path(place)
+    return not _LIBRARY_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _INSTALLED))
+
+
 def is_loose(module: types.ModuleType) -> bool:
     """Whether it is the user's own file or notebook, rather than something installed."""
     file = getattr(module, "__file__", None)
-    return not is_ours(module) and (
-        not file.startswith(_INSTALLED) if file else module.__name__ == "__main__"
-    )
+    return not is_ours(module) and (not _is_installed(file) if file else module.__name__ == "__main__")
 
 
-def as_loaded(thing: Any, module: str) -> Any:
+def as_loaded(thing: Any, module: str, within: tuple[int, ...] = ()) -> Any:
     """A module's code and plain constants as they are in memory, which its file may no longer show."""
+    if id(thing) in within:  # a package that imports its own submodule holds itself, for one
+        return None
+    inner = partial(as_loaded, module=module, within=(*within, id(thing)))
     if isinstance(thing, types.CodeType):
-        return thing.co_code, thing.co_names, [as_loaded(value, module) for value in thing.co_consts]
+        return thing.co_code, thing.co_names, [inner(value) for value in thing.co_consts]
     if isinstance(thing, types.FunctionType):
-        return as_loaded(thing.__code__, module), as_loaded(thing.__defaults__, module)
+        return inner(thing.__code__), inner(thing.__defaults__)
     if isinstance(thing, types.ModuleType | type) and module in (
         thing.__name__,
         getattr(thing, "__module__", ""),
     ):
         members = sorted(
-            (name, as_loaded(value, module))
-            for name, value in vars(thing).items()
-            if name not in _NOT_ITS_OWN
+            (name, inner(value)) for name, value in vars(thing).items() if name not in _NOT_ITS_OWN
         )
         return [member for member in members if member[1] is not None]
     if isinstance(thing, dict):
-        return [(key, as_loaded(value, module)) for key, value in thing.items() if isinstance(key, str | int)]
+        return [(key, inner(value)) for key, value in thing.items() if isinstance(key, str | int)]
     if isinstance(thing, tuple):
-        return [as_loaded(value, module) for value in thing]
+        return [inner(value) for value in thing]
     return thing if isinstance(thing, str | int | float) else None
 
 
@@ -54,7 +61,7 @@ def _loose_files(name: str) -> list[Path]:
     if spec is None:
         return []
     places = spec.submodule_search_locations or [spec.origin or ""]
-    loose = [Path(place) for place in places if not place.startswith(_INSTALLED)]
+    loose = [Path(place) for place in places if not _is_installed(place)]
     return [path for place in loose for path in (place.rglob("*.py") if place.is_dir() else [place])]
 
 

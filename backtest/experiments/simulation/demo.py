@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from backtest.config.limits import MAX_SIMULATED_FUNDS
 from backtest.config.options import integer, parsed, switch
 from backtest.experiments.simulation.generator import Array, FactorModel, Moments
 
@@ -53,7 +54,7 @@ def demo_data(
         ((180, 100), (180, 8))
     """
     seed = parsed("seed", integer(0), seed)
-    n_funds = parsed("n_funds", integer(1), n_funds)
+    n_funds = parsed("n_funds", integer(1, MAX_SIMULATED_FUNDS), n_funds)
     ragged = parsed("ragged", switch, ragged)
     months = pd.period_range(_FIRST_MONTH, _LAST_MONTH, freq="M", name="month")
     for_model, for_funds, for_lives = np.random.default_rng(seed).spawn(3)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from backtest.config import limits
 from backtest.config.options import Options, Parser, choice, integer, month, number, option, several
 from backtest.config.settings import MethodOptions
 from backtest.errors import InputError
@@ -43,6 +44,7 @@ _OTHER_METHODS = {"heterogeneous": (*_TABLE_METHODS, "yd_r"), "dense": ("yd", "y
 _real = number(lambda value: abs(value) <= 1e6, "a number between -1e6 and 1e6")
 _size = number(lambda value: 0 <= value <= 1e6, "a number from 0 to 1e6")
 _share = number(lambda value: 0 <= value <= 1, "from 0 to 1")
+_coefficients = several(_real, most=limits.MAX_ARMA_ORDER)
 _correlation = number(lambda value: abs(value) < 1, "between -1 and 1")
 
 
@@ -63,14 +65,14 @@ def _variances(value: Any) -> tuple[float, ...]:
 def _stationary(value: Any) -> tuple[float, ...]:
     import numpy as np
 
-    coefficients = several(_real)(value)
+    coefficients = _coefficients(value)
     if np.abs(np.roots([1, *(-c for c in coefficients)])).max() > 0.995:
         raise ValueError("the coefficients of a stationary autoregression (roots up to 0.995), such as 0.2")
     return coefficients
 
 
 def _distinct(parse_one: Parser) -> Parser:
-    return lambda value: tuple(dict.fromkeys(several(parse_one)(value)))
+    return lambda value: tuple(dict.fromkeys(several(parse_one, most=limits.MAX_SIGNALS)(value)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +82,9 @@ class Experiment(Options):
     design: tuple[str, ...] = option(
         ("normal",), _distinct(choice(*DESIGNS)), f"One or more of {', '.join(DESIGNS)}.", metavar="NAMES"
     )
-    replications: int = option(200, integer(2), "Panels drawn for each design.", metavar="N")
+    replications: int = option(
+        200, integer(2, limits.MAX_REPLICATIONS), "Panels drawn for each design.", metavar="N"
+    )
     seed: int = option(0, integer(0), "Seed of the random panels.", metavar="N")
     start: str | None = option(
         None, month, "First month for fitting moments to RETURNS (default: ten years back).", metavar="MONTH"
@@ -101,9 +105,13 @@ class Design(Options):
     signals: tuple[float, ...] = _parameter(
         _distinct(_size), "Sizes ν of the true alphas; an error of variance 1 has size 1.", "NUMBERS"
     )
-    n_months: int = _parameter(integer(2), "Months in a panel (paper: 200).", "N")
-    n_funds: int = _parameter(integer(1), "Funds in a panel (paper: 1000).", "N")
-    n_factors: int = _parameter(integer(0), "Factors, observed and latent (paper: 7).", "N")
+    n_months: int = _parameter(
+        integer(2, limits.MAX_SIMULATED_MONTHS), "Months in a panel (paper: 200).", "N"
+    )
+    n_funds: int = _parameter(integer(1, limits.MAX_SIMULATED_FUNDS), "Funds in a panel (paper: 1000).", "N")
+    n_factors: int = _parameter(
+        integer(0, limits.MAX_SIMULATED_FACTORS), "Factors, observed and latent (paper: 7).", "N"
+    )
     n_observed: int = _parameter(
         integer(0), "How many of them, from the first, are observed (paper: 3).", "N"
     )
@@ -121,7 +129,7 @@ class Design(Options):
     garch: tuple[float, float] = _parameter(_garch, "The factors' ARCH and GARCH coefficients.", "A,B")
     serial_share: float = _parameter(_share, "Share of funds with ARMA errors.", "SHARE")
     ar: tuple[float, ...] = _parameter(_stationary, "Their autoregressive coefficients.", "NUMBERS")
-    ma: tuple[float, ...] = _parameter(several(_real), "Their moving-average coefficients.", "NUMBERS")
+    ma: tuple[float, ...] = _parameter(_coefficients, "Their moving-average coefficients.", "NUMBERS")
     loading_mean: float = _parameter(_real, "Mean of the factor loadings.", "NUMBER")
     loading_sd: float = _parameter(_size, "Standard deviation of the factor loadings.", "NUMBER")
 
@@ -130,6 +138,8 @@ class Design(Options):
         design = cls.pick({**DESIGNS[name], **given})
         if "n_observed" not in given:
             design = replace(design, n_observed=min(design.n_observed, design.n_factors))
+        sizes = {"funds": design.n_funds, "months": design.n_months}
+        limits.check_product(sizes, "returns in a panel", limits.MAX_PANEL_RETURNS)
         if design.n_observed > design.n_factors:
             raise InputError(
                 f"n_observed (--n-observed) is {design.n_observed}, but the panel has only "

@@ -11,6 +11,7 @@ import pandas as pd
 
 from backtest.analytics.labels import method_label
 from backtest.config.keywords import takes
+from backtest.config.limits import check_replications
 from backtest.config.settings import MethodOptions, Rates
 from backtest.engine.threads import stop_if_abandoned
 from backtest.errors import InputError, suggestion
@@ -132,15 +133,21 @@ def _plan(name: str, given: Mapping[str, Any], fit: Fit | None, seed: int) -> _P
 
 
 def _prepare_methods(plans: Sequence[_Plan], replications: int) -> None:
-    """Refuse panels too short for a method, and let a slow one give one estimate for all the designs."""
+    """Refuse what is too large, or too short for a method. A slow one gives one estimate for all designs."""
     for plan in plans:
+        signals = {"signals": len(plan.design.signals)}
+        check_replications(
+            replications,
+            panel={"funds": plan.design.n_funds, "months": plan.design.n_months, **signals},
+            scored={"methods": len(plan.methods), "levels": len(plan.levels), **signals},
+        )
         require_months(plan.methods, plan.design.n_months, plan.design.n_observed)
     # Every design has the same size of panel.
     n_months, n_funds = plans[0].design.n_months, plans[0].design.n_funds
     built_in = {m.name: m for plan in plans for m in plan.methods if isinstance(m, BuiltIn)}
     for name, method in built_in.items():
-        signals = sum(len(plan.design.signals) for plan in plans if name in (m.name for m in plan.methods))
-        method._announce(n_months, n_funds, replications * signals)
+        windows = sum(len(plan.design.signals) for plan in plans if name in (m.name for m in plan.methods))
+        method._announce(n_months, n_funds, replications * windows)
 
 
 def _alpha_signs(design: Design) -> Array:

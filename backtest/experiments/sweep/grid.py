@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
+from backtest.config.limits import MAX_TRIALS, check_product
 from backtest.config.method_lookup import options_for, resolve_methods
 from backtest.config.settings import MethodOptions, Rules, Settings, Terms
 from backtest.errors import InputError, notify, suggestion
@@ -29,7 +30,12 @@ def setting_label(values: Mapping[str, Any]) -> str:
 
 
 def _values(name: str, given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    values = list(islice(given, MAX_TRIALS + 1)) if is_list else []
+    if len(values) > MAX_TRIALS:
+        raise InputError(
+            f"The sweep's {name} has over {MAX_TRIALS:,} values, the limit on trials. Try fewer."
+        )
     if not values:
         raise InputError(f"The sweep's {name} must be a list of the values to try; got {given!r}.")
     # TOML has no null, so "none" stands for a setting that is off.
@@ -55,7 +61,10 @@ def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[st
     if replaced := [name for name in axes if name in options]:
         notify(f"The grid varies {', '.join(replaced)}, so the single values given for them are not used.")
     lists = {name: axes.pop(name) for name in _PLURALS.values() if name in axes}
-    return Settings.build({**options, **lists}), axes
+    base = Settings.build({**options, **lists})
+    sizes = {f"values of {name}": len(values) for name, values in axes.items()}
+    check_product(sizes | {"methods": len(base.methods), "levels": len(base.levels)}, "trials", MAX_TRIALS)
+    return base, axes
 
 
 def variants(base: Settings, axes: Mapping[str, list[Any]]) -> list[Variant]:
