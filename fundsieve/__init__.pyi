@@ -38,6 +38,9 @@ from strategies import Method as Method
 from strategies import PCA as PCA
 from strategies import SBH as SBH
 from strategies import SN as SN
+from strategies import TopAlpha as TopAlpha
+from strategies import TopReturn as TopReturn
+from strategies import TopSharpe as TopSharpe
 from strategies import YD as YD
 from strategies import YD_R as YD_R
 from strategies import YD_TH as YD_TH
@@ -55,6 +58,9 @@ __all__ = [
     "SBH",
     "SN",
     "FARM",
+    "TopReturn",
+    "TopSharpe",
+    "TopAlpha",
     "Evidence",
     "InputError",
     "Method",

@@ -10,6 +10,9 @@ from strategies.fat import FAT as FAT
 from strategies.ind import IND as IND
 from strategies.method import Method as Method
 from strategies.pca import PCA as PCA
+from strategies.ranking import TopAlpha as TopAlpha
+from strategies.ranking import TopReturn as TopReturn
+from strategies.ranking import TopSharpe as TopSharpe
 from strategies.registry import get as get
 from strategies.registry import names as names
 from strategies.sbh import SBH as SBH
@@ -29,6 +32,9 @@ __all__ = [
     "SBH",
     "SN",
     "FARM",
+    "TopReturn",
+    "TopSharpe",
+    "TopAlpha",
     "Evidence",
     "InputError",
     "Method",

@@ -10,7 +10,7 @@ from strategies.kernels.compile import Floats
 from strategies.window import Labels, Window
 
 
-def _matrix(given: Any, what: str, remedy: str) -> Floats:
+def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
     try:
         values = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -19,8 +19,8 @@ def _matrix(given: Any, what: str, remedy: str) -> Floats:
         values = values.reshape(-1, 1)
     if values.ndim != 2:
         raise InputError(f"{what} must be a table with one row a month; got shape {values.shape}.")
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+    if (faults := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+        row, column = np.argwhere(faults)[0]
         place = f"row {row}, column {column}"
         if isinstance(given, pd.DataFrame):
             place = f"{given.index[row]}, column {given.columns[column]!r}"
@@ -33,8 +33,8 @@ def _months(given: Any) -> list[str] | None:
     return list(index.strftime("%Y-%m")) if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) else None
 
 
-def checked_window(X: Any, F: Any) -> Window:
-    returns = _matrix(X, "X", "Test only funds that are complete over the window: X.dropna(axis=1).")
+def checked_window(X: Any, F: Any, *, gaps: bool) -> Window:
+    returns = _matrix(X, "X", "Test only funds that are complete over the window: X.dropna(axis=1).", gaps)
     factors = np.empty((len(returns), 0)) if F is None else _matrix(F, "F", "Fill it or drop that factor.")
     if len(factors) != len(returns):
         raise InputError(f"X has {len(returns)} months and F has {len(factors)}. Give both the same months.")
@@ -51,4 +51,4 @@ def checked_window(X: Any, F: Any) -> Window:
             "leave it out: test(X.sub(F['RF'], axis=0), F.drop(columns='RF'))."
         )
     funds = list(X.columns) if isinstance(X, pd.DataFrame) else range(returns.shape[1])
-    return Window(returns, factors, Labels(funds, factor_names))
+    return Window.with_gaps(returns, factors, Labels(funds, factor_names), np.arange(len(funds)))

@@ -1,6 +1,6 @@
 """What a method found in one window."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from html import escape
 from typing import Any
 
@@ -13,9 +13,10 @@ SCORES = ("alpha", "statistic", "q_value")
 _ARRAYS = (np.ndarray, pd.Series)
 
 
-def is_selected(alpha: Any, q_value: Any, bound: Any) -> Any:
-    """The selection rule: a q-value within the bound, and a positive alpha."""
-    return (q_value <= bound) & (alpha > 0)
+def is_selected(alpha: Any, q_value: Any, bound: Any, requires_positive_alpha: bool) -> Any:
+    """The selection rule: a q-value within the bound and, except for ranking rules, a positive alpha."""
+    within = q_value <= bound
+    return within & (alpha > 0) if requires_positive_alpha else within
 
 
 def _checked(level: float) -> float:
@@ -43,6 +44,7 @@ class Evidence:
     _: KW_ONLY
     method: str = ""
     two_sided: bool = True
+    requires_positive_alpha: bool = True
 
     def __post_init__(self) -> None:
         for name in SCORES:
@@ -55,7 +57,7 @@ class Evidence:
 
     def selected(self, level: float) -> Any:
         """Which funds are rejected at this level and have a positive alpha."""
-        return is_selected(self.alpha, self.q_value, _checked(level))
+        return is_selected(self.alpha, self.q_value, _checked(level), self.requires_positive_alpha)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({name: getattr(self, name) for name in SCORES}).rename_axis("fund")
@@ -65,6 +67,9 @@ class Evidence:
         from strategies.plotting import plot_evidence
 
         return plot_evidence(self, level)
+
+    def _reordered(self, places: Any) -> "Evidence":
+        return replace(self, **{name: getattr(self, name)[places] for name in SCORES})
 
     def _heading(self) -> str:
         counts = " / ".join(str(int(self.selected(level).sum())) for level in (0.05, 0.10, 0.15))

@@ -29,6 +29,8 @@ class BuiltIn:
 
     name: str
     two_sided: ClassVar[bool] = True
+    accepts_gaps: ClassVar[bool] = False
+    requires_positive_alpha: ClassVar[bool] = True
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         method = super().__new__(cls)
@@ -46,16 +48,17 @@ class BuiltIn:
         """Test each fund's alpha on one window.
 
         Args:
-            X: Excess returns with no gaps: months by funds, oldest first.
+            X: Excess returns: months by funds, oldest first. NaN is allowed only if the method `accepts_gaps`.
             F: The observed factors over the same months, without `RF`.
 
         Returns:
             Each fund's alpha, statistic and q-value.
         """
-        window = checked_window(X, F)
+        window = checked_window(X, F, gaps=self.accepts_gaps)
         self._require_months(window.n_months, window.n_factors)
         self._announce(window.n_months, window.n_funds, 1)
         [evidence] = score([self], window)
+        evidence = evidence._reordered(window.columns_with_short.argsort())
         if not isinstance(X, pd.DataFrame):
             return evidence
         return replace(
@@ -63,7 +66,12 @@ class BuiltIn:
         )
 
     def _evidence(self, window: Window) -> Evidence:
-        return Evidence(*self._scores(window), method=self.name, two_sided=self.two_sided)
+        return Evidence(
+            *self._scores(window),
+            method=self.name,
+            two_sided=self.two_sided,
+            requires_positive_alpha=self.requires_positive_alpha,
+        )
 
     def _scores(self, window: Window) -> Scores:
         """Alpha, statistic and q-value."""

@@ -86,8 +86,19 @@ class _OwnScorer:
     def name(self) -> str:
         return self.method.name
 
+    @property
+    def accepts_gaps(self) -> bool:
+        return bool(getattr(self.method, "accepts_gaps", False))
+
     def _evidence(self, window: Window) -> Evidence:
-        X = _private_frame(window.X, window.months, window.fund_names)
+        values, columns = (
+            (window.with_short, window.columns_with_short)
+            if self.accepts_gaps
+            else (window.X, window.columns)
+        )
+        order = columns.argsort()
+        names = [window.labels.funds[column] for column in columns[order].tolist()]
+        X = _private_frame(values[:, order], window.months, names)
         F = _private_frame(window.F, window.months, window.labels.factors) if window.n_factors else None
         funds = X.columns
         returned = self.method.test(X, F)
@@ -100,8 +111,16 @@ class _OwnScorer:
             )
         has_statistic = getattr(returned, "statistic", None) is not None
         statistic = _returned(returned, "statistic", funds) if has_statistic else alpha
-        two_sided = all(getattr(each, "two_sided", True) for each in (self.method, returned))
-        return Evidence(alpha, statistic, q_value, method=self.name, two_sided=two_sided)
+        traits = {
+            name: all(getattr(each, name, True) for each in (self.method, returned))
+            for name in ("two_sided", "requires_positive_alpha")
+        }
+        return Evidence(alpha, statistic, q_value, method=self.name, **traits)._reordered(order.argsort())
+
+
+def ranks(method: Method) -> bool:
+    """Whether it is a ranking rule, whose level is a share of the funds and no FDR."""
+    return not getattr(method, "requires_positive_alpha", True)
 
 
 def scorers(methods: Sequence[Method]) -> list[Scorer]:

@@ -20,6 +20,10 @@ class Entry(NamedTuple):
         return getattr(import_module(f"strategies.{self.module}"), self.class_name)
 
     @property
+    def ranks(self) -> bool:
+        return not self.load().requires_positive_alpha
+
+    @property
     def options(self) -> list[str]:
         return [declared.name for declared in fields(self.load())]
 
@@ -35,6 +39,9 @@ _ENTRIES = (
     Entry("sbh", "SBH", "sbh", "SBH", "alphas from a regression across funds"),
     Entry("sn", "SN", "sn", "SN", "self-normalised tests, which need no bandwidth"),
     Entry("farm", "FARM", "farm", "FARM", "factor-adjusted tests that resist outliers"),
+    Entry("top_return", "Top return", "ranking", "TopReturn", "the highest mean returns"),
+    Entry("top_sharpe", "Top Sharpe", "ranking", "TopSharpe", "the highest Sharpe ratios"),
+    Entry("top_alpha", "Top alpha", "ranking", "TopAlpha", "the highest t ratios of alpha"),
 )
 METHODS = {entry.name: entry for entry in _ENTRIES}
 

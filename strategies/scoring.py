@@ -21,14 +21,17 @@ class Scorer(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def accepts_gaps(self) -> bool: ...
+
     def _evidence(self, window: Window) -> Evidence: ...
 
 
 def score(scorers: Sequence[Scorer], window: Window, when: Callable[[], str] | None = None) -> list[Evidence]:
-    """Each method's evidence on every fund of the window. ``when`` dates a method's failure.
+    """Each method's evidence on the window's funds: the complete, then the short if it accepts gaps.
 
-    A fund with no residual (a constant, or an exact mix of the factors) is kept from every method, so that
-    it is never selected and never disturbs the others.
+    ``when`` dates a method's failure. A fund with no residual (a constant, or an exact mix of the factors)
+    is kept from every method, so that it is never selected and never disturbs the others.
     """
     fit = window.regression
     if window.n_funds and not fit.n_degenerate:
@@ -39,13 +42,15 @@ def score(scorers: Sequence[Scorer], window: Window, when: Callable[[], str] | N
 def score_only(
     kept: Integers, scorers: Sequence[Scorer], window: Window, when: Callable[[], str] | None = None
 ) -> list[Evidence]:
-    """Score these funds alone. The others keep their OLS alpha, and are never rejected."""
+    """Of the complete funds, score these alone. The others keep their OLS alpha, and are never rejected."""
     rest, found = window.of_funds(kept), []
     for scorer in scorers:
-        alpha, statistic = window.regression.intercept.copy(), np.zeros(window.n_funds)
-        q_value = np.full(window.n_funds, np.inf)
-        own = _blamed(scorer, rest, when) if len(kept) else Evidence([], [], [], method=scorer.name)
-        alpha[kept], statistic[kept], q_value[kept] = own.alpha, own.statistic, own.q_value
+        count = len(window.columns_with_short) if scorer.accepts_gaps else window.n_funds
+        alpha, statistic, q_value = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+        alpha[: window.n_funds] = window.regression.intercept
+        places = np.concatenate([kept, np.arange(window.n_funds, count)])
+        own = _blamed(scorer, rest, when) if len(places) else Evidence([], [], [], method=scorer.name)
+        alpha[places], statistic[places], q_value[places] = own.alpha, own.statistic, own.q_value
         found.append(replace(own, alpha=alpha, statistic=statistic, q_value=q_value))
     return found
 

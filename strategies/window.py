@@ -57,10 +57,18 @@ class ThreeStep(NamedTuple):
     scores: Floats
 
 
+class Short(NamedTuple):
+    """The funds that lack some months of a window. ``X`` has NaN there."""
+
+    X: Floats
+    columns: Integers
+
+
 class Window:
     """Excess returns ``X`` (months by funds) and observed factors ``F``, finite, float64, in C order.
 
-    ``columns`` and ``first_row`` give the places of its funds and months among the ``labels``.
+    ``columns`` and ``first_row`` give the places of its funds and months among the ``labels``. Funds with
+    gaps stand apart in ``short``, and only methods that accept gaps score them, after the complete ones.
     """
 
     def __init__(
@@ -72,8 +80,9 @@ class Window:
         *,
         first_row: int = 0,
         place: str = "the window",
+        short: Short | None = None,
     ) -> None:
-        self.X, self.F = X, F
+        self.X, self.F, self.short = X, F, short
         self.n_months, self.n_funds = X.shape
         self.n_factors = F.shape[1]
         self.labels = labels or Labels(range(self.n_funds), range(self.n_factors))
@@ -81,9 +90,22 @@ class Window:
         self.first_row, self._place, self._gram_so_far = first_row, place, NOTHING_KNOWN
         self._three_steps: dict[tuple[int | str, bool], ThreeStep] = {}
 
+    @classmethod
+    def with_gaps(cls, X: Floats, F: Floats, labels: Labels, columns: Integers, **placing: Any) -> "Window":
+        """From returns that may hold NaN."""
+        gaps = np.isnan(X).any(axis=0)
+        complete, rest = np.flatnonzero(~gaps), np.flatnonzero(gaps)
+        short = Short(take_columns(X, rest), columns[rest]) if len(rest) else None
+        return cls(take_columns(X, complete), F, labels, columns[complete], short=short, **placing)
+
     @property
-    def fund_names(self) -> list[Any]:
-        return [self.labels.funds[column] for column in self.columns.tolist()]
+    def with_short(self) -> Floats:
+        """The returns of the complete funds, then those of the short ones."""
+        return self.X if self.short is None else np.hstack([self.X, self.short.X])
+
+    @property
+    def columns_with_short(self) -> Integers:
+        return self.columns if self.short is None else np.concatenate([self.columns, self.short.columns])
 
     @property
     def months(self) -> pd.Index | None:
@@ -127,7 +149,9 @@ class Window:
 
     def of_funds(self, kept: Integers) -> "Window":
         X, columns = take_columns(self.X, kept), self.columns[kept]
-        return Window(X, self.F, self.labels, columns, first_row=self.first_row, place=self._place)
+        return Window(
+            X, self.F, self.labels, columns, first_row=self.first_row, place=self._place, short=self.short
+        )
 
     def _part(self, start: int, stop: int, which: str) -> "Window":
         X, F, place = self.X[start:stop], self.F[start:stop], f"the {which} half of the window"

@@ -1,17 +1,25 @@
 """How methods and portfolios are named to a reader."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
-from backtest.config.method_lookup import UNIVERSE
+from backtest.config.method_lookup import UNIVERSE, WEIGHTED
 from strategies.registry import METHODS
+
+
+def tested_by(portfolio: str, methods: Container[str]) -> str:
+    """The method behind a portfolio's name, which ends in "/weights" where a run compares several."""
+    return portfolio if portfolio in methods else portfolio.rpartition(WEIGHTED)[0] or portfolio
 
 
 def method_label(name: str) -> str:
     """A built-in method by its label; a user's method as the user named it."""
     if name == UNIVERSE:
         return "All eligible funds"
-    return METHODS[name.lower()].label if name.lower() in METHODS else name
+    method, _, weights = name.partition(WEIGHTED)
+    if method.lower() not in METHODS:
+        return name
+    return METHODS[method.lower()].label + (f" ({weights})" if weights else "")
 
 
 def level_label(level: float) -> str:

@@ -12,6 +12,8 @@ from backtest.errors import InputError
 from strategies import registry
 
 UNIVERSE = "universe"
+# Joins a method's name to that of its weights, where a run compares several.
+WEIGHTED = "/"
 
 
 def _imported(reference: str) -> Any:

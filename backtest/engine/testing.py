@@ -27,16 +27,25 @@ class Tested(NamedTuple):
     alpha: Floats
     statistic: Floats
     q_value: Floats
+    requires_positive_alpha: bool = True
 
     def take(self, places: Integers) -> "Tested":
-        return Tested(self.funds[places], self.alpha[places], self.statistic[places], self.q_value[places])
+        return Tested(
+            self.funds[places],
+            self.alpha[places],
+            self.statistic[places],
+            self.q_value[places],
+            self.requires_positive_alpha,
+        )
 
     def within(self, bound: float | Floats) -> "Tested":
         """The funds that are selected if q-values may be this large."""
-        return self.take(is_selected(self.alpha, self.q_value, bound).nonzero()[0])
+        return self.take(
+            is_selected(self.alpha, self.q_value, bound, self.requires_positive_alpha).nonzero()[0]
+        )
 
 
-NOBODY = Tested(np.empty(0, np.intp), *np.empty((3, 0)))
+NOBODY = Tested(np.empty(0, np.intp), np.empty(0), np.empty(0), np.empty(0))
 # By method, then by the last row of the window.
 Findings = dict[str, dict[int, Tested]]
 
@@ -64,7 +73,10 @@ def _tested(
         raise
     except InputError as error:
         raise InputError(f"In the window {history.span(last_row)}: {error}") from None
-    return [Tested(window.columns, each.alpha, each.statistic, each.q_value) for each in found]
+    return [
+        Tested(window.columns, each.alpha, each.statistic, each.q_value, each.requires_positive_alpha)
+        for each in found
+    ]
 
 
 def find_evidence(

@@ -15,6 +15,7 @@ from backtest.config.settings import Settings
 from backtest.data.history import History
 from backtest.data.panel import Panel
 from backtest.store.tables import FORMAT_VERSION
+from strategies.own_method import ranks
 
 _PACKAGES = ("fundsieve", "numpy", "pandas", "scipy", "numba", "pyarrow")
 
@@ -94,6 +95,7 @@ def describe_method(method: Any) -> dict[str, Any]:
         "class": f"{type(method).__module__}:{type(method).__qualname__}",
         **simple,
         "name": method.name.lower(),
+        **({"ranks": True} if ranks(method) else {}),
     }
     return plain(described)
 

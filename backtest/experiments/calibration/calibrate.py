@@ -55,7 +55,9 @@ class _Experiment:
         place = f"the months drawn in replication {replication + 1}"
         window = Window(X, F, Labels(self.funds, self.factor_names, self.months), self.columns, place=place)
         found, levels = score(scorers(methods), window, lambda: f"on {place}"), np.array(self.levels)[:, None]
-        return np.array([is_selected(each.alpha, each.q_value, levels) for each in found])
+        return np.array(
+            [is_selected(each.alpha, each.q_value, levels, each.requires_positive_alpha) for each in found]
+        )
 
 
 def _is_collinear(F: Floats) -> bool:

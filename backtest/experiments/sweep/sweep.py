@@ -25,6 +25,7 @@ from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.sweep.grid import Variant, split_grid, variants
 from backtest.experiments.sweep.result import Sweep
 from backtest.store.provenance import is_simulated
+from strategies.evidence import SCORES
 from strategies.own_method import is_built_in, private_copy
 
 _WINDOWS_A_TASK = 30
@@ -66,7 +67,7 @@ def _find_evidence(data: _Data, task: _EvidenceTask) -> Arrays:
     return {
         "last_rows": np.array(list(found)),
         "ends": np.cumsum([len(each.funds) for each in passing]),
-        **{name: np.concatenate([getattr(each, name) for each in passing]) for name in Tested._fields},
+        **{name: np.concatenate([getattr(each, name) for each in passing]) for name in ("funds", *SCORES)},
     }
 
 
@@ -75,7 +76,7 @@ def _unpacked(evidence: Iterable[Arrays]) -> dict[int, Tested]:
     for part in evidence:
         ends = part["ends"].tolist()
         for last_row, lo, hi in zip(part["last_rows"].tolist(), [0, *ends], ends, strict=False):
-            found[last_row] = Tested(**{name: part[name][lo:hi] for name in Tested._fields})
+            found[last_row] = Tested(**{name: part[name][lo:hi] for name in ("funds", *SCORES)})
     return found
 
 
