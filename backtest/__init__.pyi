@@ -77,6 +77,9 @@ class Settings(_Settings):
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -123,6 +126,8 @@ class Settings(_Settings):
         screening: bool | None = False,
         rf: float | None = None,
         excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
         screen_returns: bool | None = False,
         min_aum: float | str | None = None,
         unknown_aum: str | None = 'exclude',
@@ -153,6 +158,7 @@ def calibrate(
     *,
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
+    fx: DataFrame | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -167,6 +173,8 @@ def calibrate(
     screening: bool | None = False,
     rf: float | None = None,
     excess: bool | None = False,
+    currency: str | None = None,
+    returns_currency: str | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -215,6 +223,9 @@ def calibrate(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -449,6 +460,8 @@ def run(
     screening: bool | None = False,
     rf: float | None = None,
     excess: bool | None = False,
+    currency: str | None = None,
+    returns_currency: str | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -498,6 +511,9 @@ def run(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -544,6 +560,7 @@ def select(
     holdings: Mapping[str, float] | Series | None = None,
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
+    fx: DataFrame | None = None,
     methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
     levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
     n_latent: int | str | None = None,
@@ -554,6 +571,8 @@ def select(
     screening: bool | None = False,
     rf: float | None = None,
     excess: bool | None = False,
+    currency: str | None = None,
+    returns_currency: str | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -591,6 +610,9 @@ def select(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -726,6 +748,7 @@ def sweep(
     grid: Mapping[str, Iterable[Any]],
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
+    fx: DataFrame | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -740,6 +763,8 @@ def sweep(
     screening: bool | None = False,
     rf: float | None = None,
     excess: bool | None = False,
+    currency: str | None = None,
+    returns_currency: str | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -791,6 +816,9 @@ def sweep(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.

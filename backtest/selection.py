@@ -14,9 +14,12 @@ from backtest.analytics.explanation import why_ineligible, why_tested_fund
 from backtest.analytics.labels import portfolio_label
 from backtest.config.keywords import takes
 from backtest.config.settings import SelectSettings, Settings
+from backtest.data.doubts import Doubt
+from backtest.data.doubts.display import doubts_html, with_doubts
 from backtest.data.history import History, read_history
 from backtest.data.names import spelled_as
 from backtest.engine.calendar import first_held, window_end
+from backtest.engine.cautions import raise_doubts
 from backtest.engine.desk import list_fills
 from backtest.engine.policy import Target, by_strength, method_policies
 from backtest.engine.testing import Findings, find_evidence, prepare_methods
@@ -50,6 +53,7 @@ class Selection:
 
     ``portfolio`` has the columns of ``Result.holdings`` up to ``q_value``, the strongest evidence first.
     ``orders`` turns the current holdings into each portfolio, and is None if none were given.
+    ``doubts`` are the reasons to distrust the data of the window, gravest first.
     """
 
     def __init__(
@@ -61,7 +65,9 @@ class Selection:
         current: pd.Series | None,
         warnings: list[str],
         simulated: bool,
+        doubts: list[Doubt],
     ) -> None:
+        self.doubts = doubts
         self._history, self._last_row, self._settings, self._evidence = history, last_row, settings, evidence
         self.month = str(history.panel.month(first_held(last_row, settings.lag)))
         self.warnings, self.simulated = list(map(respelled, warnings)), simulated
@@ -145,7 +151,7 @@ class Selection:
             return
         from backtest.report.workbook import write_tables
 
-        notes = pd.DataFrame({"note": [self._heading(), *self.warnings]})
+        notes = pd.DataFrame({"note": with_doubts(self.doubts, [self._heading(), *self.warnings])})
         sheets = {
             "portfolio": self.portfolio,
             "orders": self.orders,
@@ -164,11 +170,12 @@ class Selection:
         )
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._heading(), self.summary().to_string(index=False), *self.warnings])
+        parts = [self._heading(), self.summary().to_string(index=False), *self.warnings]
+        return "\n\n".join(with_doubts(self.doubts, parts))
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in [self._heading(), *self.warnings])
-        return notes + self.summary().to_html(index=False)
+        return doubts_html(self.doubts, notes + self.summary().to_html(index=False))
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:
@@ -237,6 +244,7 @@ def select(
     holdings: Mapping[str, float] | pd.Series | None = None,
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
     **options: Any,
 ) -> Selection:
     """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
@@ -255,7 +263,7 @@ def select(
     settings = SelectSettings.build(options)
     methods = settings.resolved_methods()
     current = None if holdings is None else _current_weights(holdings)
-    history = read_history(returns, factors, settings, aum=aum, funds=funds)
+    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
     if current is not None:
         current.index = spelled_as(current.index, history.panel.funds)
     last_row = _last_row(history, settings)
@@ -264,4 +272,6 @@ def select(
     for warning in warnings:
         notify(warning)
     evidence = find_evidence(history, methods, [last_row], lag=settings.lag, workers=1)
-    return Selection(history, last_row, settings, evidence, current, warnings, is_simulated(returns, factors))
+    doubts = raise_doubts(history, range(history.rows(last_row).start, last_row + 1), methods, evidence)()
+    simulated = is_simulated(returns, factors)
+    return Selection(history, last_row, settings, evidence, current, warnings, simulated, doubts)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.cli.console import print_table, progress_bar, say
+from backtest.cli.doubts import between_doubts
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import ExperimentFolders
 from backtest.config.settings import Execution
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from backtest.io.inputs import Inputs
 
 
-def calibrate_and_show(inputs: "Inputs", **options: Any) -> "Calibration":
+def calibrate_and_show(inputs: "Inputs", *, with_doubts: bool = False, **options: Any) -> "Calibration":
     """``options`` are those of ``backtest.calibrate``."""
     from backtest.experiments.calibration.calibrate import calibrate
     from backtest.experiments.calibration.result import LEGEND
@@ -27,8 +28,9 @@ def calibrate_and_show(inputs: "Inputs", **options: Any) -> "Calibration":
             inputs.returns, inputs.factors, aum=inputs.aum, funds=inputs.funds, progress=progress, **options
         )
     rows = calibration._formatted()
-    print_table(calibration.description, list(rows.columns), rows.itertuples(index=False))
-    say(LEGEND)
+    with between_doubts(calibration.doubts if with_doubts else []):
+        print_table(calibration.description, list(rows.columns), rows.itertuples(index=False))
+        say(LEGEND)
     return calibration
 
 
@@ -49,6 +51,8 @@ def command(given: dict[str, Any]) -> None:
         ensure_replaceable(folders.out, "calibration.csv", "null_picks_se", "calibration.png")
     from backtest.io.inputs import load_inputs
 
-    calibration = calibrate_and_show(load_inputs(sources), checkpoint=folders.checkpoint, **options)
+    calibration = calibrate_and_show(
+        load_inputs(sources), with_doubts=True, checkpoint=folders.checkpoint, **options
+    )
     if folders.out:
         _save(calibration, folders.out)

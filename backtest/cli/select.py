@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from backtest.cli.console import print_table, say
+from backtest.cli.doubts import between_doubts
 from backtest.cli.flags import keywords, with_options
 from backtest.config.settings import SelectSettings
 from backtest.config.sources import Sources
@@ -78,9 +79,10 @@ def command(given: dict[str, Any], holdings: Path | None, explain: tuple[str, ..
         inputs.returns, inputs.factors, holdings=current, aum=inputs.aum, funds=inputs.funds, **options
     )
     explanations = [selection.explain(fund) for fund in explain]
-    _show(selection, with_funds=not explanations)
-    for explanation in explanations:
-        say(explanation + "\n")
+    with between_doubts(selection.doubts):
+        _show(selection, with_funds=not explanations)
+        for explanation in explanations:
+            say(explanation + "\n")
     if out is not None:
         selection.save(out)
         notify(f"Saved to {out}")

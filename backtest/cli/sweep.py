@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from backtest.cli.console import print_table, progress_bar, say
+from backtest.cli.doubts import between_doubts
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import Destination
 from backtest.config.options import Options, option
@@ -77,8 +78,9 @@ def command(given: dict[str, Any]) -> None:
         for row in best
     ]
     headers = ["Portfolio", "Settings", "Sharpe", "Deflated", "Funds held", "Months in cash"]
-    print_table(f"{found.description}; the best {len(rows)} by Sharpe ratio", headers, rows)
-    say(
-        "Deflated: the confidence that the Sharpe ratio beats what the luckiest of all the trials would show."
-    )
+    with between_doubts(found.doubts):
+        print_table(f"{found.description}; the best {len(rows)} by Sharpe ratio", headers, rows)
+        say(
+            "Deflated: the confidence that the Sharpe ratio beats what the luckiest of all trials would show."
+        )
     notify(f"Saved {folder / TABLE_FILE} and {folder / MAP_FILE}")

@@ -112,6 +112,25 @@ class Rates(Options):
     excess: bool = option(False, switch, "The returns are already in excess of the risk-free rate.")
 
 
+def currency_code(value: Any) -> str:
+    code = value.strip().upper() if isinstance(value, str) else ""
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        raise ValueError("a three-letter code such as USD")
+    return code
+
+
+@dataclass(frozen=True, kw_only=True)
+class Money(Rates):
+    """The currency in which returns are measured, and the interest that it earns."""
+
+    currency: str | None = option(
+        None, currency_code, "The currency that --fx converts to (that of the factors).", metavar="CODE"
+    )
+    returns_currency: str | None = option(
+        None, currency_code, "The currency of the returns, where no file gives a fund's own.", metavar="CODE"
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rules(Options):
     """What we want to hold, given the evidence. The frictionless twin of a run keeps these."""
@@ -177,7 +196,7 @@ class Terms(Lag):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Testing(Screens, Rates, MethodOptions):
+class Testing(Screens, Money, MethodOptions):
     """What decides the evidence."""
 
     window: int = option(60, _months(2), "Months that each test looks back.", metavar="MONTHS")

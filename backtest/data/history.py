@@ -35,7 +35,7 @@ class History:
 
     @classmethod
     def of(cls, panel: Panel, screened: Screened, length: int) -> "History":
-        standing = standings(panel.reported, screened, length)
+        standing = standings(panel.as_given, screened, length)
         return cls(panel, screened, length, standing, standing == ELIGIBLE)
 
     @property
@@ -89,8 +89,12 @@ class History:
             )
 
 
-def read_history(returns: Any, factors: Any, settings: Testing, *, aum: Any, funds: Any) -> History:
-    panel = build_panel(returns, factors, settings)
-    frame = pd.DataFrame(panel.reported, index=panel.months, columns=panel.funds, copy=False)
+def read_history(
+    returns: Any, factors: Any, settings: Testing, *, aum: Any, funds: Any, fx: Any = None
+) -> History:
+    panel = build_panel(returns, factors, settings, funds=funds, fx=fx)
+    if settings.min_aum:
+        aum = panel.currencies.aum(aum, panel.months)
+    frame = pd.DataFrame(panel.as_given, index=panel.months, columns=panel.funds, copy=False)
     screened = apply_screens(frame, Screens.pick(vars(settings)), aum=aum, funds=funds)
     return History.of(panel, screened, settings.window)

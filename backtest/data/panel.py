@@ -1,32 +1,28 @@
 """DataFrames, checked, as the aligned arrays that the engine reads."""
 
-import datetime
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest.config.settings import Money, Rates
+from backtest.data.currency import Currencies
+from backtest.data.frames import checked_table, on_months
 from backtest.errors import InputError
 from strategies.kernels.compile import Floats
-
-_LARGEST_RETURN = 1e50
-
-
-class RateOptions(Protocol):
-    @property
-    def rf(self) -> float | None: ...
-
-    @property
-    def excess(self) -> bool: ...
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Months (consecutive) by funds. ``reported`` is as given; NaN means not reported, or no factor."""
+    """Months (consecutive) by funds. NaN means not reported, or no factor.
+
+    ``reported`` is in the study's currency. It is ``as_given`` unless exchange rates converted it.
+    """
 
     months: pd.PeriodIndex
     funds: pd.Index
+    as_given: Floats
     reported: Floats
     excess: Floats
     factors: Floats
@@ -34,6 +30,7 @@ class Panel:
     rf: Floats
     rf_source: str
     absent_months: pd.PeriodIndex
+    currencies: Currencies
     warnings: list[str]
 
     def row(self, month: str) -> int:
@@ -63,86 +60,11 @@ class Panel:
                 f"The factors have no value of {', '.join(names)} for {first + int(rows[0])}{more}; {first} to "
                 f"{last} are needed. Add those months, or choose a span ({flags}) that the factors cover."
             )
-
-
-def monthly_index(index: pd.Index, what: str) -> pd.PeriodIndex:
-    """The month of each date or period, refusing repeats."""
-    if index.dtype == object and len(index) and all(isinstance(day, datetime.date) for day in index):
-        index = pd.DatetimeIndex([datetime.date(day.year, day.month, day.day) for day in index])
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).to_period("M")
-    if not isinstance(index, pd.PeriodIndex):
-        raise InputError(
-            f"The {what} need dates or periods as their index; it holds {index.dtype}. Convert it with "
-            "pandas.to_datetime, or read the file with backtest.read_returns or read_factors."
-        )
-    if index.hasnans:
-        raise InputError(
-            f"The {what} have no date in row {int(index.isna().argmax())}. Date or drop that row."
-        )
-    if index.freqstr != "M":
-        if index.freqstr[0] in "QYA":
-            raise InputError(f"The {what} have frequency {index.freqstr}. They must be monthly.")
-        index = index.asfreq("M")
-    if index.has_duplicates:
-        raise InputError(
-            f"The {what} have the month {index[index.duplicated()][0]} more than once. Keep one row a month; "
-            "backtest.read_returns compounds daily and weekly data."
-        )
-    return index
-
-
-def _numbers(frame: pd.DataFrame, what: str, months: pd.PeriodIndex) -> Floats:
-    if any(dtype.kind not in "fiu" for dtype in set(frame.dtypes.to_numpy().tolist())):
-        for name, column in frame.items():
-            numeric = column.map(lambda cell: isinstance(cell, int | float) and not isinstance(cell, bool))
-            odd = (column.notna() & ~numeric.astype(bool)).to_numpy()
-            if column.dtype.kind not in "fiu" and odd.any():
-                raise InputError(
-                    f"The {what} hold {column.iloc[odd.argmax()]!r}, not a number, in column {name!r} at "
-                    f"{months[odd.argmax()]}. Give decimals, with NaN where nothing was reported."
-                )
-    values = np.array(frame.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
-    if values.size and max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > _LARGEST_RETURN:
-        row, place = np.argwhere(np.abs(values) > _LARGEST_RETURN)[0]
-        raise InputError(
-            f"The {what} hold an infinite or absurd value ({values[row, place]}) in column "
-            f"{frame.columns[place]!r} at {months[row]}. Correct it, or make it missing."
-        )
-    return values
-
-
-def checked_table(given: Any, what: str) -> tuple[pd.PeriodIndex, pd.Index, Floats]:
-    """Months, column names as text, and a copy of the values."""
-    frame = given.to_frame() if isinstance(given, pd.Series) else given
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"The {what} must be a pandas DataFrame, one row a month; got {type(given).__name__}. "
-            "Read a file with backtest.read_returns or read_factors first."
-        )
-    if not len(frame):
-        raise InputError(f"The {what} have no rows. Give one row a month.")
-    months = monthly_index(frame.index, what)
-    if not isinstance(frame.columns, pd.MultiIndex) and frame.columns.hasnans:
-        raise InputError(
-            f"Column {int(frame.columns.isna().argmax()) + 1} of the {what} has no name. Name or drop it."
-        )
-    names = frame.columns if frame.columns.inferred_type == "string" else pd.Index(map(str, frame.columns))
-    if names.has_duplicates:
-        raise InputError(
-            f"The {what} have the column {names[names.duplicated()][0]!r} more than once. Rename or drop one."
-        )
-    return months, names, _numbers(frame, what, months)
-
-
-def on_months(values: Floats, own: pd.PeriodIndex, wanted: pd.PeriodIndex) -> Floats:
-    """Rows moved to the wanted months; NaN where there is none."""
-    if own.equals(wanted):
-        return values
-    rows = own.get_indexer(wanted)
-    aligned = values[rows]
-    aligned[rows < 0] = np.nan
-    return aligned
+        if exchange := self.currencies.exchange:
+            rows = slice(first_row, last_row + 1)
+            for code, needed in self.currencies.needed_rates(self.as_given[rows]).items():
+                months = self.months[rows][needed]
+                exchange.require_rates(code, months.union(months - 1), "returns")
 
 
 def _refuse_implausible_rate(rf: Floats, months: pd.PeriodIndex) -> None:
@@ -164,12 +86,12 @@ def _absent_months(
     return months[absent]
 
 
-def build_panel(returns: Any, factors: Any, rates: RateOptions) -> Panel:
-    own_months, funds, reported = checked_table(returns, "returns")
-    if not len(funds):
+def build_panel(returns: Any, factors: Any, rates: Rates, *, funds: Any = None, fx: Any = None) -> Panel:
+    own_months, fund_names, as_given = checked_table(returns, "returns")
+    if not len(fund_names):
         raise InputError("The returns have no funds. Give one column a fund.")
     months = pd.period_range(own_months.min(), own_months.max(), freq="M")
-    reported = on_months(reported, own_months, months)
+    as_given = on_months(as_given, own_months, months)
     names: list[str] = []
     values = np.empty((len(months), 0))
     if factors is not None:
@@ -178,6 +100,9 @@ def build_panel(returns: Any, factors: Any, rates: RateOptions) -> Panel:
     is_rate = np.array([name.strip().upper() == "RF" for name in names], dtype=bool)
     if is_rate.sum() > 1:
         raise InputError("The factors have more than one RF column. Keep one.")
+
+    currencies = Currencies.of(fund_names, returns, factors, funds, fx, Money.pick(vars(rates)))
+    reported = currencies.returns(as_given, months)
 
     warnings = []
     if rates.rf is not None:
@@ -194,14 +119,15 @@ def build_panel(returns: Any, factors: Any, rates: RateOptions) -> Panel:
             + ("." if rates.excess else " and any interest that funds earn counts as alpha.")
             + " Give an RF column among the factors, or rf (--rf)."
         )
-    sample = np.abs(reported[:, :: 1 + len(funds) // 200])
+    sample = np.abs(reported[:, :: 1 + len(fund_names) // 200])
     if 2 * (sample > 0.25).sum() > np.isfinite(sample).sum():
         warnings.append(
             "Most monthly returns exceed 25% in size. They are taken as decimals, not as percent."
         )
     return Panel(
         months=months,
-        funds=funds,
+        funds=fund_names,
+        as_given=as_given,
         reported=reported,
         excess=reported if rates.excess else reported - rf[:, None],
         factors=np.ascontiguousarray(values[:, ~is_rate]),
@@ -209,5 +135,6 @@ def build_panel(returns: Any, factors: Any, rates: RateOptions) -> Panel:
         rf=rf,
         rf_source=source,
         absent_months=_absent_months(returns, own_months, months, reported),
+        currencies=currencies,
         warnings=warnings,
     )

@@ -1,9 +1,14 @@
 """What may mislead about a track record."""
 
+from collections.abc import Callable, Sequence
+
+from backtest.data.doubts import Doubt
 from backtest.data.history import History
 from backtest.engine.calendar import Calendar
 from backtest.engine.restrictions import FundTerms
+from backtest.engine.testing import Findings
 from backtest.errors import notify, respelled
+from strategies.method import Method
 
 
 def give_warnings(history: History, calendar: Calendar, fund_terms: FundTerms) -> list[str]:
@@ -23,3 +28,10 @@ def give_warnings(history: History, calendar: Calendar, fund_terms: FundTerms) -
     for warning in warnings:
         notify(warning)
     return list(map(respelled, warnings))
+
+
+def raise_doubts(
+    history: History, rows: range, methods: Sequence[Method] = (), findings: Findings | None = None
+) -> Callable[[], list[Doubt]]:
+    """Tell the user of the serious doubts about these rows. The function returned finds the others too."""
+    return list

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from backtest.analytics.serial import serial_correlation
 from backtest.config.settings import Settings
+from backtest.data.doubts import Doubt
 from backtest.data.history import History
 from backtest.data.panel import Panel
 from backtest.store.tables import FORMAT_VERSION
@@ -115,6 +116,7 @@ def describe_run(
     terms: Mapping[str, Any],
     sources: Mapping[str, dict[str, Any]],
     warnings: Sequence[str],
+    doubts: Callable[[], list[Doubt]] = list,
 ) -> dict[str, Any]:
     panel, held = history.panel, slice(rows.start, rows.stop)
     chosen = {name: getattr(settings, name) for name in settings.names()}
@@ -131,16 +133,18 @@ def describe_run(
             "versions": {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
             "simulated": any(source.get("simulated", False) for source in sources.values()),
             "inputs": _inputs(sources, panel),
-            "inferred": list(dict.fromkeys(inferred)),
+            "inferred": [*dict.fromkeys(inferred), *panel.currencies.description()],
             "screens": history.screened.report,
             "look_ahead": history.looks_ahead,
             "warnings": warnings,
+            "doubts": [doubt._asdict() for doubt in doubts()],
             "data": {
                 "n_funds": len(panel.funds),
                 "first_month": str(panel.months[0]),
                 "last_month": str(panel.months[-1]),
                 "factors": panel.factor_names,
                 "risk_free": panel.rf_source,
+                "currency": panel.currencies.of_study or None,
             },
             "serial_correlation": serial_correlation(panel.excess[held], panel.factors[held]),
         }

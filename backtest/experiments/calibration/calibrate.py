@@ -11,6 +11,7 @@ import pandas as pd
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings
 from backtest.data.history import read_history
+from backtest.engine.cautions import raise_doubts
 from backtest.engine.threads import Progress, stop_if_abandoned
 from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
@@ -118,6 +119,7 @@ def calibrate(
     *,
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -147,12 +149,13 @@ def calibrate(
         raise InputError(
             f"block ({settings.block}) is longer than the window ({settings.window}). Shorten --block."
         )
-    history = read_history(returns, factors, settings, aum=aum, funds=funds)
+    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
     panel = history.panel
     require_months(methods, settings.window, len(panel.factor_names))
     rows = span_rows(panel, settings)
     span, months = complete_funds(history, rows), panel.months[rows.start : rows.stop]
     give_notices(history, rows, span.n_funds, settings)
+    doubts = raise_doubts(history, rows)()
     for method in methods:
         if isinstance(method, BuiltIn):
             method._announce(settings.window, span.n_funds, 2 * settings.replications)
@@ -191,4 +194,5 @@ def calibrate(
     return Calibration(
         _table(np.concatenate([task["scores"] for task in done]), methods, settings.levels),
         _description(settings, span.n_funds, months, simulated),
+        doubts,
     )

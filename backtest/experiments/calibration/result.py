@@ -1,7 +1,7 @@
 """What a calibration found, as a table, as text and as a figure."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from backtest.analytics.labels import level_label, method_label
 from backtest.config.wording import printable
+from backtest.data.doubts import Doubt
+from backtest.data.doubts.display import doubts_html, with_doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,10 +28,12 @@ class Calibration:
     """``table`` has a row for each method and level, in fractions; ``description`` says what was run.
 
     Its columns are ``fdr``, ``power`` and ``null_picks``, each with a Monte Carlo standard error, ``_se``.
+    ``doubts`` are the reasons to distrust the data of those months, gravest first.
     """
 
     table: pd.DataFrame
     description: str
+    doubts: list[Doubt] = field(default_factory=list)
 
     def plot(self) -> "Figure":
         """The three measures for each method and level, as a matplotlib figure."""
@@ -47,11 +51,12 @@ class Calibration:
         return pd.DataFrame(shown)
 
     def __repr__(self) -> str:
-        return printable(f"{self.description}\n{self._formatted().to_string(index=False)}\n{LEGEND}")
+        parts = [self.description, self._formatted().to_string(index=False), LEGEND]
+        return printable("\n".join(with_doubts(self.doubts, parts)))
 
     def _repr_html_(self) -> str:
         table = self._formatted().to_html(index=False, classes="tex2jax_ignore mathjax_ignore")
-        return f"<p>{escape(self.description)}</p>{table}<p>{escape(LEGEND)}</p>"
+        return doubts_html(self.doubts, f"<p>{escape(self.description)}</p>{table}<p>{escape(LEGEND)}</p>")
 
 
 def _with_error(mean: float, error: float) -> str:

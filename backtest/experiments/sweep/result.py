@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from backtest.analytics.advice import mostly_cash
 from backtest.analytics.deflated import deflated_sharpe
 from backtest.analytics.labels import portfolio_label
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.data.doubts import Doubt
+from backtest.data.doubts.display import doubts_html, with_doubts
 from backtest.experiments.sweep.grid import Variant
 from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
 
@@ -27,13 +29,15 @@ def check_folder(folder: str | os.PathLike[str]) -> None:
 class Sweep:
     """``table`` has one row a trial: method, level, the swept settings (``axes``) and its figures.
 
-    A setting is empty where it is off, or where the method does not have it.
+    A setting is empty where it is off, or where the method does not have it. ``doubts`` are the
+    reasons to distrust the data, gravest first.
     """
 
     table: pd.DataFrame
     axes: tuple[str, ...]
     description: str
     _points: list[list[str]]
+    doubts: list[Doubt] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -41,6 +45,7 @@ class Sweep:
         planned: Sequence[Variant],
         returns: Sequence[pd.DataFrame],
         span: str,
+        doubts: list[Doubt],
         *,
         simulated: bool,
         look_ahead: bool,
@@ -62,7 +67,7 @@ class Sweep:
         tidy.insert(tidy.columns.get_loc("sharpe") + 1, "deflated_sharpe", deflated)
         tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=look_ahead)
         flags = ("SIMULATED data: " if simulated else "") + ("LOOK-AHEAD screens: " if look_ahead else "")
-        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points)
+        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points, doubts)
 
     def plot(self) -> Any:
         """The Sharpe ratio of every trial, settings down and portfolios across, as a matplotlib figure."""
@@ -84,7 +89,8 @@ class Sweep:
             write_csv(self.table, Path(folder, TABLE_FILE))
 
     def __repr__(self) -> str:
-        return f"{self.description}\n{self.table!r}"
+        return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table)]))
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.description)}</p>{self.table.to_html(max_rows=60, index=False)}"
+        table = self.table.to_html(max_rows=60, index=False)
+        return doubts_html(self.doubts, f"<p>{escape(self.description)}</p>{table}")

@@ -14,7 +14,7 @@ from backtest.config.method_lookup import UNIVERSE
 from backtest.config.settings import Rules, Settings, Terms
 from backtest.data.history import History, read_history
 from backtest.engine.calendar import Calendar, held_rows
-from backtest.engine.cautions import give_warnings
+from backtest.engine.cautions import give_warnings, raise_doubts
 from backtest.engine.loop import run_months
 from backtest.engine.policy import method_policies
 from backtest.engine.restrictions import FundTerms
@@ -123,6 +123,7 @@ def sweep(
     grid: Mapping[str, Iterable[Any]],
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -151,7 +152,7 @@ def sweep(
     longest = max(
         (variant.settings for variant in planned), key=lambda settings: settings.window + settings.lag
     )
-    history = read_history(returns, factors, longest, aum=aum, funds=funds)
+    history = read_history(returns, factors, longest, aum=aum, funds=funds, fx=fx)
     data = _Data(
         history, held_rows(history.panel, longest.window + longest.lag, base.start, base.end), base.levels
     )
@@ -167,6 +168,16 @@ def sweep(
     evidence: dict[tuple[Any, ...], list[Arrays]] = {}
     for (key, _), part in zip(evidence_tasks, found, strict=True):
         evidence.setdefault(key, []).append(part)
+    # Each method's first variant on the longest window stands for its others.
+    judged = {
+        each.method.name.lower(): each for each in planned[::-1] if each.settings.window == history.length
+    }
+    doubts = raise_doubts(
+        history,
+        range(data.rows.start - longest.window - longest.lag, data.rows.stop),
+        [variant.method for variant in judged.values()],
+        {name: _unpacked(evidence[variant.evidence]) for name, variant in judged.items()},
+    )()
     accounts_tasks = [
         _AccountsTask(
             variant.settings.window,
@@ -188,6 +199,5 @@ def sweep(
         for variant, each in zip(planned, accounts, strict=True)
     ]
     span = f"{history.panel.month(data.rows[0])} to {history.panel.month(data.rows[-1])}"
-    return Sweep.of(
-        planned, tables, span, simulated=is_simulated(returns, factors), look_ahead=history.looks_ahead
-    )
+    simulated = is_simulated(returns, factors)
+    return Sweep.of(planned, tables, span, doubts, simulated=simulated, look_ahead=history.looks_ahead)
