@@ -1,20 +1,28 @@
 """What a backtest found."""
 
 import os
+from contextlib import suppress
 from functools import cached_property
 from html import escape
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from backtest.analytics import skill
+from backtest.analytics.forward import Forward
 from backtest.analytics.overview import overview
+from backtest.config.options import integer
 from backtest.errors import InputError, suggestion
+from backtest.report.text_tables import Publishable, TextTable
 from backtest.store.tables import RunTables
 
 PathLike = str | os.PathLike[str]
+_MOST = 1_000  # months of a horizon, or bins
 
 
-class Result(RunTables):
+class Result(RunTables, Publishable):
     """Every portfolio's track record. Made by ``fundsieve.run`` and ``fundsieve.load``.
 
     ``returns`` has one row a month and portfolio. ``frictionless`` is the same table with no dealing
@@ -33,6 +41,32 @@ class Result(RunTables):
     def _own_reports(self) -> set[Path]:
         """Those written from this result, which saving it into their folder must not clear away."""
         return set()
+
+    def forward(self, horizon: int = 12, bins: int = 5) -> pd.DataFrame:
+        """Did the evidence predict? The alpha that funds earned after they were tested, by bin of evidence.
+
+        Args:
+            horizon: Months to follow each selection's funds for.
+            bins: How many equal groups to sort them into. Bin 1 has the weakest evidence.
+
+        Returns:
+            For each method, a row a bin, one for the top bin less the bottom, and one for the picks at each
+            level. `alpha` is annual and `t` is its Newey-West ratio. `stopped` is the share of the funds that
+            stopped reporting within the horizon, and `funds` their mean number.
+        """
+        forward = Forward(self.info, None, _count("horizon", horizon, 1), _count("bins", bins, 2))
+        for selected in self._selections():
+            forward.add(selected)
+        return forward.table()
+
+    def skill(self) -> pd.DataFrame:
+        """The shares of funds with no alpha, a positive one and a negative one (Barras, Scaillet and Wermers).
+
+        Returns:
+            A row a selection: `month`, `zero`, `skilled`, `unskilled`, and the number of `funds`. Weak alphas
+            pass for none, so `zero` is an upper bound.
+        """
+        return pd.DataFrame(map(skill.skill_at, self._selections()), columns=skill.COLUMNS)
 
     def plot(self) -> Any:
         """The growth of each portfolio, as a matplotlib figure."""
@@ -92,6 +126,10 @@ class Result(RunTables):
 
         save(self, folder, keep=self._own_reports)
 
+    def _text_tables(self) -> list[TextTable]:
+        view = overview(self.summary(), self.info)
+        return [TextTable(view.heading, view.table, view.notes)]
+
     def __repr__(self) -> str:
         view = overview(self.summary(), self.info)
         return "\n\n".join([view.heading, view.table.to_string(index=False), *view.notes])
@@ -101,6 +139,13 @@ class Result(RunTables):
         notes = "".join(f"<p>{escape(note)}</p>" for note in view.notes)
         table = view.table.to_html(index=False)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(view.heading)}</p>{table}{notes}</div>'
+
+
+def _count(name: str, value: Any, least: int) -> int:
+    with suppress(ValueError):
+        if (count := integer(least)(value)) <= _MOST:
+            return count
+    raise InputError(f"{name} must be a whole number from {least} to {_MOST:,}; got {value!r}.")
 
 
 def load(folder: PathLike) -> Result:

@@ -1,12 +1,14 @@
 """A whole backtest: panel, evidence, the monthly loop, result."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest.analytics.fund_data import FundData
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings, Terms, Workers
 from backtest.data.history import read_history
@@ -22,6 +24,7 @@ from backtest.engine.testing import find_evidence, prepare_methods
 from backtest.engine.threads import Progress
 from backtest.errors import InputError
 from backtest.result import Result
+from backtest.store.fund_tables import fund_tables
 from backtest.store.provenance import describe_method, describe_run, origins
 
 
@@ -118,6 +121,7 @@ def run(
         holdings=records.holdings,
         trades=records.trades,
         evidence=partial(evidence_parts, history, findings, calendar),
+        **fund_tables(partial(FundData.of, panel, rows[-1], fund_terms, copy(aum), copy(funds))),
         frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,

@@ -1,4 +1,4 @@
-"""Alpha and betas of a portfolio, with errors that allow for serial correlation."""
+"""Alpha and betas: of a portfolio, allowing for serial correlation, and of many funds at once."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.analytics import metrics
+from strategies.kernels.tails import student_p_values
 
 _SPARE_MONTHS = 12
 
@@ -48,3 +49,52 @@ def regress(excess: np.ndarray, factors: np.ndarray) -> Fit:
     for lag in range(1, lags + 1):
         variances += 2 * (1 - lag / (lags + 1)) * (scores[:, lag:] * scores[:, :-lag]).sum(axis=1)
     return Fit(coefficients, np.sqrt(variances * n / (n - k)), float(1 - residuals.var() / excess.var()))
+
+
+@dataclass(frozen=True)
+class FundFits:
+    """One entry a fund, with IND's classical error. ``betas`` is factors by funds."""
+
+    alpha: np.ndarray
+    error: np.ndarray
+    betas: np.ndarray
+    degrees_of_freedom: np.ndarray
+
+    @property
+    def p_values(self) -> np.ndarray:
+        """Two-sided; NaN for a fund that the factors explain exactly, or that has too few months."""
+        p_values, known = np.full(len(self.alpha), np.nan), self.error > 0
+        for count in np.unique(self.degrees_of_freedom[known]).tolist():
+            alike = known & (self.degrees_of_freedom == count)
+            p_values[alike] = student_p_values(self.alpha[alike] / self.error[alike], count)
+        return p_values
+
+
+def fit_funds(excess: np.ndarray, factors: np.ndarray) -> FundFits:
+    """OLS of each column of ``excess`` on the factors, over the months in which it has a return."""
+    design = np.column_stack([np.ones(len(excess)), factors])
+    reported = ~np.isnan(excess) & ~np.isnan(design).any(axis=1)[:, None]
+    design, excess = np.nan_to_num(design), np.where(reported, excess, 0.0)
+    # In an orthonormal basis, factors that are collinear or of very different sizes do no harm.
+    sizes = np.maximum(np.linalg.norm(design, axis=0), metrics.ROUNDING)
+    basis, singular, rotation = np.linalg.svd(design / sizes, full_matrices=False)
+    kept = singular > 1e-10 * singular[0]
+    basis, to_coefficients = basis[:, kept], rotation[kept].T / singular[kept] / sizes[:, None]
+    rank, to_alpha = len(basis.T), to_coefficients[0]
+
+    loadings, alpha_scale = basis.T @ excess, np.full(excess.shape[1], to_alpha @ to_alpha)
+    counts = reported.sum(axis=0)
+    if len(gappy := np.flatnonzero((counts < len(excess)) & (counts > rank))):
+        products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+        grams = (reported[:, gappy].T @ products).reshape(-1, rank, rank)
+        # The ridge matters only where a factor is constant over a fund's own months.
+        inverses = np.linalg.inv(grams + 1e-14 * np.eye(rank))
+        loadings[:, gappy] = np.einsum("fjk,kf->jf", inverses, loadings[:, gappy])
+        alpha_scale[gappy] = inverses @ to_alpha @ to_alpha
+    loadings[:, counts <= rank] = np.nan
+    residuals = (excess - basis @ loadings) * reported
+    squares = np.einsum("mf,mf->f", residuals, residuals)
+    squares[squares <= 1e-20 * np.einsum("mf,mf->f", excess, excess)] = np.nan
+    coefficients = to_coefficients @ loadings
+    error = np.sqrt(squares * np.abs(alpha_scale) / np.maximum(counts - rank, 1))
+    return FundFits(coefficients[0], error, coefficients[1:], counts - rank)

@@ -1,22 +1,25 @@
 """The tables of one run: what is saved, and what reports are made from."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest.analytics.fund_data import FundData
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.analytics.windows import Selected, selections
 from backtest.config import options
 from backtest.config.options import parsed
 from backtest.engine.tables import as_text
 from backtest.errors import InputError
+from backtest.store.fund_tables import Parts, read_fund_data
 
 FORMAT_VERSION = 1
 # Runs of the first release lack these tables.
-ADDED_LATER = ("evidence",)
-Parts = Callable[[], Iterable[pd.DataFrame]]
+ADDED_LATER = ("evidence", "fund_returns", "factor_returns", "funds")
 
 
 class RunTables:
@@ -74,6 +77,18 @@ class RunTables:
         if not isinstance(self._large.get(name), pd.DataFrame):
             self._large[name] = pd.concat(map(as_text, self._parts(name)), ignore_index=True)
         return self._large[name]
+
+    def _has(self, *names: str) -> bool:
+        return all(name in self._large for name in names)
+
+    @cached_property
+    def _fund_data(self) -> FundData:
+        return read_fund_data(
+            self._parts("fund_returns"), self._table("factor_returns"), self._table("funds")
+        )
+
+    def _selections(self) -> Iterator[Selected]:
+        return selections(self._parts("evidence"), self._fund_data, self.info)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_large": {name: self._table(name) for name in self._large}, "_info": self.info}

@@ -1,0 +1,119 @@
+"""A run's evidence, one selection at a time, beside the regressions on the window behind it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from backtest.analytics.fund_data import FundData, numbered
+from backtest.analytics.regression import FundFits, fit_funds
+from strategies.evidence import SCORES
+from strategies.kernels.compile import Floats, Integers
+
+
+class Scores(NamedTuple):
+    """One method's evidence at one selection. ``funds`` are columns of the ``FundData``."""
+
+    funds: Integers
+    alpha: Floats
+    statistic: Floats
+    q_value: Floats
+
+
+class Peers(NamedTuple):
+    """Funds that were tested together, and each month's factors for them, from the window's first on."""
+
+    funds: Integers
+    factors: Floats
+    fits: FundFits
+
+
+@dataclass(frozen=True)
+class Selected:
+    """The selection first held in ``row``. ``groups`` numbers each fund's group, with −1 for the untested."""
+
+    data: FundData
+    row: int
+    window: slice
+    scores: dict[str, Scores]
+    groups: Integers
+    with_peers: bool
+
+    @cached_property
+    def regressions(self) -> list[Peers]:
+        """One for all the tested funds; with ``peers``, one a group, as each has a factor of its own."""
+        data, start, length = self.data, self.window.start, self.window.stop - self.window.start
+        groups = self.groups if self.with_peers else np.minimum(self.groups, 0)
+        found = []
+        for group in np.unique(groups[groups >= 0]):
+            funds, factors = np.flatnonzero(groups == group), data.factors.to_numpy(float)[start:]
+            if self.with_peers:
+                factors = np.column_stack([factors, reported_mean(data.excess[start:, funds])])
+            found.append(Peers(funds, factors, fit_funds(data.excess[self.window, funds], factors[:length])))
+        return found
+
+    def abnormal_returns(self, months: int) -> Floats:
+        """Months from the one held, by all funds: excess returns less the window's betas times the factors."""
+        excess = self.data.excess[self.row : self.row + months]
+        abnormal, first = np.full(excess.shape, np.nan), self.row - self.window.start
+        for peers in self.regressions:
+            explained = peers.factors[first : first + months] @ peers.fits.betas
+            abnormal[:, peers.funds] = excess[:, peers.funds] - explained
+        return abnormal
+
+
+def reported_mean(values: Floats) -> Floats:
+    """The mean of each row's numbers; NaN where it has none."""
+    counts = np.count_nonzero(~np.isnan(values), axis=1)
+    return np.nansum(values, axis=1) / np.where(counts, counts, np.nan)
+
+
+def selections(
+    evidence: Iterable[pd.DataFrame], data: FundData, info: Mapping[str, Any]
+) -> Iterator[Selected]:
+    """From the parts of ``Result.evidence``, which is never in memory whole."""
+    settings = info["settings"]
+    methods = pd.Index(settings["methods"])
+    for row, pieces in groupby(_by_month(evidence, data, methods), key=lambda piece: int(piece["row"][0])):
+        columns = _joined(list(pieces))
+        scores = {
+            method: Scores(*(columns[name][own] for name in ("fund", *SCORES)))
+            for number, method in enumerate(methods)
+            if len(own := np.flatnonzero(columns["method"] == number))
+        }
+        groups = np.full(len(data.funds), -1)
+        groups[columns["fund"]] = columns["group"]
+        stop = row - settings["lag"]
+        window = slice(stop - settings["window"], stop)
+        yield Selected(data, row, window, scores, groups, bool(settings.get("peers")))
+
+
+def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _by_month(
+    evidence: Iterable[pd.DataFrame], data: FundData, methods: pd.Index
+) -> Iterator[dict[str, np.ndarray]]:
+    """Each part's columns as numbers, cut where the month changes. A month may go on in the next part."""
+    groups = pd.Index([], dtype=str)
+    for part in evidence:
+        if part.empty:
+            continue
+        columns = {
+            "row": numbered(part["month"], data.month_names),
+            "method": numbered(part["method"], methods),
+            "fund": numbered(part["fund"], data.funds),
+            "group": np.zeros(len(part), np.int32),
+            **{name: part[name].to_numpy() for name in SCORES},
+        }
+        if "group" in part:
+            groups = groups.union(pd.Index(list(part["group"].unique()), dtype=str), sort=False)
+            columns["group"] = numbered(part["group"], groups)
+        order = np.argsort(columns["row"], kind="stable")
+        for places in np.split(order, np.flatnonzero(np.diff(columns["row"][order])) + 1):
+            yield {name: column[places] for name, column in columns.items()}

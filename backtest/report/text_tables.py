@@ -1,0 +1,109 @@
+"""Tables of text as LaTeX and Markdown, for a paper or a note."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from backtest.config.wording import printable
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the end of a row, LaTeX would take these for its options.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": "",
+    "±": r"$\pm$",
+    "−": "$-$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "–": "--",
+}
+_NEGATIVE = re.compile(r"(?<![\w-])-(?=\d)")
+# An underscore inside a word, as in YD_R, is no emphasis.
+_MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
+
+
+class TextTable(NamedTuple):
+    """``cells`` are text. The first column is aligned left, and the others right."""
+
+    caption: str
+    cells: pd.DataFrame
+    notes: Sequence[str] = ()
+
+
+class Publishable:
+    """For a result that can give its tables as text."""
+
+    def _text_tables(self) -> list[TextTable]:
+        raise NotImplementedError
+
+    def to_latex(self) -> str:
+        """The table as LaTeX, with its caption and notes. It needs the package booktabs.
+
+        Returns:
+            One `table` environment a table.
+        """
+        return "\n".join(map(_latex, self._text_tables()))
+
+    def to_markdown(self) -> str:
+        """The table as Markdown, with its caption and notes.
+
+        Returns:
+            One pipe table a table.
+        """
+        return "\n".join(map(_markdown, self._text_tables()))
+
+
+def _one_line(text: object) -> str:
+    return printable(" ".join(str(text).split()))
+
+
+def _in_latex(text: object) -> str:
+    return _NEGATIVE.sub("−", _one_line(text)).translate(str.maketrans(_LATEX))
+
+
+def _in_markdown(text: object) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
+
+
+def _aligned(rows: list[list[str]]) -> list[list[str]]:
+    """Padded, so that the source reads as a table too."""
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    return [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows]
+
+
+def _rows(table: TextTable) -> list[Sequence[object]]:
+    return [list(table.cells.columns), *table.cells.itertuples(index=False)]
+
+
+def _latex(table: TextTable) -> str:
+    rows = _aligned([[*map(_in_latex, row)] for row in _rows(table)])
+    header, *body = [" & ".join(row) + r" \\" for row in rows]
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{_in_latex(table.caption)}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
+        *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
+        r"\end{tabular}",
+        *(rf"\par\smallskip{{\footnotesize\raggedright {_in_latex(note)}\par}}" for note in table.notes),
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _markdown(table: TextTable) -> str:
+    header, *body = _aligned([[*map(_in_markdown, row)] for row in _rows(table)])
+    rule = [":".ljust(len(header[0]), "-"), *(":".rjust(len(cell), "-") for cell in header[1:])]
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+    return "\n\n".join([_in_markdown(table.caption), grid, *map(_in_markdown, table.notes)]) + "\n"

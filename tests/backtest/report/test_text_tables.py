@@ -1,0 +1,48 @@
+import pandas as pd
+
+from backtest.report.text_tables import Publishable, TextTable
+from tests.backtest.report.samples import Fixed, study
+
+
+class Sample(Publishable):
+    def _text_tables(self):
+        cells = pd.DataFrame({"Method": ["YD_R", "[a] & \\b|\n<i>_c"], "FDR %": ["* 9.5 ± 0.4", "-1.0"]})
+        return [TextTable("2010-01 on", cells, ["10% of #1"])]
+
+
+def test_latex():
+    assert [" ".join(line.split()) for line in Sample().to_latex().splitlines()] == [
+        r"\begin{table}",
+        r"\centering\small",
+        r"\caption{2010-01 on}",
+        r"\begin{tabular}{lr}",
+        r"\toprule",
+        r"Method & FDR \% \\",
+        r"\midrule",
+        r"YD\_R & {*} 9.5 $\pm$ 0.4 \\",
+        r"{[}a{]} \& \textbackslash{}b\textbar{} \textless{}i\textgreater{}\_c & $-$1.0 \\",
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\par\smallskip{\footnotesize\raggedright 10\% of \#1\par}",
+        r"\end{table}",
+    ]
+
+
+def test_markdown():
+    assert Sample().to_markdown().splitlines() == [
+        "2010-01 on",
+        "",
+        r"| Method                  |        FDR % |",
+        r"| :---------------------- | -----------: |",
+        r"| YD_R                    | \* 9.5 ± 0.4 |",
+        r"| \[a\] \& \\b\| \<i\>\_c |         -1.0 |",
+        "",
+        r"10% of \#1",
+    ]
+
+
+def test_a_results_table_has_its_summary():
+    result = study(Fixed("a", range(6)))
+    sharpe = f"{result.summary()['sharpe'][0]:.2f}"
+    assert f"a & 10\\% & {sharpe} &" in " ".join(result.to_latex().split())
+    assert f"| a | 10% | {sharpe} |" in " ".join(result.to_markdown().split())
