@@ -42,6 +42,15 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     console.print()
 
 
+def show_result(result: Any) -> None:
+    from backtest.analytics.overview import overview
+
+    view = overview(result.summary(), result.info)
+    print_table(view.heading, list(view.table.columns), view.table.itertuples(index=False))
+    for note in view.notes:
+        say(note + "\n")
+
+
 class NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time: a progress bar replaces sys.stderr while it is drawn.

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from backtest.config.wording import printable
+from backtest.store.writing import atomic_file
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -62,6 +64,12 @@ class Publishable:
             One pipe table a table.
         """
         return "\n".join(map(_markdown, self._text_tables()))
+
+    def _publish(self, path: Path) -> None:
+        """To a .tex or .md file."""
+        text = self.to_latex() if path.suffix.lower() == ".tex" else self.to_markdown()
+        with atomic_file(path) as temporary:
+            temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _one_line(text: object) -> str:
