@@ -23,15 +23,15 @@ class Output(Destination):
     report: bool = option(True, switch, "Write report.html and report.xlsx.")
     calibrate: bool = option(False, switch, "Also measure FDR and power on these funds, for the report.")
 
-    def check(self) -> None:
-        from backtest.store.run_folder import REPORTS, ensure_free
-        from backtest.store.saved_run import ALWAYS_SAVED
+    def check(self, *, benchmark: bool = False) -> None:
+        from backtest.store.run_folder import ALWAYS_SAVED, REPORTS, ensure_free
 
         if self.calibrate and not self.report:
             raise InputError(
                 "--calibrate adds to the report, which --no-report turns off. Drop one of the two."
             )
-        ensure_free(self.folder, ALWAYS_SAVED + (REPORTS if self.report else ()))
+        names = ALWAYS_SAVED + REPORTS * self.report + ("benchmark.parquet",) * benchmark
+        ensure_free(self.folder, names, closed=True)
 
 
 def _calibration(inputs: "Inputs", given: dict[str, Any], result: "Result") -> Any:
@@ -82,7 +82,7 @@ def run_and_show(inputs: "Inputs", given: dict[str, Any], output: Output) -> Non
 def command(given: dict[str, Any]) -> None:
     """Backtest methods on your funds; save the run and its report."""
     settings, sources, output = Settings.pick(given), Sources.pick(given), Output.pick(given)
-    output.check()
+    output.check(benchmark=sources.benchmark is not None)
     settings.resolved_methods()
     from backtest.io.inputs import load_inputs
 

@@ -12,7 +12,7 @@ from backtest.config.settings import Execution, MethodOptions, Rates
 from backtest.config.sources import Sources
 from backtest.errors import notify
 from backtest.experiments.simulation.designs import Design, Experiment
-from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
+from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 
 if TYPE_CHECKING:
     from backtest.experiments.simulation.result import Simulation
@@ -63,10 +63,9 @@ def command(given: dict[str, Any]) -> None:
 
 
 def _save(simulation: "Simulation", folder: Path) -> None:
-    write_csv(simulation.table, folder / "simulation.csv")
-    with atomic_file(folder / "simulation.txt") as temporary:
-        temporary.write_text(f"{simulation!r}\n", encoding="utf-8")
-    for design in simulation.table["design"].unique():
-        with atomic_file(folder / f"simulation-{design}.png") as temporary:
-            simulation.plot(design).savefig(temporary, dpi=130)
+    with atomic_files(folder) as staged:
+        write_csv(simulation.table, staged / "simulation.csv")
+        (staged / "simulation.txt").write_text(f"{simulation!r}\n", encoding="utf-8")
+        for design in simulation.table["design"].unique():
+            simulation.plot(design).savefig(staged / f"simulation-{design}.png", dpi=130)
     notify(f"Saved simulation.csv, simulation.txt and a figure for each design in {folder}.")

@@ -2,33 +2,59 @@
 
 The new files are written aside. Then the old ones move into a rollback folder, run.json first, and the new
 ones move in, run.json last. Until that last move the previous run can be read, and restored, from the two
-places; so even a killed process leaves one whole run.
+places; so even a killed process leaves one whole run. A lock keeps a second process from taking a swap under
+way for one that was killed.
 """
 
 import json
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from backtest.errors import InputError
-from backtest.store.writing import cannot_write, ensure_writable
+from backtest.store.locks import locked
+from backtest.store.staging import ROLLBACK, staging
+from backtest.store.tables import ADDED_LATER
+from backtest.store.writing import (
+    cannot_replace,
+    cannot_write,
+    ensure_closed,
+    ensure_writable,
+    has_column,
+    held_open,
+    may_be_open,
+    unused_name,
+)
 
 MANIFEST = "run.json"
 REPORTS = ("report.html", "report.xlsx")
-_ROLLBACK = ".fundsieve-previous"
+ALWAYS_SAVED = (
+    MANIFEST,
+    "returns.parquet",
+    "returns.csv",
+    "holdings.parquet",
+    "trades.parquet",
+    *(f"{name}.parquet" for name in ADDED_LATER),
+    "factors.parquet",
+    "summary.csv",
+)
 _INCOMING = "incoming.json"
 
 
+def undisturbed(folder: Path) -> AbstractContextManager[bool]:
+    """Wait for any swap under way in the folder, and keep others from starting."""
+    return locked(folder / ".fundsieve.lock")
+
+
 def _interrupted(folder: Path) -> bool:
-    return (folder / _ROLLBACK / _INCOMING).exists() and not (folder / MANIFEST).exists()
+    return (folder / ROLLBACK / _INCOMING).exists() and not (folder / MANIFEST).exists()
 
 
 def locate(folder: Path, name: str) -> Path:
     """Where the folder's last whole run keeps this file."""
-    kept = folder / _ROLLBACK / name
+    kept = folder / ROLLBACK / name
     return kept if _interrupted(folder) and kept.exists() else folder / name
 
 
@@ -43,23 +69,31 @@ def is_our_report(path: Path) -> bool:
         return False
 
 
-def _our_files(folder: Path) -> list[str]:
-    names = [*REPORTS, *(path.name for path in folder.glob("tear-sheet-*.html"))]
-    names = [name for name in names if is_our_report(folder / name)]
-    try:
+def _run_files(folder: Path) -> list[str]:
+    """Those that run.json lists. If it is damaged, the usual ones, provided that the tables are ours."""
+    manifest = None
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
-        if "fundsieve" in manifest["versions"]:
-            names = [MANIFEST, *(name for name in manifest["files"] if Path(name).name == name), *names]
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
+        if "fundsieve" in manifest["versions"] and "returns.parquet" in manifest["files"]:
+            return [MANIFEST, *(name for name in manifest["files"] if Path(name).name == name)]
+    is_foreign = isinstance(manifest, dict) and manifest and not {"format_version", "versions"} & manifest.keys()
+    has_our_tables = has_column(folder / "summary.csv", "months_in_cash") and (folder / MANIFEST).exists()
+    # Not benchmark.parquet: with no list to go by, that may be the user's own.
+    return [*ALWAYS_SAVED, "frictionless.parquet"] if has_our_tables and not is_foreign else []
+
+
+def _our_files(folder: Path) -> list[str]:
+    reports = [*REPORTS, *(path.name for path in folder.glob("tear-sheet-*.html"))]
+    names = [*_run_files(folder), *(name for name in reports if is_our_report(folder / name))]
     return [name for name in names if (folder / name).is_file()]
 
 
 def _settle(folder: Path) -> None:
     """Undo a swap that did not finish, or clear up after one that did."""
-    rollback = folder / _ROLLBACK
+    rollback = folder / ROLLBACK
     if _interrupted(folder):
-        for name in json.loads((rollback / _INCOMING).read_text(encoding="utf-8")):
+        # The list is empty only if the process was killed as it wrote it, before anything had moved.
+        for name in json.loads((rollback / _INCOMING).read_text(encoding="utf-8") or "[]"):
             (folder / name).unlink(missing_ok=True)
         for kept in sorted(rollback.iterdir(), key=lambda path: path.name == MANIFEST):
             if kept.name != _INCOMING:
@@ -67,9 +101,8 @@ def _settle(folder: Path) -> None:
     shutil.rmtree(rollback, ignore_errors=True)
 
 
-def ensure_free(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder that cannot be written, or in which one of these names is somebody else's file."""
-    ensure_writable(folder)
+def _replaceable(folder: Path, names: Iterable[str]) -> list[str]:
+    """The previous run's files, if none of these names is somebody else's. The caller holds the lock."""
     _settle(folder)
     ours = _our_files(folder)
     for name in names:
@@ -78,20 +111,50 @@ def ensure_free(folder: Path, names: Iterable[str]) -> None:
                 f"{folder / name} is not part of a fundsieve run, and saving here would overwrite it. "
                 "Move it, or choose another folder (--out)."
             )
+    return ours
+
+
+def ensure_free(folder: Path, names: Collection[str], *, closed: bool = False) -> None:
+    """Refuse a folder that cannot be written, or in which one of these names is somebody else's file.
+
+    With ``closed``, also one whose run is open in another program.
+    """
+    ensure_writable(folder)
+    try:
+        with undisturbed(folder):
+            if closed:
+                ensure_closed(folder / name for name in names)  # first: an open file may be unreadable too
+            ours = _replaceable(folder, names)
+            if closed:
+                ensure_closed(folder / name for name in ours)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+
+
+def _set_aside(staged: Path, cause: str) -> InputError:
+    """Keep a run that cannot take the previous one's place."""
+    staged.replace(beside := unused_name(staged.parent / "run"))
+    return InputError(f"{cause} The previous run is unchanged, and the new one is saved whole in {beside}.")
 
 
 def _swap(folder: Path, staged: Path, keep: Collection[Path]) -> None:
     new = sorted((path.name for path in staged.iterdir()), key=lambda name: name == MANIFEST)
-    ensure_free(folder, new)
-    old = [name for name in _our_files(folder) if name in new or (folder / name).resolve() not in keep]
-    rollback = folder / _ROLLBACK
+    if cause := held_open(folder / name for name in new):
+        raise _set_aside(staged, cause)
+    old = [name for name in _replaceable(folder, new) if name in new or (folder / name).resolve() not in keep]
+    rollback = folder / ROLLBACK
     rollback.mkdir()
     try:
         (rollback / _INCOMING).write_text(
             json.dumps([name for name in new if name not in old]), encoding="utf-8"
         )
         for name in old:
-            (folder / name).replace(rollback / name)
+            try:
+                (folder / name).replace(rollback / name)
+            except OSError as error:
+                if may_be_open(error):
+                    raise _set_aside(staged, cannot_replace(folder / name, error)) from None
+                raise
         for name in new:
             (staged / name).replace(folder / name)
     finally:
@@ -103,8 +166,9 @@ def replacing(folder: Path, *, keep: Collection[Path] = ()) -> Iterator[Path]:
     """Gives an empty folder, whose files then replace the run in ``folder``, and its reports but ``keep``."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".fundsieve-", dir=folder) as staged:
-            yield Path(staged)
-            _swap(folder, Path(staged), keep)
+        with staging(folder) as staged:
+            yield staged
+            with undisturbed(folder):
+                _swap(folder, staged, keep)
     except OSError as error:
         raise cannot_write(folder, error) from None

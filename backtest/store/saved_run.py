@@ -15,20 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from backtest.errors import InputError
-from backtest.store.run_folder import MANIFEST, ensure_free, locate, replacing
-from backtest.store.tables import ADDED_LATER, FORMAT_VERSION, RunTables
+from backtest.store.manifest import read_manifest
+from backtest.store.run_folder import ALWAYS_SAVED, MANIFEST, ensure_free, locate, replacing, undisturbed
+from backtest.store.tables import ADDED_LATER, RunTables
 from backtest.store.writing import write_csv
-
-ALWAYS_SAVED = (
-    MANIFEST,
-    "returns.parquet",
-    "returns.csv",
-    "holdings.parquet",
-    "trades.parquet",
-    *(f"{name}.parquet" for name in ADDED_LATER),
-    "factors.parquet",
-    "summary.csv",
-)
 
 
 def _by_month_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -99,25 +89,6 @@ def save(
             also(staged)
 
 
-def _manifest(folder: Path) -> dict[str, Any]:
-    path = locate(folder, MANIFEST)
-    try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-        newer = manifest["format_version"] > FORMAT_VERSION
-    except OSError as error:
-        raise InputError(
-            f"{folder} holds no saved run: {MANIFEST}: {error.strerror}. Name the folder that a run was saved to."
-        ) from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or is not fundsieve's. Restore it or repeat the run.") from None
-    if newer:
-        raise InputError(
-            f"{path} has format {manifest['format_version']}, and this release reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade fundsieve."
-        )
-    return manifest
-
-
 def _row_groups(content: bytes) -> Iterator[pd.DataFrame]:
     file = pq.ParquetFile(pa.BufferReader(content))
     for group in range(file.num_row_groups):
@@ -127,8 +98,16 @@ def _row_groups(content: bytes) -> Iterator[pd.DataFrame]:
 def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """The keywords of ``RunTables``. Large tables are checked now, and unpacked when they are wanted."""
     place = Path(folder).expanduser()
-    info = _manifest(place)
-    files = info.pop("files", {})
+    try:
+        return _read(place)
+    except (InputError, FileNotFoundError):
+        with undisturbed(place):  # another process may have been replacing the run
+            return _read(place)
+
+
+def _read(place: Path) -> dict[str, Any]:
+    info = read_manifest(locate(place, MANIFEST))
+    files = info.pop("files")
 
     def content(name: str) -> bytes:
         path = locate(place, f"{name}.parquet")

@@ -12,6 +12,7 @@ from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_wo
 from backtest.engine.threads import one_blas_thread
 from backtest.errors import InputError, notify
 from backtest.experiments.runner.fingerprint import code_digest, loose_modules
+from strategies import jobs
 
 
 class _Job(WorkerPlugin):
@@ -31,7 +32,7 @@ def _perform(job_name: str, task: bytes) -> Any:
         )
     job.unpacked = job.unpacked or pickle.loads(job.payload)
     function, shared = job.unpacked
-    with one_blas_thread():
+    with one_blas_thread(), jobs.job(threads=1):
         return function(shared, pickle.loads(task))
 
 
