@@ -40,6 +40,7 @@ ALWAYS_SAVED = (
     "factors.parquet",
     "summary.csv",
 )
+_OTHER_PAGES = ("tear-sheet-*.html", "fund-*.html")
 _INCOMING = "incoming.json"
 
 
@@ -76,14 +77,16 @@ def _run_files(folder: Path) -> list[str]:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         if "fundsieve" in manifest["versions"] and "returns.parquet" in manifest["files"]:
             return [MANIFEST, *(name for name in manifest["files"] if Path(name).name == name)]
-    is_foreign = isinstance(manifest, dict) and manifest and not {"format_version", "versions"} & manifest.keys()
+    is_foreign = (
+        isinstance(manifest, dict) and manifest and not {"format_version", "versions"} & manifest.keys()
+    )
     has_our_tables = has_column(folder / "summary.csv", "months_in_cash") and (folder / MANIFEST).exists()
     # Not benchmark.parquet: with no list to go by, that may be the user's own.
     return [*ALWAYS_SAVED, "frictionless.parquet"] if has_our_tables and not is_foreign else []
 
 
 def _our_files(folder: Path) -> list[str]:
-    reports = [*REPORTS, *(path.name for path in folder.glob("tear-sheet-*.html"))]
+    reports = [*REPORTS, *(path.name for pattern in _OTHER_PAGES for path in folder.glob(pattern))]
     names = [*_run_files(folder), *(name for name in reports if is_our_report(folder / name))]
     return [name for name in names if (folder / name).is_file()]
 

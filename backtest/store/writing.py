@@ -79,7 +79,9 @@ def ensure_replaceable(folder: str | os.PathLike[str], table: str, column: str, 
     found = [path for pattern in (table, *figures) for path in place.glob(pattern)]
     ensure_closed(found)
     if found and not has_column(place / table, column):
-        raise InputError(f"{found[0]} was not written by fundsieve. Move it, or choose another folder (--out).")
+        raise InputError(
+            f"{found[0]} was not written by fundsieve. Move it, or choose another folder (--out)."
+        )
 
 
 def unused_name(path: Path) -> Path:

@@ -137,7 +137,9 @@ def test_loading_needs_no_right_to_write(folder, monkeypatch):
         backtest.load(folder)
 
 
-@pytest.mark.parametrize("text", ["", '{"format_version": 1, "sett', "{}", "[]", '{"format_version": 1}', "\0\0"])
+@pytest.mark.parametrize(
+    "text", ["", '{"format_version": 1, "sett', "{}", "[]", '{"format_version": 1}', "\0\0"]
+)
 def test_a_run_with_a_damaged_manifest_is_replaced(new, folder, text):
     (folder / "run.json").write_text(text)
     with pytest.raises(InputError, match="is damaged"):
@@ -192,7 +194,10 @@ def test_any_other_output_is_saved_beside_an_open_file(tmp_path, monkeypatch):
     for name in ("a.xlsx", "a-2.xlsx"):
         (tmp_path / name).write_text("old")
     open_in_excel(monkeypatch, tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match=r"a\.xlsx, which .*saved as .*a-3\.xlsx"), atomic_files(tmp_path) as staged:
+    with (
+        pytest.raises(InputError, match=r"a\.xlsx, which .*saved as .*a-3\.xlsx"),
+        atomic_files(tmp_path) as staged,
+    ):
         for name in ("a.xlsx", "b.png"):
             (staged / name).write_text("new")
     found = {path.name: path.read_text() for path in tmp_path.iterdir()}
@@ -204,7 +209,9 @@ def test_files_are_staged_in_a_plain_folder(tmp_path):
     ensure_writable(tmp_path)
     with atomic_file(tmp_path / "a.txt") as temporary:
         temporary.write_text("")
-        assert stat.S_IMODE(temporary.parent.stat().st_mode) == stat.S_IMODE((tmp_path / "plain").stat().st_mode)
+        assert stat.S_IMODE(temporary.parent.stat().st_mode) == stat.S_IMODE(
+            (tmp_path / "plain").stat().st_mode
+        )
 
 
 def test_a_full_disk_is_called_so(new, folder, monkeypatch):

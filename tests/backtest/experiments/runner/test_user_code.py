@@ -33,7 +33,9 @@ def test_a_package_that_imports_its_own_submodule(imported, tmp_path):
 
 
 def test_values_that_hold_themselves(imported):
-    module = imported("circular", {"circular.py": f"{RULE}Rule.me = Rule\nTABLE = {{}}\nTABLE['all'] = TABLE\n"})
+    module = imported(
+        "circular", {"circular.py": f"{RULE}Rule.me = Rule\nTABLE = {{}}\nTABLE['all'] = TABLE\n"}
+    )
     before = fingerprint(module.Rule())
     module.TABLE["size"] = 2
     assert fingerprint(module.Rule()) != before
