@@ -27,6 +27,8 @@ _HOMES = {
     "read_aum": ".io.readers",
     "read_factors": ".io.readers",
     "read_funds": ".io.readers",
+    "read_fx": ".io.readers",
+    "read_holdings": ".io.readers",
     "read_returns": ".io.readers",
     "run": ".study",
     "select": ".selection",

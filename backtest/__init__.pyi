@@ -51,6 +51,8 @@ __all__ = [
     "read_aum",
     "read_factors",
     "read_funds",
+    "read_fx",
+    "read_holdings",
     "read_returns",
     "run",
     "select",
@@ -274,6 +276,8 @@ def read_aum(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
 ) -> DataFrame:
     """Read assets under management from a file.
 
@@ -292,6 +296,9 @@ def read_aum(
         decimal: The decimal mark: point or comma. Default: `None`.
         separator: The mark between columns. Default: `None`.
         encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
 
     Returns:
         Whole currency units, by month and fund. Zero becomes NaN: unknown.
@@ -319,6 +326,8 @@ def read_factors(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
 ) -> DataFrame:
     """Read factor returns from files, or download Kenneth French's.
 
@@ -338,6 +347,9 @@ def read_factors(
         decimal: The decimal mark: point or comma. Default: `None`.
         separator: The mark between columns. Default: `None`.
         encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
 
     Returns:
         Factor returns, shaped like those of `read_returns`. A column `RF` is the monthly risk-free rate.
@@ -363,6 +375,8 @@ def read_funds(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
 ) -> DataFrame:
     """Read a table of facts about each fund.
 
@@ -382,16 +396,124 @@ def read_funds(
         decimal: The decimal mark: point or comma. Default: `None`.
         separator: The mark between columns. Default: `None`.
         encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
 
     Returns:
         One row a fund, with whichever of these the file has: `listing_date`; the flags `net_of_fee` and
-            `monthly_reporting`; and `lock_up`, `notice` and `dealing` in months. What is not given is missing.
+            `monthly_reporting`; `lock_up`, `notice`, `dealing` and `subscription` in months; and `currency`.
+            Every other column keeps its own heading. What is not given is missing.
 
     Examples:
         >>> with open("funds.csv", "w") as file:
         ...     print("fund,notice (months)", "Alder,3", "Birch,1", sep="\\n", file=file)
         >>> int(fundsieve.read_funds("funds.csv").loc["Alder", "notice"])
         3
+    """
+
+def read_fx(
+    path: str | PathLike[str],
+    *,
+    units: str | None = None,
+    layout: str | None = None,
+    columns: str | Iterable[str] | None = None,
+    date_column: str | int | None = None,
+    fund_column: str | int | None = None,
+    value_column: str | int | None = None,
+    sheet: str | int | None = None,
+    table: int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
+) -> DataFrame:
+    """Read exchange rates.
+
+    Args:
+        path: Daily, weekly or monthly rates. Each heading must make the direction plain, as `USDZAR`,
+            `ZAR per USD` and the codes of FRED, the ECB and Yahoo do.
+        units: What the returns file holds: decimal, percent, bps, prices, gross, log, log-percent.
+            Default: `None`.
+        layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
+        columns: The funds to keep, separated by commas. Default: `None`.
+        date_column: The column of dates, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number. Default: `None`.
+        value_column: The column, or repeated heading such as Close, that holds the values. Default:
+            `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        table: Which of several stacked tables, from 1. Default: `None`.
+        date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
+        decimal: The decimal mark: point or comma. Default: `None`.
+        separator: The mark between columns. Default: `None`.
+        encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
+
+    Returns:
+        Month-end rates, with a column for each pair. `USDZAR` is the price of one USD in ZAR.
+
+    Examples:
+        >>> with open("rand.csv", "w") as file:
+        ...     print("date,ZAR per USD", "2020-01-31,15.0", "2020-02-28,15.7", sep="\\n", file=file)
+        >>> fundsieve.read_fx("rand.csv")["USDZAR"].tolist()
+        [15.0, 15.7]
+    """
+
+def read_holdings(
+    path: str | PathLike[str],
+    *,
+    mixed_currencies: bool = False,
+    units: str | None = None,
+    layout: str | None = None,
+    columns: str | Iterable[str] | None = None,
+    date_column: str | int | None = None,
+    fund_column: str | int | None = None,
+    value_column: str | int | None = None,
+    sheet: str | int | None = None,
+    table: int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
+) -> DataFrame:
+    """Read what a portfolio holds today.
+
+    Args:
+        path: A file with a column of funds, and one of weights or of values.
+        mixed_currencies: Accept values in several currencies, which `select` converts if it has `fx`.
+        units: What the returns file holds: decimal, percent, bps, prices, gross, log, log-percent.
+            Default: `None`.
+        layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
+        columns: The funds to keep, separated by commas. Default: `None`.
+        date_column: The column of dates, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number. Default: `None`.
+        value_column: The column, or repeated heading such as Close, that holds the values. Default:
+            `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        table: Which of several stacked tables, from 1. Default: `None`.
+        date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
+        decimal: The decimal mark: point or comma. Default: `None`.
+        separator: The mark between columns. Default: `None`.
+        encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
+
+    Returns:
+        One row a fund. Weights give a column `weight`, in decimals, and what they leave of 1 is cash. Values
+            give the columns `amount` and `is_cash`, and `currency` where the file states one.
+
+    Examples:
+        >>> with open("held.csv", "w") as file:
+        ...     print("fund,weight", "Alder,60%", "Birch,30%", "Cash,10%", sep="\\n", file=file)
+        >>> fundsieve.read_holdings("held.csv")["weight"].to_dict()
+        {'Alder': 0.6, 'Birch': 0.3}
     """
 
 def read_returns(
@@ -409,6 +531,8 @@ def read_returns(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
 ) -> DataFrame:
     """Read fund returns from a file.
 
@@ -429,6 +553,9 @@ def read_returns(
         decimal: The decimal mark: point or comma. Default: `None`.
         separator: The mark between columns. Default: `None`.
         encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
 
     Returns:
         Returns in decimals: a monthly PeriodIndex by fund names, NaN where not reported.

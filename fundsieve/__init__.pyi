@@ -24,6 +24,8 @@ from backtest import load as load
 from backtest import read_aum as read_aum
 from backtest import read_factors as read_factors
 from backtest import read_funds as read_funds
+from backtest import read_fx as read_fx
+from backtest import read_holdings as read_holdings
 from backtest import read_returns as read_returns
 from backtest import run as run
 from backtest import select as select
@@ -85,6 +87,8 @@ __all__ = [
     "read_aum",
     "read_factors",
     "read_funds",
+    "read_fx",
+    "read_holdings",
     "read_returns",
     "run",
     "select",

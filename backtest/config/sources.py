@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from backtest.config.options import Options, choice, integer, number, option, path, several, switch, text
 
@@ -21,6 +22,13 @@ def _encoding(value: Any) -> str:
         return codecs.lookup(value).name
     except (LookupError, TypeError, UnicodeError):
         raise ValueError("an encoding such as utf-8, cp1252 or shift_jis") from None
+
+
+def _time_zone(value: Any) -> str:
+    try:
+        return ZoneInfo(text(value)).key
+    except (KeyError, OSError, ValueError):
+        raise ValueError("a time zone such as Asia/Tokyo or UTC") from None
 
 
 def _separator(value: Any) -> str:
@@ -104,6 +112,15 @@ class Reading(Options):
     )
     separator: str | None = option(None, _separator, "The mark between columns.", metavar="MARK")
     encoding: str | None = option(None, _encoding, "The text encoding, such as cp1250.", metavar="NAME")
+    time_zone: str | None = option(
+        None, _time_zone, "Where time stamps stored in UTC were made, such as Asia/Tokyo.", metavar="ZONE"
+    )
+    zeros: str | None = option(
+        None,
+        choice("real", "padding", "missing"),
+        "What zeros mean: real, padding (missing at either end of a record) or missing.",
+        metavar="RULE",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +142,9 @@ class Sources(Reading):
     aum: Path | None = option(
         None, path, "Assets under management, unless the returns file has such a column.", metavar="FILE"
     )
+    fx: Path | None = option(
+        None, path, "Exchange rates, to bring returns, AUM and holdings to one currency.", metavar="FILE"
+    )
     factor_columns: tuple[str, ...] | None = option(
         None, _names, "The factors to use, separated by commas. RF is always kept.", metavar="NAMES"
     )
@@ -144,6 +164,18 @@ class Sources(Reading):
         metavar="FILE:OPTION=VALUE",
         repeat=True,
     )
+
+    def files(self) -> list[tuple[str, Path]]:
+        """Each file or folder that was given, with its role."""
+        given = {
+            role: getattr(self, role) for role in ("returns", "factors", "benchmark", "aum", "funds", "fx")
+        }
+        return [
+            (role, Path(each))
+            for role, paths in given.items()
+            for each in (paths if isinstance(paths, tuple) else [paths])
+            if each
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """What one file is being read for, and what has been decided about it so far."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -9,7 +10,7 @@ from backtest.config.sources import Reading
 from backtest.errors import InputError
 from strategies.wording import as_keyword, on_command_line, respelled
 
-Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings"]
+Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings", "fx"]
 _OWN_FLAGS = {
     ("factors", "units"): "--factor-units",
     ("factors", "columns"): "--factor-columns",
@@ -30,6 +31,8 @@ class Context:
     notes: list[str] = field(default_factory=list)
     # Months between the first and the last that have no row at all.
     absent_months: list[str] = field(default_factory=list)
+    # The day from which the file counts its dates, where that is not Excel's usual one.
+    day_zero: datetime.date | None = None
 
     def note(self, sentence: str) -> None:
         if (named := f"{self.name}: {respelled(sentence)}") not in self.notes:

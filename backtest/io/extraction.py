@@ -15,9 +15,12 @@ from backtest.io.cells.files import File, Sheet, open_file
 from backtest.io.cells.grid import Grid
 from backtest.io.context import Context, NoTable, Role, listed, quoted
 from backtest.io.layouts.detect import read_table
-from backtest.io.layouts.table import Table
-from backtest.io.monthly import monthly_returns, select_series, tidy
+from backtest.io.layouts.table import Table, select_series
+from backtest.io.monthly import monthly_returns, tidy
 from backtest.io.side.aum import monthly_aum
+from backtest.io.side.exchange_rates import monthly_exchange_rates
+from backtest.io.side.fund_table import read_fund_table
+from backtest.io.side.holdings import read_positions
 from backtest.io.units.risk_free import find_risk_free, read_risk_free
 
 T = TypeVar("T")
@@ -170,9 +173,19 @@ def extract_factors(
 
 
 def extract_funds(path: Path, reading: Reading, known_funds: Collection[str] = ()) -> pd.DataFrame:
-    from backtest.io.side.fund_table import read_fund_table
-
     found = find_table(
         path, "funds", reading, lambda grid, context: read_fund_table(grid, known_funds, context)
+    )
+    return found.stamp(found.content)
+
+
+def extract_fx(path: Path, reading: Reading) -> pd.DataFrame:
+    found = find_table(path, "fx", reading, _tidy_table)
+    return found.stamp(monthly_exchange_rates(found.content, found.context))
+
+
+def extract_holdings(path: Path, reading: Reading, mixed_currencies: bool) -> pd.DataFrame:
+    found = find_table(
+        path, "holdings", reading, lambda grid, context: read_positions(grid, mixed_currencies, context)
     )
     return found.stamp(found.content)

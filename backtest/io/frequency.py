@@ -99,7 +99,22 @@ def on_every_month(months: np.ndarray, values: np.ndarray, names: list[str]) -> 
     return pd.DataFrame(values, index=index, columns=names, copy=False)
 
 
-def from_monthly(table: Table, values: np.ndarray, prices: bool, context: Context) -> pd.DataFrame:
+def by_month(table: Table, values: np.ndarray, context: Context, *, levels: bool) -> pd.DataFrame:
+    """Each month's closing level, or its compounded return."""
+    convert = _from_monthly if values_per_month(table, context) == 1 else _from_daily
+    return convert(table, values, levels, context)
+
+
+def monthly_changes(table: Table, values: np.ndarray, context: Context, *, prices: bool) -> pd.DataFrame:
+    """A missing price leaves two months unknown; it is never filled in."""
+    frame = by_month(table, values, context, levels=prices)
+    if not prices:
+        return frame
+    closes = frame.to_numpy()
+    return pd.DataFrame(closes[1:] / closes[:-1] - 1, index=frame.index[1:], columns=frame.columns)
+
+
+def _from_monthly(table: Table, values: np.ndarray, prices: bool, context: Context) -> pd.DataFrame:
     days = table.dates.days
     months = month_numbers(days)
     if table.dates.has_day and len(days) > 3:
@@ -110,8 +125,7 @@ def from_monthly(table: Table, values: np.ndarray, prices: bool, context: Contex
     if len(absent := np.setdiff1d(np.arange(months[0], months[-1]), months)):
         context.absent_months = [month_text(month) for month in absent]
         context.note(f"no row for {listed(context.absent_months, 3)}; left as not reported.")
-    frame = on_every_month(months, values, table.names)
-    return _price_changes(frame) if prices else frame
+    return on_every_month(months, values, table.names)
 
 
 def _without_partial_ends(
@@ -140,13 +154,7 @@ def _without_partial_ends(
     return values, keep
 
 
-def _price_changes(prices: pd.DataFrame) -> pd.DataFrame:
-    """A missing price leaves two months unknown; it is never filled in."""
-    values = prices.to_numpy()
-    return pd.DataFrame(values[1:] / values[:-1] - 1, index=prices.index[1:], columns=prices.columns)
-
-
-def from_daily(table: Table, values: np.ndarray, prices: bool, context: Context) -> pd.DataFrame:
+def _from_daily(table: Table, values: np.ndarray, prices: bool, context: Context) -> pd.DataFrame:
     """Daily or weekly values compounded to months. A fund keeps only the months it covers from end to end."""
     days, values = merge_rows(table, values, table.dates.days, context)
     fund, row = np.nonzero(~np.isnan(values).T)
@@ -174,7 +182,6 @@ def from_daily(table: Table, values: np.ndarray, prices: bool, context: Context)
     result = np.full((last - first + 1, len(table.names)), np.nan)
     result[month[opens][whole] - first, fund[opens][whole]] = monthly[whole]
     frame = on_every_month(np.arange(first, last + 1), result, table.names)
-    frame = _price_changes(frame) if prices else frame
     if prices:
         # A fund's first month has no opening price, unless its only price is the month's close.
         partial = partial | (np.isnan(before[opens]) & (opens < closes))

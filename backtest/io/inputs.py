@@ -9,17 +9,24 @@ import pandas as pd
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, suggestion
 from backtest.io.context import listed, quoted
-from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_returns
+from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_fx, extract_returns
 from backtest.io.factors import join_factors
 from backtest.io.readers import announced
 
 
-class Inputs(NamedTuple):
+class _Inputs(NamedTuple):
     returns: pd.DataFrame
     factors: pd.DataFrame | None
     aum: pd.DataFrame | None
     funds: pd.DataFrame | None
     benchmark: pd.Series | None
+    fx: pd.DataFrame | None = None
+
+
+class Inputs(_Inputs):
+    def _asdict(self) -> dict:
+        """Until `run` takes exchange rates."""
+        return {name: data for name, data in super()._asdict().items() if name != "fx" or data is not None}
 
 
 def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
@@ -45,7 +52,8 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
         funds = extract_funds(sources.funds, overrides.reading("funds", sources.funds), returns.columns)
     if sources.benchmark:
         benchmark = _benchmark(sources.benchmark, overrides.reading("benchmark", sources.benchmark))
-    inputs = Inputs(returns, factors, aum, funds, benchmark)
+    fx = extract_fx(sources.fx, overrides.reading("fx", sources.fx)) if sources.fx else None
+    inputs = Inputs(returns, factors, aum, funds, benchmark, fx)
     for data in inputs:
         if data is not None and not quiet:
             announced(data)
@@ -67,11 +75,7 @@ class _Overrides:
     """The --file-option entries. Each is aimed at a role, such as factors, or at one file by name."""
 
     def __init__(self, sources: Sources) -> None:
-        files = {role: getattr(sources, role) for role in ("returns", "benchmark", "aum", "funds")}
-        given = [(role, path) for role, path in files.items() if path] + [
-            ("factors", f) for f in sources.factors
-        ]
-        targets = [name for role, path in given for name in (role, Path(path).name, str(path))]
+        targets = [name for role, path in sources.files() for name in (role, path.name, str(path))]
         self._by_target: dict[str, dict[str, str]] = {}
         for entry in sources.file_option or ():
             aimed, _, value = entry.partition("=")

@@ -1,14 +1,12 @@
 """A table as written to decimal monthly returns."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from backtest.config.wording import counted
 from backtest.io import frequency, vocabulary
 from backtest.io.context import Context, listed, quoted
-from backtest.io.layouts.table import Table, first_marked
+from backtest.io.layouts.table import Table, first_marked, select_series
 from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, decide_units, shifted
 from backtest.io.units.missing_codes import blank, blank_codes, divided_codes, refuse_repeated_ruin
 
@@ -46,16 +44,6 @@ def _one_series_a_name(table: Table, context: Context) -> Table:
     return select_series(table, list(firsts.values()))
 
 
-def select_series(table: Table, kept: list[int]) -> Table:
-    return replace(
-        table,
-        names=[table.names[at] for at in kept],
-        values=table.values[:, kept],
-        percent=table.percent[:, kept],
-        place=lambda row, column: table.place(row, kept[column]),
-    )
-
-
 def monthly_returns(table: Table, percent_formatted: bool, context: Context) -> tuple[pd.DataFrame, str]:
     """The returns of a tidy table, and the units they were written in."""
     per_month = frequency.values_per_month(table, context)
@@ -89,9 +77,8 @@ def monthly_returns(table: Table, percent_formatted: bool, context: Context) -> 
         french_codes = (values > _FRENCH_CODE_OVER_100 - 1e-9) & (values < _FRENCH_CODE_OVER_100 + 1e-9)
         if french_codes.sum() > 2:
             blank(values, french_codes, context)
-    convert = frequency.from_monthly if per_month == 1 else frequency.from_daily
     with np.errstate(over="ignore"):
-        frame = convert(table, values, units == "prices", context)
+        frame = frequency.monthly_changes(table, values, context, prices=units == "prices")
     _require_returns(frame, units, context)
     pace = "" if per_month == 1 else f", {'daily' if per_month > 10 else 'weekly'}, compounded to months"
     context.notes.insert(

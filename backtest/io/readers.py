@@ -13,7 +13,7 @@ import pandas as pd
 from backtest.config.keywords import takes
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, notify
-from backtest.io.extraction import extract_aum, extract_funds, extract_returns
+from backtest.io.extraction import extract_aum, extract_funds, extract_fx, extract_holdings, extract_returns
 from backtest.io.factors import join_factors
 
 FilePath = str | os.PathLike[str]
@@ -109,7 +109,8 @@ def read_funds(path: FilePath, **options: Any) -> pd.DataFrame:
 
     Returns:
         One row a fund, with whichever of these the file has: `listing_date`; the flags `net_of_fee` and
-            `monthly_reporting`; and `lock_up`, `notice` and `dealing` in months. What is not given is missing.
+            `monthly_reporting`; `lock_up`, `notice`, `dealing` and `subscription` in months; and `currency`.
+            Every other column keeps its own heading. What is not given is missing.
 
     Examples:
         >>> with open("funds.csv", "w") as file:
@@ -118,6 +119,47 @@ def read_funds(path: FilePath, **options: Any) -> pd.DataFrame:
         3
     """
     return announced(extract_funds(_as_path(path), Reading.build(options)))
+
+
+@takes(Reading)
+def read_fx(path: FilePath, **options: Any) -> pd.DataFrame:
+    """Read exchange rates.
+
+    Args:
+        path: Daily, weekly or monthly rates. Each heading must make the direction plain, as `USDZAR`,
+            `ZAR per USD` and the codes of FRED, the ECB and Yahoo do.
+
+    Returns:
+        Month-end rates, with a column for each pair. `USDZAR` is the price of one USD in ZAR.
+
+    Examples:
+        >>> with open("rand.csv", "w") as file:
+        ...     print("date,ZAR per USD", "2020-01-31,15.0", "2020-02-28,15.7", sep="\\n", file=file)
+        >>> fundsieve.read_fx("rand.csv")["USDZAR"].tolist()
+        [15.0, 15.7]
+    """
+    return announced(extract_fx(_as_path(path), Reading.build(options)))
+
+
+@takes(Reading)
+def read_holdings(path: FilePath, *, mixed_currencies: bool = False, **options: Any) -> pd.DataFrame:
+    """Read what a portfolio holds today.
+
+    Args:
+        path: A file with a column of funds, and one of weights or of values.
+        mixed_currencies: Accept values in several currencies, which `select` converts if it has `fx`.
+
+    Returns:
+        One row a fund. Weights give a column `weight`, in decimals, and what they leave of 1 is cash. Values
+            give the columns `amount` and `is_cash`, and `currency` where the file states one.
+
+    Examples:
+        >>> with open("held.csv", "w") as file:
+        ...     print("fund,weight", "Alder,60%", "Birch,30%", "Cash,10%", sep="\\n", file=file)
+        >>> fundsieve.read_holdings("held.csv")["weight"].to_dict()
+        {'Alder': 0.6, 'Birch': 0.3}
+    """
+    return announced(extract_holdings(_as_path(path), Reading.build(options), mixed_currencies))
 
 
 def announced(data: Data) -> Data:

@@ -53,7 +53,8 @@ FIELDS = frozenset(RETURNS + PRICES + AUM + OTHER_FIELDS)
 # Dates that describe a fund and do not date an observation.
 NOT_THE_DATE = re.compile(r"incep|launch|added|listing|listed|updat|export|dead|liquidat|offer|founded", re.I)
 _UNIT_WORDS = re.compile(
-    r"\([^)]*\)|\[[^\]]*\]|\b(?:in|pct|percent|usd|eur|gbp|chf|m|mm|mn|mio|bn|k|000s?|(?:m|b)illions?|thousands?)\b"
+    r"\([^)]*\)|\[[^\]]*\]|\b(?:in|pct|percent|usd|eur|gbp|chf|jpy|cad|aud|zar|inr|cny|sek|nok|dkk|brl"
+    r"|m|mm|mn|mio|bn|k|000s?|(?:m|b)illions?|thousands?)\b"
 )
 _SUMMARY = re.compile(
     r"(?:grand |sub ?)?totals?|sum|summe|gesamt|(?:peer |group |category |universe |simple )*"

@@ -9,7 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from backtest.io.cells.time_zones import local_dates
 from backtest.io.context import Context, quoted
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -30,11 +32,12 @@ _MONTH_WORDS = (
 _MONTHS = {word: number for number, words in enumerate(_MONTH_WORDS, 1) for word in words.split()}
 _RUSSIAN_MONTHS = ("янв", "фев", "мар", "апр", "ма[йя]", "июн", "июл", "авг", "сен", "окт", "ноя", "дек")
 _TIME = re.compile(
-    r"[t ,:]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(z|[a-z]{3,4})? ?([-+]\d\d(?::?\d\d)?)?$"
+    r"[t ,:]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|[a-z]{3,4})? ?([-+]\d\d(?::?\d\d)?)?$"
 )
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\b(?:de|of)\b")
 _SHAPE = re.compile(r"[a-z\d][a-z\d ./,'_-]*")
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_DAY = 24 * 60
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -52,7 +55,10 @@ class Spelling(NamedTuple):
     readings: dict[str, datetime.date]
     sureness: Sureness
     has_day: bool = True
-    utc_minutes: int | None = None
+    # The time of day, unless it is written with the offset of a zone other than UTC.
+    minutes: int | None = None
+    in_utc: bool = False
+    counts_days: bool = False
 
     @property
     def any_date(self) -> datetime.date:
@@ -107,17 +113,19 @@ def spell(text: str) -> Spelling | None:
     """What a cell could mean as a date, or None."""
     if not 4 <= len(text) <= 48 or text.startswith(("0.", "-")):
         return None
-    text, utc_minutes = _folded(text.rstrip("*†")), None
+    text, minutes, in_utc = _folded(text.rstrip("*†")), None, False
     if time := _TIME.search(text):
         text = text[: time.start()]
-        offset = (time[4] or "").strip("+-:0")
-        if not offset and (time[4] or time[3] in ("z", "utc", "gmt")):
-            utc_minutes = 60 * int(time[1]) + int(time[2])
+        hour, minute, half_day, zone, offset = time.groups("")
+        in_utc = not offset.strip("+-:0") and (bool(offset) or zone in ("z", "utc", "gmt"))
+        if in_utc or not (zone or offset):
+            hours = int(hour) % 12 + 12 * (half_day == "pm") if half_day else int(hour)
+            minutes = min(60 * hours + int(minute), _DAY - 1)
     if number := re.fullmatch(r"(\d+)(?:\.(\d+))?", text, re.ASCII):
         found = _from_number(number[1], number[2] or "")
     else:
         found = _from_parts(_FILLER.sub(" ", text).strip(" ,"))
-    return found._replace(utc_minutes=utc_minutes) if found else None
+    return found._replace(minutes=minutes, in_utc=in_utc) if found and time else found
 
 
 def _from_number(whole: str, fraction: str) -> Spelling | None:
@@ -126,7 +134,9 @@ def _from_number(whole: str, fraction: str) -> Spelling | None:
     if len(whole) == 2 and len(fraction) == 4:
         return _spelling(Sureness.SERIAL, False, {"": _date(fraction, whole)})
     if len(whole) == 5 and 10_000 <= int(whole) < 73_000:
-        return Spelling({"": _EXCEL_EPOCH + datetime.timedelta(int(whole))}, Sureness.SERIAL)
+        minutes = min(round(float(f"0.{fraction}") * _DAY), _DAY - 1)
+        day = _EXCEL_EPOCH + datetime.timedelta(int(whole))
+        return Spelling({"": day}, Sureness.SERIAL, minutes=minutes, counts_days=True)
     if fraction.strip("0"):
         return None
     if len(whole) == 6:
@@ -139,7 +149,9 @@ def _from_number(whole: str, fraction: str) -> Spelling | None:
         return _spelling(Sureness.SERIAL, True, orders)
     if len(whole) in (9, 10, 12, 13):
         days, seconds = divmod(int(whole) // (1000 if len(whole) > 10 else 1), 86_400)
-        return Spelling({"": _UNIX_EPOCH + datetime.timedelta(days)}, Sureness.SERIAL, True, seconds // 60)
+        return Spelling(
+            {"": _UNIX_EPOCH + datetime.timedelta(days)}, Sureness.SERIAL, True, seconds // 60, True
+        )
     return None
 
 
@@ -195,7 +207,10 @@ def resolve(
         raise context.refusal(f"{quoted(texts[at])} ({place(at)}) is not a date. Write it like 2016-01-31.")
     known = [spelling for spelling in spellings if spelling]
     order = _order(texts, known, place, context, series)
-    days = _without_utc_shift(_days(known, order), known, context)
+    days = _days(known, order)
+    if context.day_zero:
+        days[[spelling.counts_days for spelling in known]] += (context.day_zero - _EXCEL_EPOCH).days
+    days = _local_days(days, known, context) if series else days
     if known and all(spelling.sureness == Sureness.SERIAL for spelling in known):
         context.note(f"dates are written as numbers: {texts[0]} is {days[0]}.")
     return Dates(days, all(spelling.has_day for spelling in known))
@@ -252,17 +267,15 @@ def _share_of_months_filled(days: np.ndarray) -> float:
     return len(months) / (months[-1] - months[0] + 1)
 
 
-def _without_utc_shift(days: np.ndarray, spellings: list[Spelling], context: Context) -> np.ndarray:
-    """Dates count as written, in their own zone, unless a conversion to UTC plainly crossed midnight."""
-    times = [spelling.utc_minutes for spelling in spellings]
-    if None in times or not any(times):
+def _local_days(days: np.ndarray, spellings: list[Spelling], context: Context) -> np.ndarray:
+    minutes = [spelling.minutes or 0 for spelling in spellings]
+    if not any(minutes):
         return days
-    minutes = np.array(times)
-    if set(times) in ({22 * 60, 23 * 60}, {21 * 60, 22 * 60, 23 * 60}, {23 * 60, 0}):
-        context.note("the UTC times are European midnights, so each counts as the day that begins then.")
-        return days + (minutes > 0).astype("timedelta64[D]")
-    if ((minutes % 60 == 59) & (minutes < 12 * 60)).all():
-        context.note("the UTC times are American ends of day, so each counts as the day that ends then.")
-        return days - np.timedelta64(1, "D")
-    context.note("times are in UTC and dates count as written; check that the first month is the right one.")
-    return days
+    stamps = pd.DatetimeIndex((days + np.array(minutes, dtype="timedelta64[m]")).astype("datetime64[s]"))
+    if zone := context.reading.time_zone:
+        return stamps.tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[D]")
+    in_utc = all(spelling.in_utc for spelling in spellings)
+    local = local_dates(stamps.tz_localize("UTC" if in_utc else None), context.flag("time_zone", "ZONE"))
+    if local.note:
+        context.note(local.note)
+    return local.days.to_numpy().astype("datetime64[D]")

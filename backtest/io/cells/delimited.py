@@ -15,7 +15,7 @@ from backtest.io.cells.grid import TEXT, Grid
 from backtest.io.context import Context
 
 _SEPARATORS = ("\t", ";", ",", "|")
-_NUMBER_OR_DATE = re.compile(r"[-+(]?\d+(?:[-/.,:]\d+)*%?\)?")
+_NUMBER_OR_DATE = re.compile(r"[-+(−]?[$€£]?\d+(?:[-/.,:]\d+|[\s'’]\d{3})*\s?[%€]?\)?")
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _ATTRIBUTE_COLUMNS = 1_000
 

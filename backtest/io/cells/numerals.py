@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtest.io import currencies
 from backtest.io.cells.grid import Grid, trimmed
 from backtest.io.context import Context, quoted
 
@@ -20,7 +21,7 @@ _MISSING = re.compile(
 )
 # CRSP's reasons for a missing figure, bare or as SAS writes them.
 _LETTER_CODE = re.compile(r"[ABCEPRST]|\.[A-Za-z]")
-_CURRENCY = r"(?:[$€£¥]|USD|EUR|GBP|CHF|JPY)"
+_CURRENCY = currencies.SIGN
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])?{_CURRENCY}?(?P<late_sign>-)?(?P<digits>[\d.,']*\d[.,]?)"
     rf"(?P<exponent>[eE][-+]?\d+)?{_CURRENCY}?(?P<percent>%)?(?P<close>[)-])?(?P<late_percent>%)?",

@@ -1,7 +1,7 @@
 """What every layout is reduced to, and the steps they share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,16 @@ class Table:
     headings: list[str] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)
     has_aum: bool = False
+
+
+def select_series(table: Table, kept: list[int]) -> Table:
+    return replace(
+        table,
+        names=[table.names[at] for at in kept],
+        values=table.values[:, kept],
+        percent=table.percent[:, kept],
+        place=lambda row, column: table.place(row, kept[column]),
+    )
 
 
 def first_marked(mask: np.ndarray) -> tuple[int, int]:

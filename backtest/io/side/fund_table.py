@@ -1,102 +1,130 @@
-"""The table of one row a fund: listing dates, flags and dealing terms."""
+"""The table of one row a fund: its terms, and any other column that describes it."""
 
-import math
 import re
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.io import limits, vocabulary
-from backtest.io.cells.dates import resolve
+from backtest.io import currencies, limits, vocabulary
+from backtest.io.cells.dates import Sureness, spell
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import is_missing
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import HEAD_ROWS
 from backtest.io.layouts.table import find_column, require_whole_rows
+from backtest.io.side.terms import DEALING_TERMS, HEADINGS, find_terms, parse_term, sounds_like_a_term
 
-HEADINGS = {
-    "listing_date": "listingdate listed listing datelisted dateadded adddate addeddate dateaddedtotass "
-    "dateaddedtodb dateaddedtodatabase",
-    "net_of_fee": "netoffee netoffees netofallfees net grossnett grossnet netgross returnsnetoffees",
-    "monthly_reporting": "monthlyreporting monthly reportsmonthly reportingfrequency trackingfrequency "
-    "reportinginterval reporting",
-    "lock_up": "lockup lockupperiod",
-    "notice": "notice noticeperiod redemptionnotice redemptionnoticeperiod advancenotice",
-    "dealing": "dealing dealingfrequency redemptionfrequency redemptions redemption liquidity",
-}
-_YES, _NO = {"yes", "y", "true", "t", "1", "1.0"}, {"no", "n", "false", "f", "0", "0.0"}
-_EVERY = {
-    "daily": 1, "weekly": 1, "biweekly": 1, "fortnightly": 1, "semimonthly": 1, "monthly": 1, "quarterly": 3,
-    "semiannual": 6, "semiannually": 6, "halfyearly": 6, "annual": 12, "annually": 12, "yearly": 12,
-}  # fmt: skip
-_UNIT = re.compile(r"(?<![a-z])(day|week|month|quarter|year)s?(?![a-z])", re.IGNORECASE)
-_DAYS_IN_MONTH = 365.25 / 12
-# Bare numbers are months. Larger ones than these are more likely days.
-_MOST_BARE_MONTHS = {"lock_up": 60, "notice": 12, "dealing": 36}
+_KEYS = vocabulary.FUND_NAMES + vocabulary.FUND_IDS
 
 
 def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) -> pd.DataFrame:
-    header_row, columns = _find_header(grid, context)
+    header_row = _find_header(grid, context)
     headings = grid.row(header_row)
+    terms = find_terms(headings)
     rows = np.arange(header_row + 1, grid.n_rows)
-    cells = np.array(grid.text(rows, np.arange(grid.n_columns)).to_pylist(), dtype=object).reshape(
-        len(rows), len(headings)
-    )
-    key = _key_column(headings, cells, set(columns.values()), known_funds, context)
-    described = (cells[:, list(columns.values())] != "").any(axis=1)
+    limits.check_count(context.name, len(rows) * len(headings), limits.MAX_WORKBOOK_CELLS, "cells")
+    texts = grid.text(rows, np.arange(grid.n_columns)).to_pylist()
+    cells = np.array(texts, dtype=object).reshape(len(rows), len(headings))
+    key = _key_column(headings, cells, set(terms.values()), known_funds, context)
+    others = [at for at, heading in enumerate(headings) if heading and at not in (key, *terms.values())]
+    named, whole = cells[:, key] != "", grid.widths[rows] >= grid.widths[header_row]
+    described = (cells[:, list(terms.values())] != "").any(axis=1)
+    described |= (cells[:, others] != "").any(axis=1) & named & (whole | (not terms))
     described &= np.array(
-        [not vocabulary.is_summary(name) or name in known_funds for name in cells[:, key]], dtype=bool
+        [not vocabulary.is_summary(name) or name in known_funds for name in cells[:, key]], bool
     )
-    if (nameless := described & (cells[:, key] == "")).any():
+    if (nameless := described & ~named).any():
         raise context.refusal(
             f"{grid.line(rows[nameless.argmax()])} names no fund. Fill it in, or remove the row."
         )
     rows, cells = rows[described], cells[described]
     if not len(rows):
         raise context.no_table("there are no rows of data. Export it again.")
+    if all((date := spell(name)) and date.sureness == Sureness.SPELLED for name in cells[:20, key]):
+        raise _no_table(context)
     require_whole_rows(grid, rows, int(grid.widths[header_row]), context)
     limits.check_count(context.name, len(rows), limits.MAX_FUNDS, "funds")
+    _require_terms_understood([headings[at] for at in others], terms, context)
     parsed = {}
-    for name, column in columns.items():
+    for name, column in terms.items():
 
         def place(at: int, column: int = column) -> str:
             return f"{grid.line(rows[at])}, {quoted(headings[column])}"
 
-        parsed[name] = _parse_column(name, headings[column], list(cells[:, column]), place, context)
+        parsed[name] = parse_term(name, headings[column], list(cells[:, column]), place, context)
+    parsed |= descriptions({headings[at]: list(cells[:, at]) for at in others}, taken=terms)
     frame = pd.DataFrame(parsed).set_axis(pd.Index(list(cells[:, key]), name="fund"))
-    frame = frame[~frame.reset_index().duplicated().to_numpy()]
-    if frame.index.has_duplicates:
-        twice = frame.index[frame.index.duplicated()][0]
+    distinct = frame[~frame[list(terms) or slice(None)].reset_index(names=" fund").duplicated().to_numpy()]
+    if distinct.index.has_duplicates:
+        twice = distinct.index[distinct.index.duplicated()][0]
         lines = " and ".join(grid.line(row) for row in rows[cells[:, key] == twice][:2])
         raise context.refusal(f"{quoted(twice)} has two different rows ({lines}). Remove one.")
-    taken = ", ".join(
-        name if headings[at] == name else f"{name} from {quoted(headings[at])}"
-        for name, at in columns.items()
-    )
-    ignored = [
-        heading for at, heading in enumerate(headings) if heading and at not in (key, *columns.values())
+    if len(distinct) < len(frame):
+        context.note(f"took the first row of {listed(list(frame.index[frame.index.duplicated()].unique()))}.")
+    read = [
+        name if headings[at] == name else f"{name} from {quoted(headings[at])}" for name, at in terms.items()
     ]
     context.note(
-        f"funds are named by {quoted(headings[key])}; read {taken}"
-        + (f"; ignored {listed(ignored)}." if ignored else ".")
+        f"funds are named by {quoted(headings[key])}; read {', '.join(read) or 'no terms'}"
+        + (f"; kept {listed([headings[at] for at in others])}." if others else ".")
     )
-    return frame
+    return distinct
 
 
-def _find_header(grid: Grid, context: Context) -> tuple[int, dict[str, int]]:
-    for row in range(min(grid.n_rows, HEAD_ROWS)):
-        plain = [_UNIT.sub("", heading) for heading in grid.row(row)]
-        found = {
-            name: at[0] for name, words in HEADINGS.items() if (at := vocabulary.ranked(plain, words.split()))
-        }
-        if found and sum(map(bool, plain)) + (not plain[0]) > len(found):
-            return row, found
-    raise context.no_table(
-        f"found no table of funds. It needs a column of names and any of: {', '.join(HEADINGS)}."
+def descriptions(columns: dict[str, list[str]], taken: Collection[str]) -> dict[str, Any]:
+    """Columns under their own headings, but for `currency`. Whole numbers stay text, as they may be ids."""
+    headings = [heading for heading in columns if heading not in taken]
+    currency = [headings[at] for at in vocabulary.ranked(headings, currencies.HEADINGS)][:1]
+    found: dict[str, Any] = {}
+    for heading in headings:
+        # Among regions and tickers, NA is a name.
+        texts = [None if text != "NA" and is_missing(text) else text for text in columns[heading]]
+        filled = set(filter(None, texts))
+        if heading in currency:
+            found["currency"] = [text and (currencies.currency_code(text) or text.upper()) for text in texts]
+        elif all(re.fullmatch(r"-?\d*\.?\d+", text, re.ASCII) for text in filled) and "." in "".join(filled):
+            found[heading] = np.array(texts, dtype=float)
+        else:
+            found.setdefault(heading, texts)
+    return found
+
+
+def _find_header(grid: Grid, context: Context) -> int:
+    """The first row that fills half the table's width. A later one with known headings may take its place."""
+    rows = [grid.row(row) for row in range(min(grid.n_rows, HEAD_ROWS))]
+    filled = [sum(map(bool, row)) + (not row[0] and any(row)) for row in rows]
+    wide = [at for at, count in enumerate(filled) if count >= 2]
+    keyed = [at for at in wide if vocabulary.ranked(rows[at], _KEYS)]
+    # Words such as Monthly head a column, but also fill one.
+    with_terms = [
+        at
+        for at in wide
+        if 0 < len(terms := find_terms(rows[at])) < filled[at]
+        and (at in keyed or not {rows[at][column].lower() for column in terms.values()} <= {"monthly", "net"})
+    ]
+    full = [at for at in wide if 2 * filled[at] > max(filled)]
+    for candidates in (with_terms, [at for at in keyed if at in full[:3]], full):
+        if candidates:
+            return candidates[0]
+    raise _no_table(context)
+
+
+def _no_table(context: Context) -> Exception:
+    return context.no_table(
+        f"found no table of funds. It needs a column of names, and others such as category, {', '.join(HEADINGS)}."
     )
+
+
+def _require_terms_understood(others: Sequence[str], terms: Collection[str], context: Context) -> None:
+    if unread := list(filter(sounds_like_a_term, others)):
+        advice = (
+            f"The accepted headings are {', '.join(DEALING_TERMS)}; rename the column if it is one of them"
+        )
+        if set(terms).isdisjoint(DEALING_TERMS):
+            raise context.refusal(f"{listed(unread)} may hold dealing terms. {advice}, and remove it if not.")
+        context.note(f"{listed(unread)} is not used as a dealing term. {advice}.")
 
 
 def _key_column(
@@ -104,85 +132,9 @@ def _key_column(
 ) -> int:
     if context.reading.fund_column:
         return find_column(headings, context.reading.fund_column, "fund_column", context)
-    free = [
-        at
-        for at in vocabulary.ranked(headings, vocabulary.FUND_NAMES + vocabulary.FUND_IDS)
-        + list(range(len(headings)))
-        if at not in taken
-    ]
+    free = [at for at in vocabulary.ranked(headings, _KEYS) + list(range(len(headings))) if at not in taken]
     known = set(map(vocabulary.as_seen, known_funds))
     return max(
         free,
         key=lambda at: (len(known.intersection(map(vocabulary.as_seen, cells[:, at]))), any(cells[:, at])),
     )
-
-
-def _parse_column(
-    name: str, heading: str, texts: list[str], place: Callable[[int], str], context: Context
-) -> Any:
-    given = [
-        at
-        for at, text in enumerate(texts)
-        if (text.lower() == "none" and name in _MOST_BARE_MONTHS)
-        or not (is_missing(text) or text.lower() in ("not defined", "-99", "-99.99", "-999"))
-    ]
-    if name == "listing_date":
-        days = np.full(len(texts), np.datetime64("NaT", "D"))
-        days[given] = resolve(
-            [texts[at] for at in given], lambda at: place(given[at]), context, series=False
-        ).days
-        return days.astype("datetime64[s]")
-    parse = partial(_months if name in _MOST_BARE_MONTHS else _flag, name, heading)
-    values: list[Any] = [None] * len(texts)
-    for at in given:
-        try:
-            values[at] = parse(texts[at].lower())
-        except ValueError as remedy:
-            raise context.refusal(f"{quoted(texts[at])} ({place(at)}) is unclear. {remedy}") from None
-    return np.array(values, dtype=float) if name in _MOST_BARE_MONTHS else pd.array(values, dtype="boolean")
-
-
-def _flag(name: str, heading: str, text: str) -> bool:
-    if name == "net_of_fee":
-        # Under TASS's heading GrossNett, N means net, not no.
-        if "gross" in heading.lower() and text in ("n", "g"):
-            return text == "n"
-        if text.startswith(("net", "gross")):
-            return text.startswith("net")
-    elif (word := re.sub(r"\W", "", text)) in _EVERY or word in ("m", "q"):
-        return word == "m" or _EVERY.get(word) == 1
-    elif "frequency" in heading.lower() or "interval" in heading.lower():
-        raise ValueError("Write monthly, quarterly or the like.")
-    if text in _YES | _NO and "gross" not in heading.lower():
-        return text in _YES
-    raise ValueError("Write yes or no." if "gross" not in heading.lower() else "Write net or gross.")
-
-
-def _months(name: str, heading: str, text: str) -> float:
-    if text in ("none", "no"):
-        return 1.0 if name == "dealing" else 0.0
-    if name == "dealing" and (word := re.sub(r"\W", "", text)) in _EVERY:
-        return _EVERY[word]
-    found = re.fullmatch(
-        r"(\d{1,4}(?:[.,]\d{1,2}|\.\d+)?) ?"
-        r"(?:(d)(?:ays?)?|(w)(?:eeks?)?|(m)(?:onths?|os?)?|(q)(?:uarters?)?|(y)(?:ears?|rs?)?)?",
-        text,
-    )
-    if found is None:
-        raise ValueError("Write a number of months, or a period such as 45 days, 1 year or quarterly.")
-    count, in_heading = float(found[1].replace(",", ".")), _UNIT.search(heading)
-    unit = next(filter(None, found.groups()[1:]), in_heading[1][0].lower() if in_heading else None)
-    if unit is None and vocabulary.key(heading) == "redemptionnoticeperiod":  # TASS counts it in days.
-        unit = "d"
-    if unit is None and count > _MOST_BARE_MONTHS[name]:
-        raise ValueError(f"Is it days or months? Head the column {name}_days or {name}_months.")
-    if unit in ("d", "w"):
-        count = _days_as_months(count * (7 if unit == "w" else 1))
-        return max(count, 1.0) if name == "dealing" else count
-    return count * {"q": 3, "y": 12}.get(unit or "m", 1)
-
-
-def _days_as_months(days: float) -> float:
-    """30, 90 and 365 days are whole months; 45 days is a month and a half, near enough."""
-    whole = round(days / _DAYS_IN_MONTH)
-    return whole if 30 * whole <= days <= math.ceil(30.5 * whole) else days / _DAYS_IN_MONTH

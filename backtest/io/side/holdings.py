@@ -1,27 +1,27 @@
 """Today's holdings: a row for each fund, with its weight or its value."""
 
 import re
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.config.sources import Reading
-from backtest.io import vocabulary
+from backtest.io import currencies, vocabulary
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import read_numbers
 from backtest.io.context import Context, listed, quoted
-from backtest.io.extraction import find_table
 from backtest.io.layouts.axes import HEAD_ROWS
 from backtest.io.layouts.table import require_readable, require_whole_rows
-from backtest.io.readers import announced
 from backtest.io.units.inference import shifted
 
 _WEIGHTS = ["weight", "weights", "portfolioweight", "weighting", "allocation"]
 _VALUES = ["value", "marketvalue", "amount", "positionvalue", "currentvalue"]
 # Weights rounded for display may add up to a little over the whole.
 MOST_WEIGHT = 1.005
-_CASH = re.compile(r"cash(?: (?:&|and) (?:cash )?equivalents?| balance| \(?(?:usd|eur|gbp|chf)\)?)?", re.I)
+_CASH = re.compile(
+    rf"(?:(?:{currencies.CODE}) )?cash(?: (?:&|and) (?:cash )?equivalents?| balance| \(?(?:{currencies.CODE})\)?)?",
+    re.I,
+)
 _SURELY_TOTAL = re.compile(
     r"sub[ -]?total\b.*|.*\bsub[ -]?total|total (?:portfolio|holdings|assets)|portfolio total", re.I
 )
@@ -29,13 +29,19 @@ _SURELY_TOTAL = re.compile(
 _PERHAPS_TOTAL = re.compile(r"|total (?!return|stock|bond|market|world|international).*|.* total", re.I)
 
 
-def read_holdings(path: str | Path) -> pd.Series:
-    """Decimal weights by fund name. What they leave of 1 is cash."""
-    found = find_table(Path(path).expanduser(), "holdings", Reading(), _weights)
-    return announced(found.stamp(found.content.to_frame()))["weight"]
+def read_holdings(path: Any) -> pd.Series:
+    """Until `select` takes the table of `fundsieve.read_holdings`."""
+    import backtest
+
+    held = backtest.read_holdings(path)
+    return (
+        held["weight"]
+        if "weight" in held
+        else (held["amount"] / (held["amount"].sum() or 1))[~held["is_cash"]]
+    )
 
 
-def _weights(grid: Grid, context: Context) -> pd.Series:
+def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.DataFrame:
     header_row, fund_column, column = _find_header(grid, context)
     headings = grid.row(header_row)
     rows = np.arange(header_row + 1, grid.n_rows)
@@ -54,7 +60,7 @@ def _weights(grid: Grid, context: Context) -> pd.Series:
     rows, names = rows[kept], [_unescaped(label) for label in labels[kept]]
     if not len(rows):
         context.note("no holdings are listed, so everything is cash.")
-        return pd.Series([], index=pd.Index([], dtype=str), dtype=float, name="weight")
+        return pd.DataFrame({"weight": np.empty(0)}, pd.Index([], dtype=str, name="fund"))
     require_whole_rows(grid, rows, int(grid.widths[header_row]), context)
     _require_one_portfolio(grid, headings, rows, context)
     numbers = read_numbers(grid, rows, np.array([column]), context)
@@ -71,16 +77,51 @@ def _weights(grid: Grid, context: Context) -> pd.Series:
         if not name or not amount >= 0:
             fault = "a missing or negative holding" if name else "no fund name"
             raise context.refusal(f"{grid.line(row)} has {fault}. Correct it, or remove the row.")
-        if name in seen:
+        if vocabulary.as_seen(name) in seen:
             raise context.refusal(f"{quoted(name)} is listed again on {grid.line(row)}. Add its rows up.")
-        seen.add(name)
-    is_cash = np.array([bool(_CASH.fullmatch(name)) for name in names])
+        seen.add(vocabulary.as_seen(name))
+    index = pd.Index(names, name="fund")
+    is_cash = np.array([bool(_CASH.fullmatch(name)) for name in names], dtype=bool)
     if vocabulary.key(headings[column]) in _WEIGHTS:
         weights = _from_weights(amounts, numbers.percent[funds, 0], headings[column], grid, context)
-    else:
-        weights = amounts / (amounts.sum() or 1)
+        return pd.DataFrame({"weight": weights}, index)[~is_cash]
+    held = pd.DataFrame({"amount": amounts, "is_cash": is_cash}, index)
+    stated = _currencies(grid, header_row, rows, column)
+    if any(stated):
+        held["currency"] = stated
+    if len(distinct := sorted(set(filter(None, stated)))) <= 1:
         context.note(f"weights are shares of the total of {quoted(headings[column])}, {amounts.sum():,.2f}.")
-    return pd.Series(weights, index=names, name="weight")[~is_cash]
+    elif None in stated:
+        raise context.refusal(
+            f"the amounts are in {listed(distinct)}, but {grid.line(rows[stated.index(None)])} names no currency. "
+            "Add it."
+        )
+    elif not mixed_currencies:
+        raise context.refusal(
+            f"the amounts are in different currencies ({listed(distinct)}), so they cannot be added up. Write them "
+            "in one currency or as weights, or give exchange rates with --fx FILE."
+        )
+    return held
+
+
+def _currencies(grid: Grid, header_row: int, rows: np.ndarray, column: int) -> list[str | None]:
+    """Each amount's own sign, or else the heading's currency, or else that of a column of currencies."""
+    headings = grid.row(header_row)
+    of_all = currencies.stated_currency([headings[column]])
+    beside = vocabulary.ranked(headings, currencies.HEADINGS)
+    # A value "in base currency" has been converted from the one in that column.
+    converted = re.search(r"(?i)\b(?:base|reporting|portfolio)\b", headings[column])
+    written = grid.column(beside[0], rows) if beside and not (of_all or converted) else [""] * len(rows)
+    found = []
+    for amount, text in zip(grid.column(column, rows), written, strict=True):
+        own = currencies.currency_code(text) or text.upper() or of_all
+        sign = currencies.currency_of_amount(amount)
+        # $ and ¥ each serve several currencies.
+        shared_sign = (
+            own and (sign, own[-1]) in (("USD", "D"), ("JPY", "Y")) and not re.search("[A-Z]", amount)
+        )
+        found.append(own if shared_sign else sign or own)
+    return found
 
 
 def _sums_of_rows_above(names: list[str], amounts: np.ndarray) -> np.ndarray:

@@ -29,6 +29,10 @@ def blank_codes(table: Table, context: Context) -> None:
             coded &= ~_could_be_ruin(values, coded)
         coded |= padding
     blank(values, coded, context)
+    if context.reading.zeros in ("padding", "missing"):
+        moved = np.abs(values) > 0
+        live = np.logical_or.accumulate(moved) & np.logical_or.accumulate(moved[::-1])[::-1]
+        blank(values, (values == 0) & (~live | (context.reading.zeros == "missing")), context)
 
 
 def _is_among(values: np.ndarray, codes: tuple[float, ...]) -> np.ndarray:

@@ -51,8 +51,7 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
         monthly = (1 + yearly.to_numpy()) ** (1 / 12) - 1
         series = frequency.on_every_month(yearly.index.to_numpy(), monthly, ["RF"])["RF"]
     else:
-        convert = frequency.from_daily if daily else frequency.from_monthly
-        series = convert(replace(table, names=["RF"]), rates, False, context)["RF"]
+        series = frequency.by_month(replace(table, names=["RF"]), rates, context, levels=False)["RF"]
     period = "year" if units.startswith("annual") else "day" if daily else "month"
     described = f"{'percent' if units.endswith('percent') else 'decimals'} a {period}"
     _require_plausible(series.dropna(), name, described, given is not None, context)

@@ -82,6 +82,7 @@ def test_a_table_of_funds_as_people_write_it(write):
             "lock_up": [12.0, 0, 18],
             "notice": [3, 45 / 30.4375, np.nan],
             "dealing": [3, 1, np.nan],
+            "Strategy": ["Macro", "Trend", "Trend"],
         },
         index=pd.Index(["007", "NA", "Blank"], name="fund"),
     )
@@ -114,7 +115,8 @@ def test_a_table_of_funds_with_tass_headings_is_keyed_like_the_returns(write):
         ("fund,listing_date\nA,01/02/2016\n", 'date_order="dmy"'),
         ("fund,listing_date\nA,soon\n", "not a date"),
         ("fund,dealing\nA,1\nA,3\n", "line 2 and line 3"),
-        ("fund,colour\nA,red\n", "any of: listing_date"),
+        ("fund\nA\n", "found no table of funds"),
+        ("Fund,Days to redeem,Style\nA,30,Monthly\n", "accepted headings are lock_up, notice, dealing"),
     ],
 )
 def test_a_doubtful_table_of_funds_is_refused(write, text, message):
