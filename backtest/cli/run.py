@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.cli.calibrate import calibrate_and_show
-from backtest.cli.console import print_table, progress_bar, say
+from backtest.cli.console import progress_bar, show_result
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.folders import Destination
 from backtest.config.options import option, switch
@@ -60,16 +60,12 @@ def _save(result: "Result", output: Output, calibration: Any) -> None:
 
 
 def run_and_show(inputs: "Inputs", given: dict[str, Any], output: Output) -> None:
-    from backtest.analytics.overview import overview
     from backtest.study import run
 
     with progress_bar("Backtesting") as progress:
         options = keywords(Settings, given) | keywords(Workers, given)
         result = run(**inputs._asdict(), progress=progress, **options)
-    view = overview(result.summary(), result.info)
-    print_table(view.heading, list(view.table.columns), view.table.itertuples(index=False))
-    for note in view.notes:
-        say(note + "\n")
+    show_result(result)
     try:
         calibration = _calibration(inputs, given, result) if output.calibrate else None
     except InputError as error:

@@ -17,6 +17,8 @@ from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 if TYPE_CHECKING:
     from backtest.experiments.simulation.result import Simulation
 
+_PUBLISHED = ("simulation.tex", "simulation.md")
+
 
 @dataclass(frozen=True, kw_only=True)
 class _DesignDefaults(Options):
@@ -45,7 +47,10 @@ def command(given: dict[str, Any]) -> None:
     for group in (Experiment, Design, MethodOptions, Rates, Execution):
         options |= keywords(group, given)
     if folders.out:
-        ensure_replaceable(folders.out, "simulation.csv", "power_se", "simulation.txt", "simulation-*.png")
+        ensure_replaceable(
+            folders.out, "simulation.csv", "power_se", "simulation.txt", *_PUBLISHED, "simulation-*.png"
+        )
+    from backtest.experiments.simulation.result import LEGEND
     from backtest.experiments.simulation.simulate import simulate
 
     returns = factors = None
@@ -57,7 +62,7 @@ def command(given: dict[str, Any]) -> None:
         simulation = simulate(returns, factors, checkpoint=folders.checkpoint, progress=progress, **options)
     for caption, rows in simulation._sections():
         print_table(caption, list(rows.columns), rows.itertuples(index=False))
-    say("(se): Monte Carlo standard error, in points.")
+    say(LEGEND)
     if folders.out:
         _save(simulation, folders.out)
 
@@ -66,6 +71,8 @@ def _save(simulation: "Simulation", folder: Path) -> None:
     with atomic_files(folder) as staged:
         write_csv(simulation.table, staged / "simulation.csv")
         (staged / "simulation.txt").write_text(f"{simulation!r}\n", encoding="utf-8")
+        for name in _PUBLISHED:
+            simulation._publish(staged / name)
         for design in simulation.table["design"].unique():
             simulation.plot(design).savefig(staged / f"simulation-{design}.png", dpi=130)
-    notify(f"Saved simulation.csv, simulation.txt and a figure for each design in {folder}.")
+    notify(f"Saved simulation.csv, .txt, .tex and .md, and a figure for each design in {folder}.")

@@ -9,12 +9,14 @@ import pandas as pd
 
 from backtest.analytics.labels import level_label, method_label
 from backtest.errors import InputError
+from backtest.report.text_tables import Publishable, TextTable
 
 HEADERS = ("Signal", "Method", "Level", "FDR % (se)", "Paper", "Power % (se)", "Paper")
+LEGEND = "(se): Monte Carlo standard error, in points."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Publishable):
     """``table`` has a row for each design, signal, method and level, in fractions.
 
     ``fdr_se`` and ``power_se`` are Monte Carlo standard errors. ``published_fdr`` and ``published_power``
@@ -50,6 +52,9 @@ class Simulation:
                 caption += " * marks the paper's figure for the signal of which this is 1.1 times."
             sections.append((caption, text))
         return sections
+
+    def _text_tables(self) -> list[TextTable]:
+        return [TextTable(caption, rows, [LEGEND]) for caption, rows in self._sections()]
 
     def __repr__(self) -> str:
         return "\n\n".join(f"{caption}\n{text.to_string(index=False)}" for caption, text in self._sections())

@@ -219,7 +219,7 @@ def test_a_full_disk_is_called_so(new, folder, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", full)
-    with pytest.raises(InputError, match="No space left on device. Free some space") as raised:
+    with pytest.raises(InputError, match=r"No space left on device\. Free some space") as raised:
         new.save(folder)
     assert f"{folder / 'returns.csv'}:" in str(raised.value)
     assert not is_new(folder)
