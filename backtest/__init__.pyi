@@ -66,9 +66,9 @@ class Settings(_Settings):
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
 
     Args:
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, top_return, top_sharpe,
-            top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind', 'pca', 'yd',
-            'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+            'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -212,9 +212,9 @@ def calibrate(
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, top_return, top_sharpe,
-            top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind', 'pca', 'yd',
-            'yd_th', 'yd_r', 'decoy')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+            'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -625,9 +625,9 @@ def run(
         observers: Functions to call with every event, such as `MonthClosed`.
         progress: Called with the steps done and their total.
         workers: Threads to use (every core). They change no result.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, top_return, top_sharpe,
-            top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind', 'pca', 'yd',
-            'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+            'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -724,9 +724,9 @@ def select(
         holdings: Today's weights by fund, in decimals. With them, the selection has orders.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, top_return, top_sharpe,
-            top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind', 'pca', 'yd',
-            'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+            'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -930,9 +930,9 @@ def sweep(
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
-        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, fat, sbh, sn, farm, top_return, top_sharpe,
-            top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind', 'pca', 'yd',
-            'yd_th')`.
+        methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+            'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:

@@ -39,6 +39,7 @@ from strategies import IND as IND
 from strategies import Method as Method
 from strategies import PCA as PCA
 from strategies import SBH as SBH
+from strategies import SIEVE as SIEVE
 from strategies import SN as SN
 from strategies import TopAlpha as TopAlpha
 from strategies import TopReturn as TopReturn
@@ -56,6 +57,7 @@ __all__ = [
     "YD_TH",
     "YD_R",
     "DECOY",
+    "SIEVE",
     "FAT",
     "SBH",
     "SN",

@@ -16,6 +16,7 @@ from strategies.ranking import TopSharpe as TopSharpe
 from strategies.registry import get as get
 from strategies.registry import names as names
 from strategies.sbh import SBH as SBH
+from strategies.sieve import SIEVE as SIEVE
 from strategies.sn import SN as SN
 from strategies.yd import YD as YD
 from strategies.yd_r import YD_R as YD_R
@@ -28,6 +29,7 @@ __all__ = [
     "YD_TH",
     "YD_R",
     "DECOY",
+    "SIEVE",
     "FAT",
     "SBH",
     "SN",

@@ -35,6 +35,7 @@ _ENTRIES = (
     Entry("yd_th", "YD_TH", "yd_th", "YD_TH", "YD, with latent premia taken from funds that have no alpha"),
     Entry("yd_r", "YD_R", "yd_r", "YD_R", "YD, with each fund on the scale of its own noise"),
     Entry("decoy", "DECOY", "decoy", "DECOY", "an alpha must stand out from slow waves in the same returns"),
+    Entry("sieve", "SIEVE", "sieve", "SIEVE", "DECOY, adapted to each fund's smoothing and rare losses"),
     Entry("fat", "FAT", "fat", "FAT", "factor-adjusted t tests"),
     Entry("sbh", "SBH", "sbh", "SBH", "alphas from a regression across funds"),
     Entry("sn", "SN", "sn", "SN", "self-normalised tests, which need no bandwidth"),

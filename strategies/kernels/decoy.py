@@ -1,4 +1,4 @@
-"""The arithmetic of DECOY. Every inner loop runs across funds."""
+"""The arithmetic of DECOY, much of which SIEVE shares. Every inner loop runs across funds."""
 
 import math
 
@@ -9,6 +9,8 @@ from strategies.kernels.order import median_size
 from strategies.kernels.products import combine, dot
 from strategies.kernels.regression import ROUNDING
 
+N_DECOYS = 4
+FUNDS_PER_LATENT = 4
 # No fund counts as having less of its own noise than this share of its residual sd.
 _LEAST_OWN_NOISE = 0.3
 _ROBUST_PASSES = 4
@@ -77,10 +79,10 @@ def _weighted_slopes(B: Floats, y: Floats, weights: Floats, g: Floats) -> None:
 
 
 @kernel
-def remove_latent(Y: Floats, B: Floats, w: Floats) -> Floats:
+def remove_latent(Y: Floats, B: Floats, w: Floats) -> tuple[Floats, Floats]:
     """Take the loadings B out of each row of Y, in place, by a Huber regression across funds.
 
-    Returns what is left in standard errors, allowing for the noise of the loadings.
+    Returns what is left in standard errors, allowing for the noise of the loadings, and the slopes.
     """
     m, p = Y.shape
     slopes, weights, left = np.empty((m, len(B))), np.empty(p), np.zeros((m, p))
@@ -97,7 +99,14 @@ def remove_latent(Y: Floats, B: Floats, w: Floats) -> Floats:
         for i in range(p):
             kept = e[i] if abs(e[i]) > _NEGLIGIBLE else 0.0
             y[i], e[i] = kept / w[i], kept / inflation
-    return left
+    return left, slopes
+
+
+@kernel
+def unskewed(t: float, skewness: float, root_n: float) -> float:
+    """A t ratio less what skew adds to it: √n (u + γu²/3 + γ²u³/27 + γ/6n), u = t/√n (Hall, 1992)."""
+    bend = skewness * t / root_n
+    return min(t, t * (1 + bend / 3 + bend * bend / 27) + skewness / (6 * root_n))
 
 
 @kernel

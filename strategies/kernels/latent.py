@@ -1,5 +1,7 @@
 """Latent factors: how many there are, and their directions in time."""
 
+import math
+
 import numpy as np
 
 from strategies.kernels.compile import Floats, kernel
@@ -10,6 +12,8 @@ from strategies.kernels.regression import ROUNDING
 RATIO = -1
 EDGE = -2
 MOST_LATENT = 8
+# Unequal and smoothed noise reaches further than the even, independent noise of the theory.
+_ABOVE_NOISE = 1.25
 
 
 def rule_code(n_latent: int | str) -> int:
@@ -78,3 +82,24 @@ def latent_directions(S: Floats, rule: int, rank: int, total: float) -> tuple[Fl
     for j in range(count):
         values[j] *= size
     return values[:count], vectors
+
+
+@kernel
+def directions_above_noise(S: Floats, freedom: int, p: int, most: int) -> Floats:
+    """The eigenvectors (rows) of the Gram matrix S of p standardised funds that noise does not explain.
+
+    Noise of variance v in d dimensions has no eigenvalue much above v (√p + √d)². S is overwritten.
+    """
+    if most <= 0:
+        return np.zeros((0, len(S)))
+    d, e, size = tridiagonalise(S)
+    values, left, count = top_values(d, e, most), freedom * p / size, 0
+    floor = ROUNDING * left
+    while count < most:
+        variance = left / (p * (freedom - count))
+        edge = variance * (math.sqrt(p) + math.sqrt(freedom - count)) ** 2
+        if values[count] <= max(_ABOVE_NOISE * edge, floor):
+            break
+        left -= values[count]
+        count += 1
+    return top_vectors(S, d, e, values[:count])
