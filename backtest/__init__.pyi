@@ -82,6 +82,8 @@ class Settings(_Settings):
         currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -95,17 +97,35 @@ class Settings(_Settings):
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
+        min_months: Also test funds with short or broken records, if they have this many of the window's
+            months. Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+            meets the level on your funds' past. Default: `'nominal'`.
+        replications: Windows to draw when the FDR is measured. Default: `500`.
+        seed: Seed of those draws. Default: `0`.
+        keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+            `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+            optimiser. List several to compare them. Default: `('equal',)`.
+        max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
-        rebalance_every: Months between selections. Default: `1`.
-        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+            `dealing`). Default: `None`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month held (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
@@ -130,6 +150,7 @@ class Settings(_Settings):
         excess: bool | None = False,
         currency: str | None = None,
         returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
         screen_returns: bool | None = False,
         min_aum: float | str | None = None,
         unknown_aum: str | None = 'exclude',
@@ -137,16 +158,28 @@ class Settings(_Settings):
         monthly_reporting: bool | None = False,
         backfill: str | int | None = None,
         whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
         window: int | None = 60,
-        max_weight: float | None = None,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 500,
+        seed: int | None = 0,
+        keep_level: float | None = None,
         max_funds: int | None = None,
+        weights: object | str | Iterable[object] | None = ('equal',),
+        max_weight: float | None = None,
+        max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
         lag: int | None = 0,
-        rebalance_every: int | None = 1,
-        cost_bps: float | None = 0.0,
         lock_up: int | None = 0,
         notice: int | None = 0,
         dealing: int | str | None = 1,
+        subscription: int | str | None = None,
+        rebalance_every: int | None = 1,
+        cost_bps: float | None = 0.0,
         exit_return: float | None = None,
         start: str | date | Period | None = None,
         end: str | date | Period | None = None,
@@ -177,6 +210,7 @@ def calibrate(
     excess: bool | None = False,
     currency: str | None = None,
     returns_currency: str | None = None,
+    exclude: str | Iterable[str] | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -184,14 +218,20 @@ def calibrate(
     monthly_reporting: bool | None = False,
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
+    min_months: int | None = None,
+    merge_duplicates: float | None = None,
+    group_by: str | int | None = None,
+    min_group: int | None = 20,
+    peers: bool | None = False,
     window: int | None = 60,
+    level_rule: str | None = 'nominal',
+    replications: int | None = 500,
+    seed: int | None = 0,
     start: str | date | Period | None = None,
     end: str | date | Period | None = None,
     alpha_share: float | None = 0.1,
     information_ratio: float | None = 1.5,
     block: int | None = 6,
-    replications: int | None = 500,
-    seed: int | None = 0,
 ) -> Calibration:
     """Measure how often each method's picks are false on these funds, and how many true alphas it finds.
 
@@ -208,6 +248,7 @@ def calibrate(
         settings: Settings to start from, as far as they apply here. Keywords override them.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
         workers: Threads to use (every core). They change no result.
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
@@ -228,6 +269,8 @@ def calibrate(
         currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -241,18 +284,27 @@ def calibrate(
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
+        min_months: Also test funds with short or broken records, if they have this many of the window's
+            months. Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
         window: Months that each test looks back. Default: `60`.
+        level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+            meets the level on your funds' past. Default: `'nominal'`.
+        replications: Windows to draw when the FDR is measured. Default: `500`.
+        seed: Seed of those draws. Default: `0`.
         start: First month to draw from (two windows before the end). Default: `None`.
         end: Last month to draw from (the last with returns and factors). Default: `None`.
         alpha_share: Each fund's chance of being given an alpha. Default: `0.1`.
         information_ratio: Size of a planted alpha: annual alpha over the fund's annual residual
             volatility. Default: `1.5`.
         block: Consecutive months that are drawn together. Default: `6`.
-        replications: Windows to draw. Default: `500`.
-        seed: Seed of the draws. Default: `0`.
 
     Returns:
-        The false discovery rate and power of each method at each level.
+        The false discovery rate and power of each method at each level, and at the cut that meets the level.
 
     Examples:
         >>> returns, factors = fundsieve.demo_data(n_funds=100)
@@ -573,6 +625,7 @@ def run(
     *,
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
+    fx: DataFrame | None = None,
     benchmark: Series | None = None,
     observers: Iterable[Callable[[Any], None]] = (),
     progress: Callable[[int, int], None] | None = None,
@@ -589,6 +642,7 @@ def run(
     excess: bool | None = False,
     currency: str | None = None,
     returns_currency: str | None = None,
+    exclude: str | Iterable[str] | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -596,21 +650,33 @@ def run(
     monthly_reporting: bool | None = False,
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
+    min_months: int | None = None,
+    merge_duplicates: float | None = None,
+    group_by: str | int | None = None,
+    min_group: int | None = 20,
+    peers: bool | None = False,
     window: int | None = 60,
-    max_weight: float | None = None,
+    level_rule: str | None = 'nominal',
+    replications: int | None = 500,
+    seed: int | None = 0,
+    keep_level: float | None = None,
     max_funds: int | None = None,
+    weights: object | str | Iterable[object] | None = ('equal',),
+    max_weight: float | None = None,
+    max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
     lag: int | None = 0,
-    rebalance_every: int | None = 1,
-    cost_bps: float | None = 0.0,
     lock_up: int | None = 0,
     notice: int | None = 0,
     dealing: int | str | None = 1,
+    subscription: int | str | None = None,
+    rebalance_every: int | None = 1,
+    cost_bps: float | None = 0.0,
     exit_return: float | None = None,
     start: str | date | Period | None = None,
     end: str | date | Period | None = None,
 ) -> Result:
-    """Each month, hold in equal weights the funds whose alpha was significant on the window before it.
+    """Each month, hold the funds whose alpha was significant on the window before it.
 
     The defaults are the paper's study. The tables that you give are never changed.
 
@@ -621,6 +687,7 @@ def run(
         settings: Settings to start from, as far as they apply here. Keywords override them.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
         benchmark: One series of total returns to compare the portfolios with.
         observers: Functions to call with every event, such as `MonthClosed`.
         progress: Called with the steps done and their total.
@@ -641,6 +708,8 @@ def run(
         currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -654,17 +723,35 @@ def run(
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
+        min_months: Also test funds with short or broken records, if they have this many of the window's
+            months. Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+            meets the level on your funds' past. Default: `'nominal'`.
+        replications: Windows to draw when the FDR is measured. Default: `500`.
+        seed: Seed of those draws. Default: `0`.
+        keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+            `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+            optimiser. List several to compare them. Default: `('equal',)`.
+        max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
-        rebalance_every: Months between selections. Default: `1`.
-        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+            `dealing`). Default: `None`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month held (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
@@ -684,10 +771,12 @@ def select(
     factors: DataFrame | None = None,
     settings: Settings | None = None,
     *,
-    holdings: Mapping[str, float] | Series | None = None,
+    holdings: Mapping[str, float] | Series | DataFrame | None = None,
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
     fx: DataFrame | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
     methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
     levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
     n_latent: int | str | None = None,
@@ -700,6 +789,7 @@ def select(
     excess: bool | None = False,
     currency: str | None = None,
     returns_currency: str | None = None,
+    exclude: str | Iterable[str] | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -707,11 +797,27 @@ def select(
     monthly_reporting: bool | None = False,
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
+    min_months: int | None = None,
+    merge_duplicates: float | None = None,
+    group_by: str | int | None = None,
+    min_group: int | None = 20,
+    peers: bool | None = False,
     window: int | None = 60,
-    max_weight: float | None = None,
+    level_rule: str | None = 'nominal',
+    replications: int | None = 500,
+    seed: int | None = 0,
+    keep_level: float | None = None,
     max_funds: int | None = None,
+    weights: object | str | Iterable[object] | None = ('equal',),
+    max_weight: float | None = None,
+    max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
     lag: int | None = 0,
+    lock_up: int | None = 0,
+    notice: int | None = 0,
+    dealing: int | str | None = 1,
+    subscription: int | str | None = None,
+    min_trade: float | str | None = None,
     as_of: str | date | Period | None = None,
 ) -> Selection:
     """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
@@ -721,9 +827,13 @@ def select(
             reported.
         factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
         settings: Settings to start from, as far as they apply here. Keywords override them.
-        holdings: Today's weights by fund, in decimals. With them, the selection has orders.
+        holdings: Today's weights by fund, in decimals; or a table with a column `weight` or `amount`,
+            as from `read_holdings`. With them, the selection has orders.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
+        workers: Threads to use (every core). They change no result.
+        progress: Called with the steps done and their total.
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
             top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
             'pca', 'yd', 'yd_th')`.
@@ -740,6 +850,8 @@ def select(
         currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -753,12 +865,35 @@ def select(
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
+        min_months: Also test funds with short or broken records, if they have this many of the window's
+            months. Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+            meets the level on your funds' past. Default: `'nominal'`.
+        replications: Windows to draw when the FDR is measured. Default: `500`.
+        seed: Seed of those draws. Default: `0`.
+        keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+            `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+            optimiser. List several to compare them. Default: `('equal',)`.
+        max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
+        lock_up: Months before a subscription can be redeemed. Default: `0`.
+        notice: Months from ordering a redemption to its fill. Default: `0`.
+        dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+            `dealing`). Default: `None`.
+        min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
+            weight. Default: `None`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
 
     Returns:
@@ -892,6 +1027,7 @@ def sweep(
     excess: bool | None = False,
     currency: str | None = None,
     returns_currency: str | None = None,
+    exclude: str | Iterable[str] | None = None,
     screen_returns: bool | None = False,
     min_aum: float | str | None = None,
     unknown_aum: str | None = 'exclude',
@@ -899,16 +1035,28 @@ def sweep(
     monthly_reporting: bool | None = False,
     backfill: str | int | None = None,
     whole_sample: bool | None = False,
+    min_months: int | None = None,
+    merge_duplicates: float | None = None,
+    group_by: str | int | None = None,
+    min_group: int | None = 20,
+    peers: bool | None = False,
     window: int | None = 60,
-    max_weight: float | None = None,
+    level_rule: str | None = 'nominal',
+    replications: int | None = 500,
+    seed: int | None = 0,
+    keep_level: float | None = None,
     max_funds: int | None = None,
+    weights: object | str | Iterable[object] | None = ('equal',),
+    max_weight: float | None = None,
+    max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
     lag: int | None = 0,
-    rebalance_every: int | None = 1,
-    cost_bps: float | None = 0.0,
     lock_up: int | None = 0,
     notice: int | None = 0,
     dealing: int | str | None = 1,
+    subscription: int | str | None = None,
+    rebalance_every: int | None = 1,
+    cost_bps: float | None = 0.0,
     exit_return: float | None = None,
     start: str | date | Period | None = None,
     end: str | date | Period | None = None,
@@ -922,10 +1070,11 @@ def sweep(
             reported.
         factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
         settings: Settings to start from, as far as they apply here. Keywords override them.
-        grid: The values to try, by setting. It may vary the window, methods, levels, method options,
-            portfolio rules and dealing terms.
+        grid: The values to try, by setting. It may vary the window, methods, levels, the level rule,
+            method options, the universe (but not the screens), portfolio rules and dealing terms.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
         workers: Threads to use (every core). They change no result.
         scheduler: The address of a Dask scheduler, to run on its cluster.
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
@@ -946,6 +1095,8 @@ def sweep(
         currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
@@ -959,17 +1110,35 @@ def sweep(
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
+        min_months: Also test funds with short or broken records, if they have this many of the window's
+            months. Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
         window: Months that each test looks back. Default: `60`.
-        max_weight: The most to put in one fund; the rest is cash. Default: `None`.
+        level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+            meets the level on your funds' past. Default: `'nominal'`.
+        replications: Windows to draw when the FDR is measured. Default: `500`.
+        seed: Seed of those draws. Default: `0`.
+        keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+            `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+            optimiser. List several to compare them. Default: `('equal',)`.
+        max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
-        rebalance_every: Months between selections. Default: `1`.
-        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+        subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+            `dealing`). Default: `None`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month held (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.

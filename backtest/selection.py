@@ -1,8 +1,8 @@
 """Next month's portfolio, by the code that was backtested."""
 
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -10,42 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.explanation import why_ineligible, why_tested_fund
+from backtest.analytics.choice import Choice, held_columns
+from backtest.analytics.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.analytics.labels import portfolio_label
 from backtest.config.keywords import takes
-from backtest.config.settings import SelectSettings, Settings
+from backtest.config.settings import SelectSettings, Settings, Terms, Workers
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, with_doubts
 from backtest.data.history import History, read_history
+from backtest.data.holdings import Held, read_held
 from backtest.data.names import spelled_as
-from backtest.engine.calendar import first_held, window_end
-from backtest.engine.cautions import raise_doubts
-from backtest.engine.desk import list_fills
-from backtest.engine.policy import Target, by_strength, method_policies
-from backtest.engine.testing import Findings, find_evidence, prepare_methods
+from backtest.engine.calendar import Calendar, first_held, window_end
+from backtest.engine.cautions import complete_only, raise_doubts
+from backtest.engine.evidence_tables import cut_parts
+from backtest.engine.notes import study_notes
+from backtest.engine.policy import Mandate
+from backtest.engine.restrictions import FundTerms
+from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, notify, respelled, suggestion
-from backtest.io.side.holdings import MOST_WEIGHT
+from backtest.experiments.mandate import find_mandate
 from backtest.store.provenance import is_simulated
 from backtest.store.writing import write_csv
-
-
-def _current_weights(holdings: Any) -> pd.Series:
-    try:
-        weights = pd.Series(holdings, dtype=float).rename(str)
-    except (TypeError, ValueError):
-        raise InputError("holdings must be a Series or dict of weights by fund name, in decimals.") from None
-    if weights.index.has_duplicates:
-        raise InputError(
-            f"The holdings list {weights.index[weights.index.duplicated()][0]!r} twice. Add them up."
-        )
-    if not (weights >= 0).all():
-        raise InputError(f"The weight of {(weights >= 0).idxmin()!r} is negative or missing. Correct it.")
-    if weights.sum() > MOST_WEIGHT:
-        raise InputError(
-            f"The holdings' weights add up to {weights.sum():.4g}. Give shares of the portfolio's value, in "
-            "decimals, that add up to 1 or less; the rest is cash."
-        )
-    return weights[weights > 0]
+from strategies.method import Method
 
 
 class Selection:
@@ -58,68 +44,88 @@ class Selection:
 
     def __init__(
         self,
-        history: History,
+        mandate: Mandate,
         last_row: int,
         settings: SelectSettings,
-        evidence: Findings,
-        current: pd.Series | None,
+        methods: Sequence[Method],
+        held: Held | None,
+        *,
+        fund_terms: FundTerms,
         warnings: list[str],
         simulated: bool,
         doubts: list[Doubt],
     ) -> None:
-        self.doubts = doubts
-        self._history, self._last_row, self._settings, self._evidence = history, last_row, settings, evidence
-        self.month = str(history.panel.month(first_held(last_row, settings.lag)))
-        self.warnings, self.simulated = list(map(respelled, warnings)), simulated
-        self._targets = {
-            (policy.method, policy.level): policy.target(last_row)
-            for policy in method_policies(history, evidence, settings.levels, settings)
-        }
-        wanted = {key: self._positions(target, current) for key, target in self._targets.items()}
-        self.portfolio = self._stacked(wanted)
-        self.orders = None
-        if current is not None:
-            self.orders = self._stacked({key: _orders(current, table) for key, table in wanted.items()})
-
-    def _positions(self, target: Target, current: pd.Series | None) -> pd.DataFrame:
-        names, chosen = self._history.panel.funds, target.selected
-        if len(chosen.funds) and target.weights is not None:
-            columns = {
-                "fund": names[chosen.funds],
-                "weight": target.weights,
-                "alpha": chosen.alpha,
-                "q_value": chosen.q_value,
-            }
-            return pd.DataFrame(columns).iloc[by_strength(chosen, self._history)]
-        weights = current if target.weights is None else pd.Series(target.weights, index=names[target.funds])
-        if weights is None:
-            raise InputError(
-                f"Nothing is selected for {self.month}, and when_empty='hold' keeps what you hold. Give your "
-                "holdings (--holdings), or another rule (--when-empty)."
-            )
-        return pd.DataFrame(
-            {"fund": weights.index, "weight": weights.to_numpy(), "alpha": math.nan, "q_value": math.nan}
-        )
-
-    def _stacked(self, tables: Mapping[tuple[str, float], pd.DataFrame]) -> pd.DataFrame:
-        labelled = [
-            table.assign(month=self.month, method=method, level=level)[
-                ["month", "method", "level", *table.columns]
-            ]
-            for (method, level), table in tables.items()
+        self._mandate, self._history, self._last_row = mandate, mandate.history, last_row
+        self._settings, self._methods, self._held, self._fund_terms = settings, methods, held, fund_terms
+        self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
+        self.warnings, self.simulated, self.doubts = list(map(respelled, warnings)), simulated, doubts
+        self.notes = study_notes(mandate, methods, settings, [last_row])
+        self._ineligibility = Ineligibility(self._history, last_row)
+        # The holdings stand for the previous selection, and a held share class for the fund it was merged into.
+        merged_into = self._ineligibility.merged_into
+        previous = [
+            merged_into.get(column, column) for column in held_columns(held, self._history.panel.funds)
         ]
+        self._choices = [
+            Choice(policy, last_row, self._ineligibility, held)
+            for policy in mandate.policies(settings.lag, np.array(previous, np.intp))
+        ]
+        self.portfolio = self._stacked(Choice.positions)
+        self.orders = None
+        if held is not None:
+            least = (settings.min_trade or 0.0) / (held.value or 1.0)
+            self.orders = self._stacked(lambda choice: choice.orders(held, least))
+
+    def _stacked(self, table_of: Callable[[Choice], pd.DataFrame]) -> pd.DataFrame:
+        labelled = []
+        for choice in self._choices:
+            table, keys = (
+                table_of(choice),
+                {"month": self.month, "method": choice.method, "level": choice.level},
+            )
+            labelled.append(table.assign(**keys)[[*keys, *table.columns]])
         stacked = pd.concat([table for table in labelled if len(table)] or labelled[:1], ignore_index=True)
         return stacked.assign(simulated=True) if self.simulated else stacked
 
+    @cached_property
+    def scorecard(self) -> pd.DataFrame:
+        """A row for every fund and method: whether it is in, out or untested, and the reason.
+
+        Of several levels, the row is for the strictest at which the fund is in, or else for the loosest.
+        """
+        table = self._stacked(Choice.scorecard)
+        preference = np.where(table["status"] == IN, table["level"], 2 - table["level"])
+        best = table.iloc[np.argsort(preference, kind="stable")].drop_duplicates(["method", "fund"])
+        order = {
+            "method": pd.Index(table["method"].unique()).get_indexer(best["method"]),
+            "status": pd.Index([IN, OUT, UNTESTED]).get_indexer(best["status"]),
+            "q_value": best["q_value"].to_numpy(),
+            "statistic": -best["statistic"].to_numpy(),
+        }
+        return best.iloc[np.lexsort(list(order.values())[::-1])].reset_index(drop=True)
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """As `Result.cuts`: for each method and level, the largest q-value that makes a new pick."""
+        row = first_held(self._last_row, self._settings.lag)
+        [table] = cut_parts(self._mandate, Calendar(range(row, row + 1), Terms(lag=self._settings.lag)))
+        return table
+
     def summary(self) -> pd.DataFrame:
         """One row a portfolio, the empty ones too."""
-        rows = []
-        for (method, level), target in self._targets.items():
-            table = self.portfolio
-            weights = table["weight"][(table["method"] == method) & (table["level"] == level)]
-            cash = max(0.0, round(1 - weights.sum(), 12))
-            rows.append((self.month, method, level, len(target.selected.funds), len(weights), cash))
-        return pd.DataFrame(rows, columns=["month", "method", "level", "n_selected", "n_funds", "cash"])
+        rows = [
+            {
+                "month": self.month,
+                "method": choice.method,
+                "level": choice.level,
+                "n_selected": len(choice.target.selected.funds),
+                "n_funds": len(choice.weights),
+                "cash": max(0.0, round(1 - choice.weights.sum(), 12)),
+                "cut": choice.explanation.cut,
+            }
+            for choice in self._choices
+        ]
+        return pd.DataFrame(rows)
 
     def explain(self, fund: str) -> str:
         """Say why a fund is in or out of each portfolio.
@@ -135,13 +141,14 @@ class Selection:
         if name not in funds:
             raise InputError(f"There is no fund {name!r} in the returns. {suggestion(name, funds)}")
         column = funds.get_loc(name)
-        if not self._history.eligible[self._last_row, column]:
-            reason = why_ineligible(self._history, self._last_row, column)
-            return f"{name} is not eligible for {self.month}: {reason}."
         lines = [f"{name} is eligible for {self.month}, on the window {self._history.span(self._last_row)}."]
-        for (method, level), target in self._targets.items():
-            reason = why_tested_fund(self._evidence[method][self._last_row], target, column, level)
-            lines.append(f"{portfolio_label(method, level)}: {reason}.")
+        if not (eligible := self._history.eligible[self._last_row, column]):
+            lines = [f"{name} is not eligible for {self.month}: {self._ineligibility.why(column)}."]
+        for choice in self._choices:
+            status, reason = choice.explanation.why(column)
+            if eligible or status == IN:
+                weight = f", at a weight of {choice.weights[name]:.2%}" if status == IN else ""
+                lines.append(f"{portfolio_label(choice.method, choice.level)}: {status}{weight}: {reason}.")
         return "\n".join(lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -151,7 +158,9 @@ class Selection:
             return
         from backtest.report.workbook import write_tables
 
-        notes = pd.DataFrame({"note": with_doubts(self.doubts, [self._heading(), *self.warnings])})
+        notes = pd.DataFrame(
+            {"note": with_doubts(self.doubts, [self._heading(), *self.warnings, *self.notes])}
+        )
         sheets = {
             "portfolio": self.portfolio,
             "orders": self.orders,
@@ -170,11 +179,11 @@ class Selection:
         )
 
     def __repr__(self) -> str:
-        parts = [self._heading(), self.summary().to_string(index=False), *self.warnings]
+        parts = [self._heading(), self.summary().to_string(index=False), *self.warnings, *self.notes]
         return "\n\n".join(with_doubts(self.doubts, parts))
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{escape(note)}</p>" for note in [self._heading(), *self.warnings])
+        notes = "".join(f"<p>{escape(note)}</p>" for note in [self._heading(), *self.warnings, *self.notes])
         return doubts_html(self.doubts, notes + self.summary().to_html(index=False))
 
 
@@ -183,21 +192,6 @@ def checked_suffix(path: str | os.PathLike[str]) -> str:
     if suffix not in (".csv", ".xlsx"):
         raise InputError(f"Cannot tell what to write to {path}. End its name in .csv or .xlsx.")
     return suffix
-
-
-def _orders(current: pd.Series, wanted: pd.DataFrame) -> pd.DataFrame:
-    evidence = wanted.set_index("fund")
-    table = evidence.reindex(evidence.index.union(current.index)).rename_axis("fund").reset_index()
-    weight = table["weight"].fillna(0.0).to_numpy(copy=True)
-    held = current.reindex(table["fund"]).fillna(0.0).to_numpy(copy=True)
-    everyone = np.arange(len(table))
-    fills = list_fills(everyone, held, everyone, weight)
-    trade = np.zeros(len(table))
-    trade[fills.funds] = fills.amounts
-    action = np.select([trade < 0, trade > 0], ["sell", "buy"], "keep")
-    table = table.assign(action=action, current_weight=held, weight=weight, trade=trade)
-    columns = ["fund", "action", "trade", "current_weight", "weight", "alpha", "q_value"]
-    return table[columns].sort_values("trade", kind="stable")
 
 
 def _last_row(history: History, settings: SelectSettings) -> int:
@@ -215,10 +209,21 @@ def _last_row(history: History, settings: SelectSettings) -> int:
             "Use a later month (--as-of) or a shorter window (--window)."
         )
     panel.require_factors(history.rows(last_row).start, last_row, "--as-of, --lag")
+    if np.isnan(panel.reported[last_row]).all():
+        reported = np.flatnonzero(~np.isnan(panel.reported[:last_row]).all(axis=1))
+        earlier = (
+            f", or set --as-of to {panel.month(first_held(reported[-1], settings.lag) - 1)}"
+            if len(reported)
+            else ""
+        )
+        raise InputError(
+            f"No fund has a return for {panel.month(last_row)}, the window's last month, so everything would be "
+            f"sold. Fill that month in{earlier}."
+        )
     return last_row
 
 
-def _warnings(history: History, last_row: int, current: pd.Series | None) -> list[str]:
+def _warnings(history: History, last_row: int, held: Held | None) -> list[str]:
     warnings, funds = list(history.panel.warnings), history.panel.funds
     if incomplete := history.incomplete_month(last_row):
         warnings.append(
@@ -229,11 +234,30 @@ def _warnings(history: History, last_row: int, current: pd.Series | None) -> lis
         warnings.append(f"No fund is eligible on the window {history.span(last_row)}.")
     if history.looks_ahead:
         warnings.append("LOOK-AHEAD: the screens used the whole sample, with any months after the window.")
-    for name in [] if current is None else current.index.difference(funds):
+    for name in [] if held is None else held.weights.index.difference(funds):
         warnings.append(
             f"The holding {name!r} is not among the returns, so it cannot be selected. Check its name."
         )
     return warnings
+
+
+def _check_min_trade(size: float | None, held: Held | None) -> None:
+    if size is None:
+        return
+    if held is None:
+        raise InputError(
+            "--min-trade leaves out small orders, and there are none without holdings (--holdings)."
+        )
+    if held.value is None and size >= 1:
+        raise InputError(
+            f"min_trade (--min-trade) is {size:,g}, but the holdings are weights. Give a weight, such as 0.005 for "
+            "0.5%, or give the holdings as amounts."
+        )
+    if held.value is not None and size < 1:
+        raise InputError(
+            f"min_trade (--min-trade) is {size:g}, but the holdings are amounts. Give an amount in their units, such "
+            "as 50000, or give the holdings as weights."
+        )
 
 
 @takes(SelectSettings, settings=Settings)
@@ -241,16 +265,19 @@ def select(
     returns: pd.DataFrame,
     factors: pd.DataFrame | None = None,
     *,
-    holdings: Mapping[str, float] | pd.Series | None = None,
+    holdings: Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
     fx: pd.DataFrame | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Selection:
     """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
 
     Args:
-        holdings: Today's weights by fund, in decimals. With them, the selection has orders.
+        holdings: Today's weights by fund, in decimals; or a table with a column `weight` or `amount`, as from
+            `read_holdings`. With them, the selection has orders.
 
     Returns:
         Each portfolio, and the reason why each fund is in or out.
@@ -262,16 +289,32 @@ def select(
     """
     settings = SelectSettings.build(options)
     methods = settings.resolved_methods()
-    current = None if holdings is None else _current_weights(holdings)
     history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
-    if current is not None:
-        current.index = spelled_as(current.index, history.panel.funds)
-    last_row = _last_row(history, settings)
-    prepare_methods(history, methods, [last_row])
-    warnings = _warnings(history, last_row, current)
+    last_row, panel = _last_row(history, settings), history.panel
+    today = panel.month(first_held(last_row, settings.lag) - 1)
+    held = None if holdings is None else read_held(holdings, panel, today)
+    _check_min_trade(settings.min_trade, held)
+    fund_terms = FundTerms.of(panel, settings, funds)
+    warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
     for warning in warnings:
         notify(warning)
-    evidence = find_evidence(history, methods, [last_row], lag=settings.lag, workers=1)
-    doubts = raise_doubts(history, range(history.rows(last_row).start, last_row + 1), methods, evidence)()
-    simulated = is_simulated(returns, factors)
-    return Selection(history, last_row, settings, evidence, current, warnings, simulated, doubts)
+    mandate = find_mandate(
+        history,
+        methods,
+        settings,
+        [last_row],
+        workers=Workers(workers=workers).workers,
+        steps=Steps(progress),
+    )
+    rows = range(history.rows(last_row).start, last_row + 1)
+    return Selection(
+        mandate,
+        last_row,
+        settings,
+        methods,
+        held,
+        fund_terms=fund_terms,
+        warnings=warnings,
+        simulated=is_simulated(returns, factors),
+        doubts=raise_doubts(mandate.history, rows, methods, mandate.findings)(),
+    )

@@ -1,6 +1,6 @@
 """A whole backtest: panel, evidence, the monthly loop, result."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from copy import copy
 from functools import partial
 from typing import Any
@@ -11,24 +11,25 @@ import pandas as pd
 from backtest.analytics.fund_data import FundData
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings, Terms, Workers
+from backtest.data.currency import Currencies
+from backtest.data.frames import checked_table, on_months
 from backtest.data.history import read_history
-from backtest.data.panel import checked_table, on_months
 from backtest.engine.calendar import Calendar, held_rows
-from backtest.engine.cautions import give_warnings
+from backtest.engine.cautions import complete_only, give_warnings, raise_doubts, wiped_out
 from backtest.engine.events import Observer
-from backtest.engine.evidence_table import evidence_parts
+from backtest.engine.evidence_tables import cut_parts, evidence_parts, merged_parts
 from backtest.engine.loop import run_months
-from backtest.engine.policy import method_policies
+from backtest.engine.notes import study_notes
 from backtest.engine.restrictions import FundTerms
-from backtest.engine.testing import find_evidence, prepare_methods
-from backtest.engine.threads import Progress
+from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError
+from backtest.experiments.mandate import find_mandate
 from backtest.result import Result
 from backtest.store.fund_tables import fund_tables
 from backtest.store.provenance import describe_method, describe_run, origins
 
 
-def _benchmark(given: Any, months: pd.PeriodIndex) -> pd.Series | None:
+def _benchmark(given: Any, months: pd.PeriodIndex, currencies: Currencies) -> pd.Series | None:
     if given is None:
         return None
     own_months, names, values = checked_table(given, "benchmark returns")
@@ -40,20 +41,9 @@ def _benchmark(given: Any, months: pd.PeriodIndex) -> pd.Series | None:
             f"The benchmark has no return for {months[np.isnan(aligned).argmax()]}. Extend it to cover "
             f"{months[0]} to {months[-1]}, or shorten the study (--start, --end)."
         )
+    aligned = currencies.benchmark(given, aligned, months)
     unnamed = isinstance(given, pd.Series) and given.name is None
     return pd.Series(aligned, index=months, name="Benchmark" if unnamed else names[0])
-
-
-def _ticker(progress: Progress | None, total: int) -> Callable[[int], None]:
-    done = 0
-
-    def tick(steps: int) -> None:
-        nonlocal done
-        done += steps
-        if progress is not None:
-            progress(done, total)
-
-    return tick
 
 
 @takes(Settings, settings=Settings)
@@ -63,13 +53,14 @@ def run(
     *,
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
     benchmark: pd.Series | None = None,
     observers: Iterable[Observer] = (),
     progress: Progress | None = None,
     workers: int | None = None,
     **options: Any,
 ) -> Result:
-    """Each month, hold in equal weights the funds whose alpha was significant on the window before it.
+    """Each month, hold the funds whose alpha was significant on the window before it.
 
     The defaults are the paper's study. The tables that you give are never changed.
 
@@ -94,36 +85,48 @@ def run(
     observers = list(observers)
     if not all(map(callable, observers)):
         raise InputError("Each observer must be a function of one event, or an object with __call__.")
-    history = read_history(returns, factors, settings, aum=aum, funds=funds)
+    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
     panel = history.panel
     rows = held_rows(panel, settings.window + settings.lag, settings.start, settings.end)
     calendar = Calendar(rows, settings)
     history.require_eligible_funds(calendar.window_ends)
     months = panel.months[rows.start : rows.stop]
-    benchmark_returns = _benchmark(benchmark, months)
+    benchmark_returns = _benchmark(benchmark, months, panel.currencies)
     fund_terms = FundTerms.of(panel, settings, funds)
     terms = settings.terms_in_force() | dict.fromkeys(fund_terms.from_table, "per fund")
     # With any term on, the same study is also run with none, to show what they cost.
     frictionless = Calendar(rows, Terms()) if terms else None
     last_rows = sorted({*calendar.window_ends, *(frictionless or calendar).window_ends})
-    prepare_methods(history, methods, last_rows)
-    warnings = give_warnings(history, calendar, fund_terms)
+    warnings = give_warnings(history, calendar, fund_terms, complete_only(methods, settings))
 
-    tick = _ticker(progress, len(last_rows) + len(rows))
-    threads = Workers(workers=workers).workers
-    findings = find_evidence(history, methods, last_rows, lag=settings.lag, workers=threads, tick=tick)
-    policies = partial(method_policies, history, findings, settings.levels, settings)
-    records = run_months(history, policies(), calendar, fund_terms, observers=observers, tick=tick)
-    twin = frictionless and run_months(history, policies(), frictionless, FundTerms.of(panel, Terms(), None))
-    sources = origins(returns=returns, factors=factors, aum=aum, funds=funds, benchmark=benchmark)
+    steps = Steps(progress)
+    tick = steps.expect(len(rows))
+    mandate = find_mandate(
+        history, methods, settings, last_rows, workers=Workers(workers=workers).workers, steps=steps
+    )
+    history = mandate.history
+    doubts = raise_doubts(
+        history, range(history.rows(last_rows[0]).start, rows.stop), methods, mandate.findings
+    )
+    records = run_months(
+        history, mandate.policies(settings.lag), calendar, fund_terms, observers=observers, tick=tick
+    )
+    twin = frictionless and run_months(
+        history, mandate.policies(0), frictionless, FundTerms.of(panel, Terms(), None)
+    )
+    warnings += wiped_out(records)
+    reading = {"warnings": warnings, "notes": study_notes(mandate, methods, settings, calendar.window_ends)}
+    sources = origins(returns=returns, factors=factors, aum=aum, funds=funds, benchmark=benchmark, fx=fx)
     return Result(
         returns=records.returns(),
         holdings=records.holdings,
         trades=records.trades,
-        evidence=partial(evidence_parts, history, findings, calendar),
+        evidence=partial(evidence_parts, mandate, calendar),
+        cuts=partial(cut_parts, mandate, calendar),
+        merged=partial(merged_parts, history, calendar),
         **fund_tables(partial(FundData.of, panel, rows[-1], fund_terms, copy(aum), copy(funds))),
         frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,
-        info=partial(describe_run, history, rows, settings, described, terms, sources, warnings),
+        info=partial(describe_run, mandate, rows, settings, described, terms, sources, reading, doubts),
     )

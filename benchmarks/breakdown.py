@@ -10,10 +10,11 @@ import backtest
 from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
-from backtest.engine.policy import method_policies
+from backtest.engine.policy import Mandate
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.tables import as_text
 from backtest.engine.testing import find_evidence
+from backtest.engine.weights import weightings
 from benchmarks.timing import side_by_side
 from strategies.kernels.fdr import mirror_q_values
 from strategies.kernels.latent import RATIO, latent_directions
@@ -38,7 +39,7 @@ def main():
     def loop():
         return run_months(
             history,
-            method_policies(history, found, SETTINGS.levels, SETTINGS),
+            Mandate(history, found, SETTINGS.levels, {}, SETTINGS, weightings(SETTINGS.weights)).policies(0),
             Calendar(ROWS, SETTINGS),
             terms,
         )

@@ -16,9 +16,10 @@ import backtest
 from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
-from backtest.engine.policy import method_policies
+from backtest.engine.policy import Mandate
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import find_evidence
+from backtest.engine.weights import weightings
 from benchmarks.timing import side_by_side
 
 LEVEL, WINDOW = 0.10, 60
@@ -42,7 +43,7 @@ def fundsieve_accounts():
         range(WINDOW, len(RETURNS)),
     )
     found = find_evidence(history, settings.resolved_methods(), [row - 1 for row in rows])
-    policies = method_policies(history, found, [LEVEL], settings)
+    policies = Mandate(history, found, [LEVEL], {}, settings, weightings(settings.weights)).policies(0)
     terms = FundTerms.of(history.panel, settings, None)
     return lambda: run_months(history, policies, Calendar(rows, settings), terms).returns()["return"][::2]
 

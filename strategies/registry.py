@@ -93,3 +93,8 @@ def get(name: str, **options: Any) -> Any:
         if option not in entry.options:
             raise InputError(f"{entry.label} has no option {option!r}. {suggestion(option, entry.options)}")
     return entry.load()(**options)
+
+
+def label_of(name: str) -> str:
+    """A built-in method by its label; a user's method as the user named it."""
+    return METHODS[name.lower()].label if name.lower() in METHODS else name

@@ -87,7 +87,7 @@ class Window:
         self.n_factors = F.shape[1]
         self.labels = labels or Labels(range(self.n_funds), range(self.n_factors))
         self.columns = np.arange(self.n_funds) if columns is None else columns
-        self.first_row, self._place, self._gram_so_far = first_row, place, NOTHING_KNOWN
+        self.first_row, self.place, self._gram_so_far = first_row, place, NOTHING_KNOWN
         self._three_steps: dict[tuple[int | str, bool], ThreeStep] = {}
 
     @classmethod
@@ -150,7 +150,7 @@ class Window:
     def of_funds(self, kept: Integers) -> "Window":
         X, columns = take_columns(self.X, kept), self.columns[kept]
         return Window(
-            X, self.F, self.labels, columns, first_row=self.first_row, place=self._place, short=self.short
+            X, self.F, self.labels, columns, first_row=self.first_row, place=self.place, short=self.short
         )
 
     def _part(self, start: int, stop: int, which: str) -> "Window":
@@ -169,6 +169,6 @@ class Window:
         others = ", ".join(names[j] for j in np.flatnonzero(np.abs(weights) > 1e-4))
         relation = f"is a linear mix of {others}" if others else "is always zero"
         raise InputError(
-            f"The factors are collinear over {self._place}: {names[dependent]} {relation}. "
+            f"The factors are collinear over {self.place}: {names[dependent]} {relation}. "
             "Leave one of these factors out."
         )

@@ -11,7 +11,16 @@ READER_OPTIONS = {
     "aum_units": "read_aum(units=...)",
 }
 TABLES = {name: f"{name}=read_{name}(...)" for name in ("factors", "funds", "aum")}
-SWITCHES = {"excess", "screen_returns", "whole_sample", "net_of_fee", "monthly_reporting", "hac", "screening"}
+SWITCHES = {
+    "excess",
+    "screen_returns",
+    "whole_sample",
+    "net_of_fee",
+    "monthly_reporting",
+    "hac",
+    "screening",
+    "peers",
+}
 
 _NAME = r"[a-z][a-z-]*"
 _PIECE = re.compile(

@@ -12,6 +12,8 @@ from tests.backtest.cli.running import fundsieve
 INTERFACE = json.loads((released.FOLDER / "interface.json").read_text(encoding="utf-8"))
 RESULTS = json.loads(gzip.decompress((released.FOLDER / "results.json.gz").read_bytes()))
 RECORDED = INTERFACE | RESULTS
+# An order to sell now shows the fund's evidence, where the release left those cells empty.
+ADDED_WHERE_BLANK = ("/orders/cells/alpha", "/orders/cells/q_value")
 
 
 def losses(then, now, place=""):
@@ -30,6 +32,8 @@ def losses(then, now, place=""):
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for at, (old, new) in enumerate(zip(then, now, strict=True)):
             yield from losses(old, new, f"{place}[{at}]")
+    elif place.startswith(ADDED_WHERE_BLANK) and then != then:
+        return
     elif then != now and not (
         isinstance(then, float) and now == pytest.approx(then, rel=1e-9, abs=1e-12, nan_ok=True)
     ):

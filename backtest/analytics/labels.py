@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Sequence
 
 from backtest.config.method_lookup import UNIVERSE, WEIGHTED
-from strategies.registry import METHODS
+from strategies.registry import METHODS, label_of
 
 
 def tested_by(portfolio: str, methods: Container[str]) -> str:
@@ -13,13 +13,10 @@ def tested_by(portfolio: str, methods: Container[str]) -> str:
 
 
 def method_label(name: str) -> str:
-    """A built-in method by its label; a user's method as the user named it."""
     if name == UNIVERSE:
         return "All eligible funds"
     method, _, weights = name.partition(WEIGHTED)
-    if method.lower() not in METHODS:
-        return name
-    return METHODS[method.lower()].label + (f" ({weights})" if weights else "")
+    return f"{label_of(method)} ({weights})" if weights and method in METHODS else label_of(name)
 
 
 def level_label(level: float) -> str:

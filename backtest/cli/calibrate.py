@@ -11,34 +11,55 @@ from backtest.config.settings import Execution
 from backtest.config.sources import Sources
 from backtest.errors import notify
 from backtest.experiments.calibration.options import CalibrationSettings
-from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
+from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 
 if TYPE_CHECKING:
     from backtest.experiments.calibration.result import Calibration
     from backtest.io.inputs import Inputs
 
+_FILES = (
+    "calibration.png",
+    "calibration.tex",
+    "calibration.md",
+    "calibration-cuts.csv",
+    "calibration-groups.csv",
+)
+
 
 def calibrate_and_show(inputs: "Inputs", *, with_doubts: bool = False, **options: Any) -> "Calibration":
     """``options`` are those of ``backtest.calibrate``."""
     from backtest.experiments.calibration.calibrate import calibrate
-    from backtest.experiments.calibration.result import LEGEND
 
     with progress_bar("Calibrating") as progress:
         calibration = calibrate(
-            inputs.returns, inputs.factors, aum=inputs.aum, funds=inputs.funds, progress=progress, **options
+            inputs.returns,
+            inputs.factors,
+            aum=inputs.aum,
+            funds=inputs.funds,
+            fx=inputs.fx,
+            progress=progress,
+            **options,
         )
-    rows = calibration._formatted()
     with between_doubts(calibration.doubts if with_doubts else []):
-        print_table(calibration.description, list(rows.columns), rows.itertuples(index=False))
-        say(LEGEND)
+        for table in calibration._text_tables():
+            print_table(table.caption, list(table.cells.columns), table.cells.itertuples(index=False))
+            for note in table.notes:
+                say(note + "\n")
     return calibration
 
 
 def _save(calibration: "Calibration", folder: Path) -> None:
-    write_csv(calibration.table, folder / "calibration.csv")
-    with atomic_file(folder / "calibration.png") as temporary:
-        calibration.plot().savefig(temporary, dpi=150)
-    notify(f"Saved calibration.csv and calibration.png in {folder}.")
+    tables = {"": calibration.table, "-cuts": calibration.cuts, "-groups": calibration.groups}
+    with atomic_files(folder) as staged:
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(table, staged / f"calibration{name}.csv")
+        for suffix in ("tex", "md"):
+            calibration._publish(staged / f"calibration.{suffix}")
+        calibration.plot().savefig(staged / "calibration.png", dpi=150)
+    if calibration.groups is None:  # an earlier calibration's would pass for this one's
+        (folder / "calibration-groups.csv").unlink(missing_ok=True)
+    notify(f"Saved the tables (calibration.csv, .tex, .md) and calibration.png in {folder}.")
 
 
 @with_options(ExperimentFolders, CalibrationSettings, Sources, Execution, without=("benchmark",))
@@ -48,7 +69,7 @@ def command(given: dict[str, Any]) -> None:
     options = keywords(CalibrationSettings, given) | keywords(Execution, given)
     CalibrationSettings.pick(given).resolved_methods()
     if folders.out:
-        ensure_replaceable(folders.out, "calibration.csv", "null_picks_se", "calibration.png")
+        ensure_replaceable(folders.out, "calibration.csv", "null_picks_se", *_FILES)
     from backtest.io.inputs import load_inputs
 
     calibration = calibrate_and_show(

@@ -62,6 +62,7 @@ def command(given: dict[str, Any]) -> None:
         options |= {
             "aum": inputs.aum,
             "funds": inputs.funds,
+            "fx": inputs.fx,
             "checkpoint": folder / ".tasks",
             "progress": progress,
         }

@@ -31,6 +31,7 @@ _COMMON_HELP = {
     "settings": "Settings to start from, as far as they apply here. Keywords override them.",
     "aum": "Assets under management by month and fund, as from `read_aum`.",
     "funds": "One row a fund, as from `read_funds`. It feeds screens and dealing terms.",
+    "fx": "Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.",
     "workers": "Threads to use (every core). They change no result.",
     "scheduler": "The address of a Dask scheduler, to run on its cluster.",
     "checkpoint": "A folder that keeps finished tasks, so that an interrupted call resumes.",

@@ -16,27 +16,27 @@ UNIVERSE = "universe"
 WEIGHTED = "/"
 
 
-def _imported(reference: str) -> Any:
+def imported(reference: str, what: str = "method") -> Any:
     source, _, attribute = reference.rpartition(":")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     from_file = is_file_reference(reference)
     if not from_file and (own := hidden_by_ours(source)):
         raise InputError(
-            f"Cannot load the method {reference!r} from {own}: the name {source.partition('.')[0]!r} belongs to "
+            f"Cannot load the {what} {reference!r} from {own}: the name {source.partition('.')[0]!r} belongs to "
             f"a package of fundsieve. Give the file's path, as in {own}:{attribute}, or rename it."
         )
     try:
         return getattr(load_file(source) if from_file else import_module(source), attribute)
     except Exception as error:
         raise InputError(
-            f"Cannot load the method {reference!r}: {type(error).__name__}: {error}. Give path/to/file.py:Class, "
+            f"Cannot load the {what} {reference!r}: {type(error).__name__}: {error}. Give path/to/file.py:Class, "
             "or module:Class for a module that is installed or lies in the current folder."
         ) from error
 
 
 def _own_method(given: Any) -> Any:
-    method = _imported(given) if isinstance(given, str) else given
+    method = imported(given) if isinstance(given, str) else given
     if isinstance(method, type):
         try:
             method = method()

@@ -17,6 +17,7 @@ from backtest.config.limits import MAX_LIST
 from backtest.errors import InputError, suggestion
 
 Parser = Callable[[Any], Any]
+_SUFFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
 _LONGEST_SHOWN = 200
 
 
@@ -121,6 +122,20 @@ def number(accepts: Callable[[float], bool], expected: str) -> Parser:
         return found
 
     return parse
+
+
+def amount(value: Any) -> float:
+    expected = "a positive amount such as 10000000 or 10m"
+    if isinstance(value, str):
+        found = re.fullmatch(r"[$€£]?([\d._]+(?:e\+?\d+)?) ?(k|m[mn]?|bn?|)", value.strip().lower())
+        if found is None:
+            raise ValueError(expected)
+        return _amount_in_ones(found[1], expected) * _SUFFIXES[found[2]]
+    return _amount_in_ones(value, expected)
+
+
+def _amount_in_ones(value: Any, expected: str) -> float:
+    return number(lambda size: size > 0, expected)(value)
 
 
 def choice(*allowed: str) -> Parser:

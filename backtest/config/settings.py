@@ -4,12 +4,31 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from backtest.config import options
+from backtest.config.limits import MAX_LEVELS, MAX_REPLICATIONS
 from backtest.config.options import Options, choice, integer, number, option, several, switch
 from backtest.config.sources import Screens
 from backtest.errors import InputError
 from strategies.registry import METHODS
 
 DEALING_WORDS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+WEIGHTS = ("equal", "inverse-vol", "min-variance", "risk-parity")
+# Two funds are merged only on the evidence of this many shared months.
+MERGE_MONTHS = 24
+_weight = number(lambda weight: 0 < weight <= 1, "above 0 and at most 1, such as 0.05 for 5%")
+
+
+def _weights(value: Any) -> tuple[Any, ...]:
+    def one(given: Any) -> Any:
+        if not isinstance(given, str) or ":" in given:
+            return given
+        if (name := given.lower().replace("_", "-")) not in WEIGHTS:
+            raise ValueError(f"{', '.join(WEIGHTS)}, or your own as file.py:function")
+        return name
+
+    weights = several(one)([value] if hasattr(value, "fit") else value)
+    if any(weights.count(each) > 1 for each in weights):
+        raise ValueError("a list with no entry twice")
+    return weights
 
 
 def _methods(value: Any) -> tuple[Any, ...]:
@@ -17,7 +36,7 @@ def _methods(value: Any) -> tuple[Any, ...]:
 
 
 def _levels(value: Any) -> tuple[float, ...]:
-    levels = several(options.level)(value)
+    levels = several(options.level, most=MAX_LEVELS)(value)
     if len(set(levels)) < len(levels):
         raise ValueError("a list with no level twice")
     return levels
@@ -135,14 +154,26 @@ class Money(Rates):
 class Rules(Options):
     """What we want to hold, given the evidence. The frictionless twin of a run keeps these."""
 
-    max_weight: float | None = option(
+    keep_level: float | None = option(
         None,
-        number(lambda weight: 0 < weight <= 1, "above 0 and at most 1, such as 0.05 for 5%"),
-        "The most to put in one fund; the rest is cash.",
-        metavar="WEIGHT",
+        options.level,
+        "Keep an earlier pick while its q-value is at most this. It cuts trading.",
+        metavar="LEVEL",
     )
     max_funds: int | None = option(
         None, integer(1), "Select at most this many, the strongest evidence first.", metavar="N"
+    )
+    weights: tuple[object, ...] = option(
+        ("equal",),
+        _weights,
+        f"{', '.join(WEIGHTS)}, or your own function or skfolio optimiser. List several to compare them.",
+        metavar="LIST",
+    )
+    max_weight: float | None = option(
+        None, _weight, "The most to put in one fund. What cannot be placed is cash.", metavar="WEIGHT"
+    )
+    max_group_weight: float | None = option(
+        None, _weight, "The most to put in one group of --group-by.", metavar="WEIGHT"
     )
     when_empty: str = option(
         "cash",
@@ -159,6 +190,11 @@ class Rules(Options):
                 f"max_funds={self.max_funds} (--max-funds). Drop one of the two."
             )
 
+        if self.max_group_weight is not None and getattr(self, "group_by", "") is None:
+            raise InputError(
+                "--max-group-weight caps groups, and there are none. Name them with --group-by COLUMN."
+            )
+
     def rules_in_force(self) -> dict[str, Any]:
         return _changed(self, Rules)
 
@@ -169,7 +205,24 @@ class Lag(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms(Lag):
+class Liquidity(Options):
+    """When money can move. The table of funds can give each fund its own."""
+
+    lock_up: int = option(0, _months(0), "Months before a subscription can be redeemed.", metavar="MONTHS")
+    notice: int = option(0, _months(0), "Months from ordering a redemption to its fill.", metavar="MONTHS")
+    dealing: int = option(
+        1, dealing_months, "Months between dealing dates, or quarterly, semiannual, annual.", metavar="MONTHS"
+    )
+    subscription: int | None = option(
+        None,
+        dealing_months,
+        "Months between the dates on which money can go in, or monthly, quarterly (as --dealing).",
+        metavar="MONTHS",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(Liquidity, Lag):
     """What we can get, and at what cost. All of it is off by default, and in the frictionless twin of a run."""
 
     rebalance_every: int = option(1, _months(1), "Months between selections.", metavar="MONTHS")
@@ -178,11 +231,6 @@ class Terms(Lag):
         number(lambda cost: 0 <= cost < 5000, "basis points, from 0 to under 5000"),
         "Basis points charged on the value bought and sold.",
         metavar="BPS",
-    )
-    lock_up: int = option(0, _months(0), "Months before a subscription can be redeemed.", metavar="MONTHS")
-    notice: int = option(0, _months(0), "Months from ordering a redemption to its fill.", metavar="MONTHS")
-    dealing: int = option(
-        1, dealing_months, "Months between dealing dates, or quarterly, semiannual, annual.", metavar="MONTHS"
     )
     exit_return: float | None = option(
         None,
@@ -196,23 +244,86 @@ class Terms(Lag):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Testing(Screens, Money, MethodOptions):
-    """What decides the evidence."""
+class Universe(Screens):
+    """Who is tested, and against whom."""
 
-    window: int = option(60, _months(2), "Months that each test looks back.", metavar="MONTHS")
+    min_months: int | None = option(
+        None,
+        _months(2),
+        "Also test funds with short or broken records, if they have this many of the window's months.",
+        metavar="MONTHS",
+    )
+    merge_duplicates: float | None = option(
+        None,
+        number(lambda correlation: 0 < correlation <= 1, "a correlation above 0 and at most 1, such as 0.99"),
+        "Of funds that correlate this much or more, such as share classes, keep only the oldest.",
+        metavar="CORRELATION",
+    )
+    group_by: str | None = option(
+        None, options.text, "Test each group apart: a column of the table of funds.", metavar="COLUMN"
+    )
+    min_group: int = option(
+        20, integer(1, 10**9), "Groups with fewer eligible funds are tested together.", metavar="N"
+    )
+    peers: bool = option(False, switch, "Add a factor: the mean excess return of the funds tested together.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelectSettings(Lag, Rules, Testing):
+class Testing(Universe, Money, MethodOptions):
+    """What decides the evidence."""
+
+    window: int = option(60, _months(2), "Months that each test looks back.", metavar="MONTHS")
+    level_rule: str = option(
+        "nominal",
+        choice("nominal", "measured"),
+        "nominal selects q-values up to the level. measured finds, each year, the cut that meets the level on "
+        "your funds' past.",
+        metavar="RULE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.min_months or 0) > self.window:
+            raise InputError(
+                f"min_months (--min-months) is {self.min_months}, but the window has only {self.window} months. "
+                "Lower it, or lengthen the window (--window)."
+            )
+        if self.merge_duplicates is not None and self.window < MERGE_MONTHS:
+            raise InputError(
+                f"--merge-duplicates compares funds over at least {MERGE_MONTHS} months, but the window has "
+                f"{self.window}. Lengthen the window (--window)."
+            )
+        if self.group_by is None and self.min_group != Universe.min_group:
+            raise InputError(
+                "--min-group pools small groups, and there are none. Name them with --group-by COLUMN."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draws(Options):
+    replications: int = option(
+        500, integer(2, MAX_REPLICATIONS), "Windows to draw when the FDR is measured.", metavar="N"
+    )
+    seed: int = option(0, integer(0), "Seed of those draws.", metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectSettings(Liquidity, Lag, Rules, Draws, Testing):
     """Everything that decides one month's selection."""
 
+    min_trade: float | None = option(
+        None,
+        options.amount,
+        "Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a weight.",
+        metavar="SIZE",
+    )
     as_of: str | None = option(
         None, options.month, "Choose for the month after this one (the last in the data).", metavar="MONTH"
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Terms, Rules, Testing):
+class Settings(Terms, Rules, Draws, Testing):
     """Everything that decides a backtest's numbers. The defaults are the paper's study.
 
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.

@@ -7,13 +7,22 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from backtest.config.options import Options, choice, integer, number, option, path, several, switch, text
+from backtest.config.options import (
+    Options,
+    amount,
+    choice,
+    integer,
+    option,
+    path,
+    several,
+    switch,
+    text,
+)
 
 UNITS = ("decimal", "percent", "bps", "prices", "gross", "log", "log-percent")
 RF_UNITS = ("decimal", "percent", "annual-decimal", "annual-percent")
 AUM_SCALES = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 LAYOUTS = ("months-in-rows", "funds-in-rows", "long", "year-by-month")
-_SUFFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
 
 
 def _encoding(value: Any) -> str:
@@ -55,20 +64,6 @@ def _file_option(value: Any) -> str:
     if not isinstance(value, str) or not re.fullmatch(r".+:[\w-]+=.+", value):
         raise ValueError("FILE:OPTION=VALUE, such as factors:date-order=dmy")
     return value
-
-
-def _amount(value: Any) -> float:
-    expected = "a positive amount such as 10000000 or 10m"
-    if isinstance(value, str):
-        found = re.fullmatch(r"[$€£]?([\d._]+(?:e\+?\d+)?) ?(k|m[mn]?|bn?|)", value.strip().lower())
-        if found is None:
-            raise ValueError(expected)
-        return _amount_in_ones(found[1], expected) * _SUFFIXES[found[2]]
-    return _amount_in_ones(value, expected)
-
-
-def _amount_in_ones(value: Any, expected: str) -> float:
-    return number(lambda amount: amount > 0, expected)(value)
 
 
 def _backfill(value: Any) -> str | int:
@@ -182,11 +177,18 @@ class Sources(Reading):
 class Screens(Options):
     """Rules that make a fund ineligible. All are off unless asked for, and none alters a return."""
 
+    exclude: tuple[str, ...] | None = option(
+        None,
+        several(text, split=False),
+        "A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Repeat it for each.",
+        metavar="FUND",
+        repeat=True,
+    )
     screen_returns: bool = option(
         False, switch, "Bar a fund while its window holds a return outside -100% to 200%."
     )
     min_aum: float | None = option(
-        None, _amount, "Bar a fund while its AUM is below this, such as 10m.", metavar="AMOUNT"
+        None, amount, "Bar a fund while its AUM is below this, such as 10m.", metavar="AMOUNT"
     )
     unknown_aum: str = option(
         "exclude",

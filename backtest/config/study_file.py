@@ -69,7 +69,7 @@ def read_study_file(path: Path, known: Mapping[str, Field[Any]]) -> dict[str, An
         except InputError as error:
             raise InputError(f"In the study file {path}: {error}") from None
     for table in (each for each in (given, given.get("sweep")) if isinstance(each, dict)):
-        for name in {"method", "methods"} & set(table):
+        for name in {"method", "methods", "weights"} & set(table):
             table[name] = methods_beside(path.parent, table[name])
     sys.path.append(str(path.parent.resolve()))
     return given

@@ -1,8 +1,8 @@
 """The panel as it is read through the clock: who is eligible on each window, and the window itself."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,21 @@ from numpy.typing import NDArray
 
 from backtest.config.settings import Testing
 from backtest.config.sources import Screens
-from backtest.data.eligibility import ELIGIBLE, standings
+from backtest.data.eligibility import ELIGIBLE, MERGED, standings
+from backtest.data.groups import Groups
+from backtest.data.listing import first_rows
+from backtest.data.merging import stand_ins
 from backtest.data.panel import Panel, build_panel
 from backtest.data.screens import Screened, apply_screens
 from backtest.errors import InputError
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.products import take_columns
-from strategies.window import Labels, Window
+from strategies.window import Labels, Window, once
+
+
+class Merged(NamedTuple):
+    funds: Integers
+    into: Integers
 
 
 def _columns(X: Floats, places: Integers) -> Floats:
@@ -25,18 +33,77 @@ def _columns(X: Floats, places: Integers) -> Floats:
 
 @dataclass(frozen=True)
 class History:
-    """``standing[t]`` says, in the codes of ``eligibility``, who can be tested on the window that ends in row t."""
+    """``standing[t]`` says, in the codes of ``eligibility``, who can be tested on the window that ends in row t.
+
+    ``excess`` is the panel's, less any months that a screen discounts. ``stand_ins`` has, by last row, the
+    funds that were merged away and the fund that stands for each.
+    """
 
     panel: Panel
     screened: Screened
+    groups: Groups
     length: int
+    min_months: int | None
+    merge_at: float | None
+    excess: Floats
     standing: NDArray[np.uint8]
     eligible: Mask
+    stand_ins: Mapping[int, Merged] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panel: Panel, screened: Screened, length: int) -> "History":
-        standing = standings(panel.as_given, screened, length)
-        return cls(panel, screened, length, standing, standing == ELIGIBLE)
+    def of(cls, panel: Panel, screened: Screened, settings: Testing, funds: Any = None) -> "History":
+        standing = standings(panel.as_given, screened, settings.window, settings.min_months)
+        return cls(
+            panel=panel,
+            screened=screened,
+            groups=Groups.of(panel.funds, settings, funds),
+            length=settings.window,
+            min_months=settings.min_months,
+            merge_at=settings.merge_duplicates,
+            excess=screened.counting(panel.excess),
+            standing=standing,
+            eligible=standing == ELIGIBLE,
+        )
+
+    def complete_over(self, length: int) -> "History":
+        """The same universe on windows of another length, with no short records and nothing merged yet."""
+        standing = standings(self.panel.as_given, self.screened, length, None)
+        eligible = standing == ELIGIBLE
+        return replace(
+            self, length=length, min_months=None, standing=standing, eligible=eligible, stand_ins={}
+        )
+
+    def merged(self, last_rows: Sequence[int], each: Callable[..., Iterable[Merged]] = map) -> "History":
+        """With duplicates merged on these windows. It is slow, so ``each`` may be a parallel ``map``."""
+        if self.merge_at is None:
+            return self
+        waiting, threshold = [row for row in last_rows if row not in self.stand_ins], self.merge_at
+        seniority = np.lexsort((self.name_order, first_rows(~np.isnan(self.panel.reported))))
+
+        def merge(last_row: int) -> Merged:
+            funds = seniority[self.eligible[last_row][seniority]]
+            into = funds[stand_ins(self.excess[self.rows(last_row)][:, funds], threshold)]
+            return Merged(funds[into != funds], into[into != funds])
+
+        found, standing = dict(zip(waiting, each(merge, waiting), strict=True)), self.standing.copy()
+        for last_row, merged in found.items():
+            standing[last_row, merged.funds] = MERGED
+        return replace(
+            self, standing=standing, eligible=standing == ELIGIBLE, stand_ins={**self.stand_ins, **found}
+        )
+
+    @once
+    def name_order(self) -> Integers:
+        """Each fund's place among the sorted names, which settles ties whatever the order of the columns."""
+        return self.panel.funds.to_numpy().astype(str).argsort().argsort()
+
+    @property
+    def n_factors(self) -> int:
+        return len(self.panel.factor_names) + self.groups.peers
+
+    def months_reported(self, last_row: int) -> Integers:
+        """For every fund, how many of the window's months count."""
+        return np.count_nonzero(~np.isnan(self.excess[self.rows(last_row)]), axis=0)
 
     @property
     def looks_ahead(self) -> bool:
@@ -51,18 +118,15 @@ class History:
         labels = Labels(panel.funds, panel.factor_names, panel.months)
         # One pass over the wide panel gathers the funds that any of them needs.
         needed = np.flatnonzero(self.eligible[list(last_rows)].any(axis=0))
-        block, previous = _columns(panel.excess[first : last_rows[-1] + 1], needed), None
+        block = _columns(self.excess[first : last_rows[-1] + 1], needed)
+        build = Window.with_gaps if self.min_months else Window
         members = [self.eligible[last_row].take(needed).nonzero()[0] for last_row in last_rows]
         for last_row, places, funds in zip(
             last_rows, members, [needed[each] for each in members], strict=True
         ):
             rows = self.rows(last_row)
             X = _columns(block[rows.start - first : rows.stop - first], places)
-            window = Window(X, panel.factors[rows], labels, funds, first_row=rows.start)
-            if previous is not None:
-                window.follow(previous)
-            previous = window
-            yield window
+            yield build(X, panel.factors[rows], labels, funds, first_row=rows.start)
 
     def span(self, last_row: int) -> str:
         return f"{self.panel.month(last_row + 1 - self.length)} to {self.panel.month(last_row)}"
@@ -82,8 +146,9 @@ class History:
 
     def require_eligible_funds(self, last_rows: Sequence[int]) -> None:
         if not self.eligible[list(last_rows)].any():
+            needed = f"{self.min_months} of the" if self.min_months else "all"
             raise InputError(
-                f"Too little history: no fund reported in all {self.length} months of any window, from "
+                f"Too little history: no fund reported in {needed} {self.length} months of any window, from "
                 f"{self.span(last_rows[0])} on{', and passed the screens' if self.screened.report else ''}. "
                 "Use a shorter window (--window) or other months; `fundsieve check` shows the coverage."
             )
@@ -97,4 +162,4 @@ def read_history(
         aum = panel.currencies.aum(aum, panel.months)
     frame = pd.DataFrame(panel.as_given, index=panel.months, columns=panel.funds, copy=False)
     screened = apply_screens(frame, Screens.pick(vars(settings)), aum=aum, funds=funds)
-    return History.of(panel, screened, settings.window)
+    return History.of(panel, screened, settings, funds)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.options import flag_name
+from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
-from backtest.data.panel import checked_table, on_months
-from backtest.errors import InputError
+from backtest.errors import InputError, suggestion
 from backtest.io.context import listed, quoted
 
 # A minimum this many times smaller than the typical fund was meant in other units.
@@ -71,6 +71,23 @@ def _column(funds: Any, name: str, wanted: pd.Index, needed_by: str) -> pd.Serie
     names = spelled_as(funds.index, wanted)
     _positions(names, wanted, "funds")
     return pd.Series(funds[name].to_numpy(dtype=object), index=names, dtype=object).reindex(wanted)
+
+
+def named_column(funds: Any, heading: str, wanted: pd.Index, needed_by: str) -> pd.Series:
+    """A column that the user named, in any case and with spaces or underscores."""
+    if isinstance(funds, pd.DataFrame) and heading not in funds.columns:
+        alike = [name for name in funds.columns if _bare(name) == _bare(heading)]
+        if len(alike) != 1:
+            raise InputError(
+                f"{needed_by} names the column {heading!r}, which the table of funds lacks. "
+                f"{suggestion(heading, map(str, funds.columns))}"
+            )
+        [heading] = alike
+    return _column(funds, heading, wanted, needed_by)
+
+
+def _bare(heading: Any) -> str:
+    return re.sub(r"[\s_-]", "", str(heading)).casefold()
 
 
 def fund_flags(funds: Any, name: str, wanted: pd.Index) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtest.config.sources import Screens
 from backtest.config.wording import counted
+from backtest.data.exclusions import excluded
 from backtest.data.listing import infer_listing_rows
 from backtest.data.screen_data import aum_values, fund_flags, listing_rows
 from backtest.errors import InputError
@@ -20,13 +21,17 @@ AUM_STANDS_FOR = 3
 
 @dataclass(frozen=True)
 class Rule:
-    """``fails`` marks months x funds. They spoil every window that holds them, or only the one they end."""
+    """``fails`` marks months x funds. They spoil every window that holds them, or only the one they end.
+
+    With ``uncounted``, the months count as not reported instead, so a fund may still have enough others.
+    """
 
     screen: str
     description: str
     fails: np.ndarray
     spoils_window: bool = False
     look_ahead: bool = False
+    uncounted: bool = False
 
 
 class Screened(NamedTuple):
@@ -36,6 +41,11 @@ class Screened(NamedTuple):
     admitted: np.ndarray | None
     report: list[dict[str, Any]]
     rules: tuple[Rule, ...] = ()
+    counted: np.ndarray | None = None
+
+    def counting(self, returns: np.ndarray) -> np.ndarray:
+        """With NaN in the months that do not count."""
+        return returns if self.counted is None else np.where(self.counted, returns, np.nan)
 
     def barred_by(self, rows: slice, column: int) -> list[str]:
         """The descriptions of the screens that a fund fails on a window."""
@@ -76,8 +86,11 @@ def apply_screens(
                 "look_ahead": rule.look_ahead,
             }
         )
-    usable = _passing([rule for rule in rules if rule.spoils_window])
-    return Screened(usable, _passing([rule for rule in rules if not rule.spoils_window]), report, rules)
+    usable = _passing([rule for rule in rules if rule.spoils_window and not rule.uncounted])
+    counting = _passing([rule for rule in rules if rule.uncounted])
+    return Screened(
+        usable, _passing([rule for rule in rules if not rule.spoils_window]), report, rules, counting
+    )
 
 
 def _passing(rules: list[Rule]) -> np.ndarray | None:
@@ -87,6 +100,8 @@ def _passing(rules: list[Rule]) -> np.ndarray | None:
 def _rules(
     returns: pd.DataFrame, reported: np.ndarray, screens: Screens, aum: Any, funds: Any
 ) -> Iterator[Rule]:
+    for description, barred in excluded(screens.exclude or (), returns.columns, funds).items():
+        yield Rule("exclude", description, np.broadcast_to(barred, reported.shape))
     if screens.screen_returns:
         values = returns.to_numpy()
         outside = (values < LOWEST_RETURN) | (values > HIGHEST_RETURN)
@@ -116,16 +131,16 @@ def _for_good(screen: str, description: str, failing_funds: Any, n_months: int) 
 
 def _aum_rules(values: np.ndarray, least: float, screens: Screens) -> Iterator[Rule]:
     below, n_months = f"AUM below {least:,.0f}", len(values)
-    excluded = screens.unknown_aum == "exclude"
-    kept = "" if excluded else "; unknown AUM is kept"
+    barred = screens.unknown_aum == "exclude"
+    kept = "" if barred else "; unknown AUM is kept"
     if screens.whole_sample:
         yield _for_good("min_aum", f"{below} at any time{kept}", (values < least).any(axis=0), n_months)
-        if excluded:
+        if barred:
             yield _for_good("unknown_aum", "AUM never known", np.isnan(values).all(axis=0), n_months)
         return
     latest = pd.DataFrame(values).ffill(limit=AUM_STANDS_FOR - 1).to_numpy()
     yield Rule("min_aum", f"{below} at the end of the window{kept}", latest < least)
-    if excluded:
+    if barred:
         unknown = f"AUM zero or missing in the window's last {AUM_STANDS_FOR} months"
         yield Rule("unknown_aum", unknown, np.isnan(latest))
 
@@ -148,4 +163,4 @@ def _backfill_rule(returns: pd.DataFrame, reported: np.ndarray, fallback: str | 
     else:
         rest = f" (for {counted(int(undated.sum()), 'fund')} with no date, {others})" if undated.any() else ""
         description = f"Backfill: returns before the listing month{rest}"
-    return Rule("backfill", description, fails, spoils_window=True)
+    return Rule("backfill", description, fails, spoils_window=True, uncounted=True)

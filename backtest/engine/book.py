@@ -25,7 +25,7 @@ class Book:
 
     def _drift(self, event: ReturnsBooked) -> None:
         self.weights = event.drifted
-        self.value *= 1 + event.net_return
+        self.value *= 1 + event.net_return if event.net_return > DUST - 1 else 0.0
 
 
 @kernel

@@ -26,7 +26,7 @@ class _Portfolio:
     def __init__(self, policy: Policy, fund_terms: FundTerms, accountant: Accountant) -> None:
         self.bus = Bus()
         self.recorder = Recorder(self.bus)
-        self._policy, self._accountant, self._book = policy, accountant, Book(self.bus)
+        self._policy, self._accountant, self.book = policy, accountant, Book(self.bus)
         restrictions, n_funds = fund_terms.restrictions(), len(fund_terms.notice)
         self._desk: Desk = (
             QueuedDesk(self.bus, restrictions, n_funds) if restrictions else InstantDesk(n_funds)
@@ -42,13 +42,13 @@ class _Portfolio:
             target = self._policy.target(window_end)
             chosen = target.selected
             publish(SelectionMade(month, method, level, chosen.funds, chosen.alpha, chosen.q_value))
-        deal = self._desk.deal(opened, self._book, target, row)
+        deal = self._desk.deal(opened, self.book, target, row)
         publish(deal)
         booked, exited = self._accountant.book(row, deal)
         publish(booked)
         if exited is not None:
             publish(FundsExited(month, method, level, exited))
-        publish(MonthClosed(month, method, level, self._book.value))
+        publish(MonthClosed(month, method, level, self.book.value))
 
 
 def run_months(
@@ -68,10 +68,11 @@ def run_months(
     for portfolio in portfolios:
         for observer in observers:
             portfolio.bus.observe(observer)
-    portfolios[-1].bus.subscribe(MonthClosed, lambda _: tick(1))
 
     rows, rebalancings = calendar.rows, calendar.rebalancings
     for row, month in zip(rows, history.panel.months[rows.start : rows.stop], strict=True):
         for portfolio in portfolios:
-            portfolio.live(month, row, rebalancings.get(row))
+            if portfolio.book.value > 0:  # one that is wiped out ends its record there
+                portfolio.live(month, row, rebalancings.get(row))
+        tick(1)
     return Records([portfolio.recorder for portfolio in portfolios], history, calendar, accountant)

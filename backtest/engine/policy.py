@@ -3,16 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from backtest.config.method_lookup import UNIVERSE
+from backtest.config.method_lookup import UNIVERSE, WEIGHTED
 from backtest.config.settings import Rules
 from backtest.data.history import History
+from backtest.engine.calendar import first_held
 from backtest.engine.testing import NOBODY, Findings, Tested
+from backtest.engine.weights import Picks, Weighting, capped, equal_weights
+from backtest.errors import InputError
 from strategies.kernels.compile import Floats, Integers
+
+# The cuts that were measured: by method and level, then by the last row of the window.
+Cuts = Mapping[tuple[str, float], Mapping[int, float]]
 
 
 class Target(NamedTuple):
@@ -23,38 +28,92 @@ class Target(NamedTuple):
     weights: Floats | None
 
 
-@lru_cache(maxsize=1024)
-def _equal_weights(count: int, most: float | None) -> Floats:
-    """Shared between months, so never written to."""
-    return np.full(count, min(1 / max(count, 1), most or 1.0))
-
-
 def by_strength(tested: Tested, history: History) -> Integers:
     """Places from the strongest evidence down. Names break the last ties, so fund order cannot."""
-    names = history.panel.funds.to_numpy()[tested.funds].astype(str)
-    return np.lexsort((names, -tested.alpha, -tested.statistic, tested.q_value))
+    return np.lexsort((history.name_order[tested.funds], -tested.alpha, -tested.statistic, tested.q_value))
 
 
 @dataclass(frozen=True)
-class MethodPolicy:
-    """Equal weights in the funds that one method selects at one level."""
+class Mandate:
+    """All that a study's portfolios are chosen from."""
 
     history: History
-    method: str
-    level: float
-    evidence: Mapping[int, Tested]
+    findings: Findings
+    levels: Sequence[float]
+    cuts: Cuts
     rules: Rules
+    weightings: Sequence[Weighting]
+
+    def cut(self, method: str, level: float, last_row: int) -> float:
+        """The largest q-value that makes a new pick."""
+        return self.cuts.get((method, level), {}).get(last_row, level) if self.cuts else level
+
+    def policies(self, lag: int, previous: Integers = NOBODY.funds) -> list["MethodPolicy"]:
+        """One for each method, weighting and level. ``lag`` only dates a failure."""
+        return [
+            MethodPolicy(self, method, level, weighting, lag, previous)
+            for method in self.findings
+            for weighting in self.weightings
+            for level in self.levels
+        ]
+
+
+@dataclass
+class MethodPolicy:
+    """The portfolio of one method at one level. ``previous`` is its latest selection, and ``before`` the one before."""
+
+    mandate: Mandate
+    tested_by: str
+    level: float
+    weighting: Weighting
+    lag: int
+    previous: Integers
+
+    def __post_init__(self) -> None:
+        several = len(self.mandate.weightings) > 1
+        self.before = self.previous
+        self.method = self.tested_by + (WEIGHTED + self.weighting.label) * several
 
     def target(self, last_row: int) -> Target:
-        selected, rules = self.evidence[last_row].within(self.level), self.rules
-        if rules.max_funds is not None and len(selected.funds) > rules.max_funds:
-            selected = selected.take(np.sort(by_strength(selected, self.history)[: rules.max_funds]))
+        history, rules, selected = self.mandate.history, self.mandate.rules, self._selected(last_row)
         funds = selected.funds
-        if not len(funds) and rules.when_empty == "hold":
+        self.before, self.previous = self.previous, funds
+        if len(funds):
+            weights = self._weights(Picks(history, last_row, selected))
+        elif rules.when_empty == "hold":
             return Target(selected, funds, None)
-        if not len(funds) and rules.when_empty == "universe":
-            funds = self.history.eligible[last_row].nonzero()[0]
-        return Target(selected, funds, _equal_weights(len(funds), rules.max_weight))
+        else:
+            funds = history.eligible[last_row].nonzero()[0] if rules.when_empty == "universe" else funds
+            weights = equal_weights(len(funds))
+        if rules.max_weight or rules.max_group_weight:
+            weights = capped(weights, history.groups.codes[funds], rules)
+        if np.count_nonzero(weights) < len(weights):
+            funds, weights = funds[weights > 0], weights[weights > 0]
+        return Target(selected, funds, weights)
+
+    def month_held(self, last_row: int) -> int:
+        return first_held(last_row, self.lag)
+
+    def _selected(self, last_row: int) -> Tested:
+        tested, rules = self.mandate.findings[self.tested_by][last_row], self.mandate.rules
+        bound: float | Floats = self.mandate.cut(self.tested_by, self.level, last_row)
+        if rules.keep_level is not None:
+            bound = np.where(np.isin(tested.funds, self.previous), np.maximum(bound, rules.keep_level), bound)
+        selected = tested.within(bound)
+        if rules.max_funds is not None and len(selected.funds) > rules.max_funds:
+            return selected.take(np.sort(by_strength(selected, self.mandate.history)[: rules.max_funds]))
+        return selected
+
+    def _weights(self, picks: Picks) -> Floats:
+        try:
+            return self.weighting.weigh(picks)
+        except Exception as error:
+            month = picks.history.panel.month(self.month_held(picks.last_row))
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(
+                f"The weights {self.weighting.label!r} failed when choosing for {month} (method "
+                f"{self.tested_by!r}, level {self.level:g}, {len(picks.tested.funds):,} picks): {cause}"
+            ) from error
 
 
 @dataclass(frozen=True)
@@ -67,18 +126,7 @@ class UniversePolicy:
 
     def target(self, last_row: int) -> Target:
         funds = self.history.eligible[last_row].nonzero()[0]
-        return Target(NOBODY, funds, _equal_weights(len(funds), None))
+        return Target(NOBODY, funds, equal_weights(len(funds)))
 
 
 Policy = MethodPolicy | UniversePolicy
-
-
-def method_policies(
-    history: History, findings: Findings, levels: Sequence[float], rules: Rules
-) -> list[MethodPolicy]:
-    """One for each method and level."""
-    return [
-        MethodPolicy(history, method, level, evidence, rules)
-        for method, evidence in findings.items()
-        for level in levels
-    ]

@@ -1,7 +1,7 @@
 """Keeps a portfolio's events, and turns many portfolios' events into tables."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -32,15 +32,15 @@ class Recorder:
     def evidence(self, in_force: Sequence[int], n_funds: int) -> Iterator[Floats]:
         """Alpha and q-value of each month's holdings, from the latest selection that chose each fund."""
         latest = np.full((2, n_funds), np.nan)
-        for number, deal in zip(in_force, self.deals, strict=True):
+        for number, deal in zip(in_force, self.deals, strict=False):
             selection = self.selections[number]
             latest[0, selection.funds], latest[1, selection.funds] = selection.alpha, selection.q_value
             yield latest.take(deal.funds, axis=1)
 
 
-def _by_month(records: Sequence[Any]) -> list[Any]:
-    """Portfolio-by-portfolio lists, interleaved month by month."""
-    return [item for month in zip(*records, strict=True) for item in month]
+def _by_month(records: Sequence[Iterable[Any]]) -> Iterator[Any]:
+    """Each portfolio's items, interleaved month by month. Those of a portfolio that was wiped out end early."""
+    return (item for month in zip_longest(*records) for item in month if item is not None)
 
 
 class Records:
@@ -51,20 +51,26 @@ class Records:
     ) -> None:
         self._recorders, self._history, self._panel = recorders, history, history.panel
         self._calendar, self._accountant = calendar, accountant
-        self._deals: list[OrdersFilled] = _by_month([each.deals for each in recorders])
-        self._bookings: list[ReturnsBooked] = _by_month([each.bookings for each in recorders])
-        self._rows = np.repeat(calendar.rows, len(recorders)).astype(np.int32)
+        self._deals: list[OrdersFilled] = list(_by_month([each.deals for each in recorders]))
+        self._bookings: list[ReturnsBooked] = list(_by_month([each.bookings for each in recorders]))
+        # For each portfolio-month, the number of its month and of its portfolio.
+        lasting = np.arange(len(calendar.rows))[:, None] < [len(each.deals) for each in recorders]
+        self._months, self._portfolios = lasting.nonzero()
+        self._rows = (calendar.rows.start + self._months).astype(np.int32)
         self._month_names = month_names(self._panel)
 
     def _portfolio_columns(self, part: slice, counts: Any) -> dict[str, Any]:
         """Method and level, repeated ``counts`` times for each portfolio-month of the part."""
-        first = self._deals[: len(self._recorders)]
+        first, own = self._deals[: len(self._recorders)], self._portfolios[part]
         codes, methods = pd.factorize(np.array([deal.method for deal in first], dtype=object))
-        levels, months = [deal.level for deal in first], len(self._calendar.rows)
         return {
-            "method": coded(methods, np.tile(codes.astype(np.int16), months)[part].repeat(counts)),
-            "level": np.tile(levels, months)[part].repeat(counts),
+            "method": coded(methods, codes.astype(np.int16)[own].repeat(counts)),
+            "level": np.array([deal.level for deal in first])[own].repeat(counts),
         }
+
+    def ruins(self) -> list[MonthClosed]:
+        """The last month of each portfolio that was wiped out."""
+        return [each.closes[-1] for each in self._recorders if not each.closes[-1].value > 0]
 
     def _parts(self) -> Iterator[slice]:
         return in_parts([len(deal.funds) for deal in self._deals])
@@ -72,9 +78,12 @@ class Records:
     def returns(self) -> pd.DataFrame:
         deals, bookings, in_force = self._deals, self._bookings, self._calendar.selection_in_force
         eligible = np.count_nonzero(self._history.eligible[self._calendar.window_ends], axis=1)
-        n_eligible = eligible[in_force].repeat(len(self._recorders))
-        selected = np.array([[len(made.funds) for made in each.selections] for each in self._recorders])
-        n_selected = selected.T[in_force].ravel()
+        n_eligible = eligible[in_force][self._months]
+        selected = [
+            [len(each.selections[number].funds) for number in in_force[: len(each.deals)]]
+            for each in self._recorders
+        ]
+        n_selected = np.array(list(_by_month(selected)))
         portfolio = self._portfolio_columns(slice(None), 1)
         table = pd.DataFrame(
             {
@@ -100,7 +109,7 @@ class Records:
             each.evidence(self._calendar.selection_in_force, len(self._panel.funds))
             for each in self._recorders
         ]
-        evidence = chain.from_iterable(zip(*by_portfolio, strict=True))
+        evidence = _by_month(by_portfolio)
         for part in self._parts():
             deals = self._deals[part]
             counts = [len(deal.funds) for deal in deals]
@@ -123,9 +132,8 @@ class Records:
             yield pd.DataFrame(columns, copy=False)
 
     def trades(self) -> Iterator[pd.DataFrame]:
-        opening = _by_month(
-            [[1.0] + [closed.value for closed in each.closes[:-1]] for each in self._recorders]
-        )
+        values = [[1.0] + [closed.value for closed in each.closes[:-1]] for each in self._recorders]
+        opening = list(_by_month(values))
         wording = [
             ", ".join(reason for reason in REASONS if bits & reason_bit(reason))
             for bits in range(2 ** len(REASONS))

@@ -1,14 +1,13 @@
 """Funds' dealing terms. Each is a small part that says how much of every open order it lets through."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from backtest.config.options import integer
-from backtest.config.settings import Terms, dealing_months
+from backtest.config.settings import Liquidity
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.engine.orders import Queue, allot
@@ -53,15 +52,19 @@ class Notice(Restriction):
 class DealingDates(Restriction):
     """Money moves in or out only as a calendar period turns: quarterly is January, April, July, October."""
 
-    every: Integers
+    into: Integers
+    out: Integers
     first_ordinal: int
     reason = "dealing date"
 
     def subscribable(self, orders: Queue, row: int) -> Floats:
-        return orders.amounts * ((self.first_ordinal + row) % self.every[orders.funds] == 0)
+        return self._on_dates(self.into, orders, row)
 
     def redeemable(self, orders: Queue, held: Floats, row: int) -> Floats:
-        return self.subscribable(orders, row)
+        return self._on_dates(self.out, orders, row)
+
+    def _on_dates(self, every: Integers, orders: Queue, row: int) -> Floats:
+        return orders.amounts * ((self.first_ordinal + row) % every[orders.funds] == 0)
 
 
 class LockUp(Restriction):
@@ -84,7 +87,7 @@ class LockUp(Restriction):
         self._lots.scale(by_fund)
 
 
-_PARSERS = {"lock_up": integer(0), "notice": integer(0), "dealing": dealing_months}
+_PARSERS = {declared.name: declared.metadata["parse"] for declared in fields(Liquidity)}
 
 
 def _listed_terms(table: pd.DataFrame, term: str, panel: Panel) -> tuple[Integers, list[int]]:
@@ -105,9 +108,8 @@ def _listed_terms(table: pd.DataFrame, term: str, panel: Panel) -> tuple[Integer
     for name, value in zip(names[columns >= 0], given[columns >= 0], strict=True):
         try:
             # Part of a month still misses that month's dealing date.
-            rounded = (
-                np.ceil(value) if isinstance(value, float) and value > 0 and term != "dealing" else value
-            )
+            is_wait = term in ("lock_up", "notice") and isinstance(value, float) and value > 0
+            rounded = np.ceil(value) if is_wait else value
             months.append(_PARSERS[term](rounded))
         except ValueError as expected:
             raise InputError(
@@ -136,28 +138,32 @@ def _unmatched(table: pd.DataFrame | None, panel: Panel) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class FundTerms:
-    """The lock-up, notice and dealing interval of every fund, in months."""
+    """The lock-up, notice, and intervals between dealing and subscription dates of every fund, in months."""
 
     lock_up: Integers
     notice: Integers
     dealing: Integers
+    subscription: Integers
     first_ordinal: int
     from_table: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, panel: Panel, terms: Terms, table: Any) -> "FundTerms":
+    def of(cls, panel: Panel, terms: Liquidity, table: Any) -> "FundTerms":
         """A fund's own entry in the table overrides the term set for all funds."""
         if table is not None and not isinstance(table, pd.DataFrame):
             raise InputError(
                 "funds must be a DataFrame with one row a fund. Read it with backtest.read_funds."
             )
-        months = {term: np.full(len(panel.funds), getattr(terms, term)) for term in _PARSERS}
+        months: dict[str, Integers] = {}
         from_table = []
         for term in _PARSERS:
+            # Subscriptions follow each fund's dealing dates, unless they are given their own.
+            usual = getattr(terms, term)
+            months[term] = months["dealing"].copy() if usual is None else np.full(len(panel.funds), usual)
             if table is not None and term in table.columns:
                 columns, values = _listed_terms(table, term, panel)
-                if any(value != getattr(terms, term) for value in values):
+                if (months[term][columns] != values).any():
                     months[term][columns] = values
                     from_table.append(term)
         return cls(
@@ -174,6 +180,6 @@ class FundTerms:
             parts.append(Notice(self.notice))
         if self.lock_up.any():
             parts.append(LockUp(self.lock_up))
-        if self.dealing.max() > 1:
-            parts.append(DealingDates(self.dealing, self.first_ordinal))
+        if max(self.dealing.max(), self.subscription.max()) > 1:
+            parts.append(DealingDates(self.subscription, self.dealing, self.first_ordinal))
         return parts

@@ -1,6 +1,8 @@
 """Testing the windows. Evidence depends on its window alone, so this runs ahead of the loop, in parallel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from backtest.data.history import History
 from backtest.engine.calendar import first_held
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
-from strategies.evidence import is_selected
+from strategies.evidence import SCORES, is_selected
 from strategies.kernels.compile import Floats, Integers
 from strategies.method import BuiltIn, Method
 from strategies.own_method import is_built_in, require_months, scorers
@@ -29,7 +31,15 @@ class Tested(NamedTuple):
     q_value: Floats
     requires_positive_alpha: bool = True
 
-    def take(self, places: Integers) -> "Tested":
+    @classmethod
+    def joined(cls, pieces: Sequence["Tested"]) -> "Tested":
+        """End to end, so the funds need not ascend."""
+        arrays = {
+            name: np.concatenate([getattr(each, name) for each in pieces]) for name in ("funds", *SCORES)
+        }
+        return cls(**arrays, requires_positive_alpha=all(each.requires_positive_alpha for each in pieces))
+
+    def take(self, places: Integers | slice) -> "Tested":
         return Tested(
             self.funds[places],
             self.alpha[places],
@@ -50,33 +60,62 @@ NOBODY = Tested(np.empty(0, np.intp), np.empty(0), np.empty(0), np.empty(0))
 Findings = dict[str, dict[int, Tested]]
 
 
-def prepare_methods(history: History, methods: Sequence[Method], last_rows: Sequence[int]) -> None:
-    """Refuse a window that is too short for a method, and let a slow one say so."""
-    require_months(methods, history.length, len(history.panel.factor_names))
-    counts = [np.count_nonzero(history.eligible[row]) for row in last_rows]
+def prepare(
+    history: History, methods: Sequence[Method], last_rows: Sequence[int], workers: int | None = None
+) -> History:
+    """Merge duplicates on these windows, refuse one too short for a method, and let a slow one say so."""
+    require_months(methods, history.length, history.n_factors)
+    with ExitStack() as stack:
+        history = history.merged(
+            last_rows, lambda merge, rows: stack.enter_context(mapped(merge, rows, workers))
+        )
+    counts = np.count_nonzero(history.eligible[list(last_rows)], axis=1)
     typical = round(float(np.sqrt(np.mean(np.square(counts)))))  # the slow methods' cost is quadratic
     for method in methods:
         if isinstance(method, BuiltIn):
             method._announce(history.length, typical, len(last_rows))
+    return history
+
+
+def examine(
+    methods: Sequence[Scorer], parts: Iterable[Window], when: Callable[[Window], str]
+) -> list[Tested]:
+    """Each method's evidence on a window, whose groups are tested apart. ``when`` dates a failure."""
+    by_part = []
+    for part in parts:
+        funds, found = part.columns_with_short, score(methods, part, partial(when, part))
+        by_part.append(
+            [
+                Tested(
+                    funds[: len(each.alpha)],
+                    each.alpha,
+                    each.statistic,
+                    each.q_value,
+                    each.requires_positive_alpha,
+                )
+                for each in found
+            ]
+        )
+    if len(by_part) == 1 and part.short is None:
+        return by_part[0]
+    joined = [Tested.joined(pieces) for pieces in zip(*by_part, strict=True)]
+    return [tested.take(tested.funds.argsort(kind="stable")) for tested in joined]
 
 
 def _tested(
-    history: History, methods: Sequence[Scorer], window: Window, last_row: int, lag: int
+    history: History, methods: Sequence[Scorer], parts: Iterable[Window], last_row: int, lag: int
 ) -> list[Tested]:
-    def when() -> str:
+    def when(part: Window) -> str:
         month = history.panel.month(first_held(last_row, lag))
-        return f"when choosing for {month} (window {history.span(last_row)}, {window.n_funds} funds)"
+        where = part.place.removeprefix("the ").replace("window", f"window {history.span(last_row)}", 1)
+        return f"when choosing for {month} ({where}, {len(part.columns_with_short)} funds)"
 
     try:
-        found = score(methods, window, when)
+        return examine(methods, parts, when)
     except MethodError:
         raise
     except InputError as error:
         raise InputError(f"In the window {history.span(last_row)}: {error}") from None
-    return [
-        Tested(window.columns, each.alpha, each.statistic, each.q_value, each.requires_positive_alpha)
-        for each in found
-    ]
 
 
 def find_evidence(
@@ -92,10 +131,13 @@ def find_evidence(
     ready = scorers(methods)
 
     def test(neighbours: Sequence[int]) -> list[list[Tested]]:
-        found = []
+        found, parts = [], dict[int, Window]()
         for last_row, window in zip(neighbours, history.windows(neighbours), strict=True):
             stop_if_abandoned()
-            found.append(_tested(history, ready, window, last_row, lag))
+            previous, parts = parts, history.groups.split(window)
+            for code in previous.keys() & parts.keys():
+                parts[code].follow(previous[code])
+            found.append(_tested(history, ready, parts.values(), last_row, lag))
         return found
 
     # A user's method may keep state, so it meets the windows one at a time, oldest first.

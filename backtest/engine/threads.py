@@ -43,3 +43,31 @@ def mapped(
         finally:
             current.abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+class Steps:
+    """One count of progress over the stages of a job, each of which is expected before any begins."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self._done, self._total = progress, 0, 0
+
+    def expect(self, count: int) -> Callable[[int], None]:
+        """Gives the function to call with the steps just finished."""
+        self._total += count
+        return self._tick
+
+    def stage(self, count: int) -> Progress:
+        """As ``expect``, for work that keeps its own count."""
+        tick, reported = self.expect(count), 0
+
+        def progress(done: int, total: int) -> None:
+            nonlocal reported
+            tick(done - reported)
+            reported = done
+
+        return progress
+
+    def _tick(self, steps: int) -> None:
+        self._done += steps
+        if self._progress is not None:
+            self._progress(self._done, self._total)

@@ -15,14 +15,22 @@ def power(picked: NDArray[np.bool_], truth: NDArray[np.bool_]) -> NDArray[np.flo
         return (picked & truth).sum(axis=-1) / truth.sum(axis=-1)
 
 
-def mean_with_error(scores: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean over the first axis (replications) and its Monte Carlo standard error.
-
-    NaN scores are left out. The mean of none, and the error of fewer than two, is NaN.
-    """
+def moments(scores: ArrayLike) -> NDArray[np.float64]:
+    """Count, sum and sum of squares over the first axis (replications), without the NaN scores. They add up."""
     values = np.asarray(scores, dtype=np.float64)
-    count = np.sum(~np.isnan(values), axis=0)
+    return np.array(
+        [np.sum(~np.isnan(values), axis=0), np.nansum(values, axis=0), np.nansum(values**2, axis=0)]
+    )
+
+
+def from_moments(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean and its Monte Carlo standard error. The mean of none, and the error of fewer than two, is NaN."""
+    count, total, squares = sums
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(values, axis=0) / count
-        variance = np.nansum((values - mean) ** 2, axis=0) / (count - 1)
-        return mean, np.sqrt(variance / count)
+        spread = squares - total**2 / count
+        # Equal scores leave only rounding error.
+        return total / count, np.sqrt(spread * (spread > 1e-13 * squares) / (count - 1) / count) + 0.0
+
+
+def mean_with_error(scores: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return from_moments(moments(scores))

@@ -13,8 +13,8 @@ import pandas as pd
 from backtest.analytics.serial import serial_correlation
 from backtest.config.settings import Settings
 from backtest.data.doubts import Doubt
-from backtest.data.history import History
 from backtest.data.panel import Panel
+from backtest.engine.policy import Mandate
 from backtest.store.tables import FORMAT_VERSION
 from strategies.own_method import ranks
 
@@ -109,18 +109,21 @@ def _version(package: str) -> str:
 
 
 def describe_run(
-    history: History,
+    mandate: Mandate,
     rows: range,
     settings: Settings,
     methods: Sequence[dict[str, Any]],
     terms: Mapping[str, Any],
     sources: Mapping[str, dict[str, Any]],
-    warnings: Sequence[str],
+    reading: Mapping[str, Sequence[str]],
     doubts: Callable[[], list[Doubt]] = list,
 ) -> dict[str, Any]:
+    history = mandate.history
     panel, held = history.panel, slice(rows.start, rows.stop)
     chosen = {name: getattr(settings, name) for name in settings.names()}
     chosen["methods"] = [method["name"] for method in methods]
+    chosen["weights"] = [weighting.label for weighting in mandate.weightings]
+    rules = {name: chosen[name] for name in settings.rules_in_force()}
     chosen["start"], chosen["end"] = str(panel.month(rows[0])), str(panel.month(rows[-1]))
     inferred = [sentence for source in sources.values() for sentence in source.get("inferred", [])]
     return plain(
@@ -128,7 +131,7 @@ def describe_run(
             "format_version": FORMAT_VERSION,
             "settings": chosen,
             "methods": methods,
-            "rules": settings.rules_in_force(),
+            "rules": rules,
             "terms": terms,
             "versions": {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
             "simulated": any(source.get("simulated", False) for source in sources.values()),
@@ -136,7 +139,7 @@ def describe_run(
             "inferred": [*dict.fromkeys(inferred), *panel.currencies.description()],
             "screens": history.screened.report,
             "look_ahead": history.looks_ahead,
-            "warnings": warnings,
+            **reading,
             "doubts": [doubt._asdict() for doubt in doubts()],
             "data": {
                 "n_funds": len(panel.funds),

@@ -19,7 +19,7 @@ from backtest.store.fund_tables import Parts, read_fund_data
 
 FORMAT_VERSION = 1
 # Runs of the first release lack these tables.
-ADDED_LATER = ("evidence", "fund_returns", "factor_returns", "funds")
+ADDED_LATER = ("evidence", "cuts", "merged", "fund_returns", "factor_returns", "funds")
 
 
 class RunTables:
@@ -56,6 +56,16 @@ class RunTables:
     def evidence(self) -> pd.DataFrame:
         """One row a rebalancing month, method and tested fund, with its alpha, statistic and q-value."""
         return self._table("evidence")
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """One row a month, method and level: the largest q-value that made a new pick, and if it was measured."""
+        return self._table("cuts")
+
+    @property
+    def merged(self) -> pd.DataFrame:
+        """One row a rebalancing month and fund that `merge_duplicates` set aside, with the fund that stood for it."""
+        return self._table("merged")
 
     @property
     def info(self) -> dict[str, Any]:

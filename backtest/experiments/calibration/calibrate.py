@@ -1,8 +1,8 @@
 """False discovery rate and power, measured by planting alphas in the user's own returns."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,95 +11,50 @@ import pandas as pd
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings
 from backtest.data.history import read_history
-from backtest.engine.cautions import raise_doubts
-from backtest.engine.threads import Progress, stop_if_abandoned
+from backtest.engine.cautions import complete_only, raise_doubts
+from backtest.engine.notes import universe_notes
+from backtest.engine.threads import Progress
 from backtest.errors import InputError, notify
+from backtest.experiments.calibration.cuts import cut_place
+from backtest.experiments.calibration.experiment import Experiment, Outcome, carry_out
 from backtest.experiments.calibration.options import CalibrationSettings
-from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.calibration.result import MEASURES, Calibration
-from backtest.experiments.calibration.span import complete_funds, give_notices, span_rows
-from backtest.experiments.runner.tasks import run_tasks
-from backtest.experiments.scoring import false_discovery_share, mean_with_error, power
+from backtest.experiments.calibration.span import complete_funds, give_notices, require_funds, span_rows
 from backtest.store.provenance import is_simulated
-from strategies.evidence import is_selected
-from strategies.kernels.compile import Floats, Integers, Mask
-from strategies.kernels.regression import factor_basis
-from strategies.method import BuiltIn, Method
-from strategies.own_method import private_copy, require_months, scorers
-from strategies.scoring import score
-from strategies.window import Labels, Window
-
-_REPLICATIONS_A_TASK = 10
-_MOST_DRAWS = 20
+from strategies.kernels.compile import Floats
+from strategies.own_method import require_months
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Experiment:
-    """All that a task needs. ``months`` only label the rows that a user's method is handed."""
-
-    null: NullPanel
-    plantable: Mask
-    columns: Integers
-    funds: pd.Index
-    factor_names: list[str]
-    months: pd.PeriodIndex
-    methods: Sequence[Method]
-    levels: tuple[float, ...]
-    alpha_share: float
-    information_ratio: float
-    block: int
-    seed: int
-
-    def picks(self, methods: Sequence[Method], X: Floats, F: Floats, replication: int) -> Mask:
-        """Who is selected: methods by levels by funds."""
-        stop_if_abandoned()
-        place = f"the months drawn in replication {replication + 1}"
-        window = Window(X, F, Labels(self.funds, self.factor_names, self.months), self.columns, place=place)
-        found, levels = score(scorers(methods), window, lambda: f"on {place}"), np.array(self.levels)[:, None]
-        return np.array(
-            [is_selected(each.alpha, each.q_value, levels, each.requires_positive_alpha) for each in found]
-        )
-
-
-def _is_collinear(F: Floats) -> bool:
-    """Over either half, as it is whenever it is over the whole."""
-    return any(factor_basis(half)[1] >= 0 for half in np.array_split(F, 2))
-
-
-def _scored_draw(experiment: _Experiment, methods: Sequence[Method], replication: int) -> tuple[Floats, bool]:
-    """The measures by method and level, and whether the months had to be drawn again.
-
-    A short draw can repeat so many months that it cannot tell the factors apart, which no real window does.
-    """
-    rng, draws = np.random.default_rng([experiment.seed, replication]), 0
-    while True:
-        draws += 1
-        X, F = experiment.null.resample(rng, len(experiment.months), experiment.block)
-        skilled = (rng.random(X.shape[1]) < experiment.alpha_share) & experiment.plantable
-        planted = X + experiment.null.alphas(skilled, experiment.information_ratio)
-        try:
-            picked, in_null = (experiment.picks(methods, each, F, replication) for each in (planted, X))
-        except InputError as error:
-            refused = isinstance(error.__cause__ or error, InputError)
-            if refused and _is_collinear(F) and draws < _MOST_DRAWS:
-                continue
-            raise
-        scores = false_discovery_share(picked, skilled), power(picked, skilled), in_null.any(axis=-1)
-        return np.array(scores), draws > 1
-
-
-def _replicate(experiment: _Experiment, replications: range) -> dict[str, np.ndarray]:
-    methods = [private_copy(method) for method in experiment.methods]
-    scores, redrawn = zip(*(_scored_draw(experiment, methods, each) for each in replications), strict=True)
-    return {"scores": np.array(scores), "redrawn": np.array(redrawn)}
-
-
-def _table(scores: Floats, methods: Sequence[Method], levels: Sequence[float]) -> pd.DataFrame:
-    rows = [(method.name.lower(), level) for method in methods for level in levels]
-    table = pd.DataFrame(rows, columns=["method", "level"])
-    for measure, mean, error in zip(MEASURES, *mean_with_error(scores), strict=True):
-        table[measure], table[f"{measure}_se"] = mean.ravel(), error.ravel()
+def _table(keys: Mapping[str, Sequence[Any]], mean: Floats, error: Floats) -> pd.DataFrame:
+    """A row for each combination of the keys, which are the axes of each measure's figures."""
+    table = pd.DataFrame(list(product(*keys.values())), columns=list(keys))
+    for measure, means, errors in zip(MEASURES, mean, error, strict=True):
+        table[measure], table[f"{measure}_se"] = means.ravel(), errors.ravel()
     return table
+
+
+def _tables(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+    """At the levels, at the cuts that meet them, and at the levels in each group."""
+    names, levels, bounds = (
+        [method.name.lower() for method in experiment.methods],
+        experiment.levels,
+        experiment.bounds,
+    )
+    keys, methods = {"method": names, "level": levels}, np.arange(len(names))[:, None]
+    at_level = np.searchsorted(bounds, levels)
+    at_cut = np.array(
+        [[cut_place(outcome, bounds, method, level) for level in levels] for method in range(len(names))]
+    )
+    table, cuts = (
+        _table(keys, outcome.mean[:, methods, at], outcome.error[:, methods, at]) for at in (at_level, at_cut)
+    )
+    cuts.insert(2, "cut", bounds[at_cut].ravel())
+    groups = None
+    if cohorts := experiment.cohorts:
+        by_measure = outcome.group_mean.swapaxes(0, 1), outcome.group_error.swapaxes(0, 1)
+        groups = _table({"group": list(cohorts), **keys}, *by_measure)
+        groups.insert(1, "funds", groups["group"].map({name: funds.sum() for name, funds in cohorts.items()}))
+    return {"table": table, "cuts": cuts, "groups": groups}
 
 
 def _description(settings: CalibrationSettings, n_funds: int, months: pd.PeriodIndex, simulated: bool) -> str:
@@ -109,6 +64,10 @@ def _description(settings: CalibrationSettings, n_funds: int, months: pd.PeriodI
         f"drew {settings.window} of those months in blocks of {settings.block}, and gave each fund a "
         f"{100 * settings.alpha_share:.4g}% chance of an alpha with an information ratio of "
         f"{settings.information_ratio:.4g}."
+    ) + (
+        f" Each fund was then given the gaps of one of those eligible in {months[-1]}, at random."
+        if settings.min_months
+        else ""
     )
 
 
@@ -135,7 +94,7 @@ def calibrate(
     Dependence longer than a block is not tested.
 
     Returns:
-        The false discovery rate and power of each method at each level.
+        The false discovery rate and power of each method at each level, and at the cut that meets the level.
 
     Examples:
         >>> returns, factors = fundsieve.demo_data(n_funds=100)
@@ -151,48 +110,25 @@ def calibrate(
         )
     history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
     panel = history.panel
-    require_months(methods, settings.window, len(panel.factor_names))
+    require_months(methods, settings.window, history.n_factors)
     rows = span_rows(panel, settings)
     span, months = complete_funds(history, rows), panel.months[rows.start : rows.stop]
+    require_funds(history, span)
     give_notices(history, rows, span.n_funds, settings)
     doubts = raise_doubts(history, rows)()
-    for method in methods:
-        if isinstance(method, BuiltIn):
-            method._announce(settings.window, span.n_funds, 2 * settings.replications)
-
-    # A negative control is a fund known to have no alpha, so it is never given one.
-    built_in = (method for method in methods if isinstance(method, BuiltIn))
-    controls = [fund for method in built_in for fund in getattr(method, "controls", None) or ()]
-    experiment = _Experiment(
-        null=NullPanel.from_span(span),
-        plantable=~panel.funds[span.columns].isin(controls),
-        columns=span.columns,
-        funds=panel.funds,
-        factor_names=panel.factor_names,
-        months=months[-settings.window :],
-        methods=methods,
-        levels=settings.levels,
-        alpha_share=settings.alpha_share,
-        information_ratio=settings.information_ratio,
-        block=settings.block,
-        seed=settings.seed,
-    )
-    every = range(settings.replications)
-    tasks = [every[first : first + _REPLICATIONS_A_TASK] for first in every[::_REPLICATIONS_A_TASK]]
-    done = run_tasks(
-        _replicate,
-        experiment,
-        tasks,
+    for warning in complete_only(methods, settings):
+        notify(warning)
+    experiment = Experiment.of(history, span, methods, settings, by_group=True)
+    experiment.announce(settings.replications)
+    [outcome] = carry_out(
+        [experiment],
+        settings.replications,
         workers=workers,
         scheduler=scheduler,
         checkpoint=checkpoint,
         progress=progress,
     )
-    if redrawn := sum(task["redrawn"].sum() for task in done):
-        notify(f"{redrawn:,} of the windows were drawn again, because the factors were collinear over them.")
-    simulated = is_simulated(returns, factors)
+    description = _description(settings, span.n_funds, months, is_simulated(returns, factors))
     return Calibration(
-        _table(np.concatenate([task["scores"] for task in done]), methods, settings.levels),
-        _description(settings, span.n_funds, months, simulated),
-        doubts,
+        description=description, doubts=doubts, notes=universe_notes(settings), **_tables(experiment, outcome)
     )

@@ -4,13 +4,13 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from backtest.config.options import integer, month, number, option
-from backtest.config.settings import MethodOptions, Testing
+from backtest.config.settings import Draws, MethodOptions, Testing
 
 _METHODS = next(declared for declared in fields(MethodOptions) if declared.name == "methods")
 
 
 @dataclass(frozen=True, kw_only=True)
-class CalibrationSettings(Testing):
+class CalibrationSettings(Draws, Testing):
     """Everything that decides a calibration's numbers."""
 
     methods: tuple[Any, ...] = option((*_METHODS.default, "yd_r", "decoy"), **_METHODS.metadata)  # type: ignore[misc]
@@ -33,5 +33,3 @@ class CalibrationSettings(Testing):
         metavar="RATIO",
     )
     block: int = option(6, integer(1), "Consecutive months that are drawn together.", metavar="MONTHS")
-    replications: int = option(500, integer(2), "Windows to draw.", metavar="N")
-    seed: int = option(0, integer(0), "Seed of the draws.", metavar="N")

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from backtest.data.groups import Groups
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.window import Window
 
@@ -25,9 +26,15 @@ class NullPanel:
     residual_sd: Floats
 
     @classmethod
-    def from_span(cls, span: Window) -> Self:
-        fit = span.regression
-        return cls(span.X - fit.intercept, span.F, np.sqrt(fit.residual_squares / (span.n_months - 1)))
+    def from_span(cls, span: Window, groups: Groups) -> Self:
+        """Alphas are those that the study would see: with ``peers``, against each fund's own."""
+        alpha, squares = np.empty((2, len(span.labels.funds)))
+        for part in groups.split(span).values():
+            alpha[part.columns], squares[part.columns] = (
+                part.regression.intercept,
+                part.regression.residual_squares,
+            )
+        return cls(span.X - alpha[span.columns], span.F, np.sqrt(squares[span.columns] / (span.n_months - 1)))
 
     def resample(self, rng: np.random.Generator, length: int, block: int) -> tuple[Floats, Floats]:
         """The same months for funds and factors, which keeps betas and correlations between funds."""

@@ -8,8 +8,17 @@ from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from strategies.window import Window
 
-_WINDOWS_IN_SPAN = 2
+WINDOWS_IN_SPAN = 2
 _FEW_SKILLED = 5
+
+
+def covered_rows(panel: Panel) -> np.ndarray:
+    """Which months have every factor, and a return of some fund."""
+    return (
+        np.isfinite(panel.factors).all(axis=1)
+        & np.isfinite(panel.rf)
+        & np.isfinite(panel.reported).any(axis=1)
+    )
 
 
 def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
@@ -20,15 +29,14 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
                 f"{name} is {month}, but the returns cover {panel.months[0]} to {panel.months[-1]}. "
                 f"Set --{name} within those months."
             )
-    has_factors = np.isfinite(panel.factors).all(axis=1) & np.isfinite(panel.rf)
-    covered = np.flatnonzero(has_factors & np.isfinite(panel.reported).any(axis=1))
+    covered = np.flatnonzero(covered_rows(panel))
     if not len(covered):
         raise InputError(
             f"No month from {panel.months[0]} to {panel.months[-1]} has both returns and every factor. "
             "Give factors for the months of the returns."
         )
     last = int(covered[-1]) if settings.end is None else panel.row(settings.end)
-    first = max(int(covered[0]), last + 1 - _WINDOWS_IN_SPAN * settings.window)
+    first = max(int(covered[0]), last + 1 - WINDOWS_IN_SPAN * settings.window)
     if settings.start is not None:
         first = panel.row(settings.start)
     if last + 1 - first < settings.window:
@@ -43,17 +51,19 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
 
 def complete_funds(history: History, rows: range) -> Window:
     """The funds that would be eligible on a window as long as the span, less those with no residual."""
-    whole = History.of(history.panel, history.screened, len(rows))
-    [span] = whole.windows([rows[-1]])
-    span = span.of_funds(np.flatnonzero(span.regression.residual_squares))
+    [span] = history.complete_over(len(rows)).merged([rows[-1]]).windows([rows[-1]])
+    return span.of_funds(np.flatnonzero(span.regression.residual_squares))
+
+
+def require_funds(history: History, span: Window) -> None:
     if not span.n_funds:
+        first, last = (history.panel.month(span.first_row + row) for row in (0, span.n_months - 1))
         screens = " and passed the screens" if history.screened.report else ""
         raise InputError(
-            f"No fund reported in all {len(rows)} months from {whole.span(rows[-1])}{screens}, with returns "
+            f"No fund reported in all {span.n_months} months from {first} to {last}{screens}, with returns "
             "that the factors leave some noise in. Choose a shorter span (--start, --end); "
             "`fundsieve check` shows the coverage."
         )
-    return span
 
 
 def give_notices(history: History, rows: range, n_funds: int, settings: CalibrationSettings) -> None:
@@ -62,7 +72,7 @@ def give_notices(history: History, rows: range, n_funds: int, settings: Calibrat
         notify(warning)
     if settings.end is None and (incomplete := history.incomplete_month(rows[-1])):
         notify(f"{incomplete} They are left out; an earlier end (--end) would keep them.")
-    if len(rows) < _WINDOWS_IN_SPAN * settings.window:
+    if len(rows) < WINDOWS_IN_SPAN * settings.window:
         notify(
             f"Windows of {settings.window} months are drawn from only {len(rows)}, so they repeat many "
             "months, which tends to raise the measured false discovery rates."

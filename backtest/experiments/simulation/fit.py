@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.config.settings import Rates
+from backtest.config.settings import Rates, Testing
 from backtest.data.history import History
 from backtest.data.panel import build_panel
 from backtest.data.screens import Screened
@@ -40,7 +40,7 @@ def fit_moments(
             f"{span} is too short to fit {r} factors. Give start and end {r + 2} months or more."
         )
     panel.require_factors(first, last)
-    [window] = History.of(panel, Screened(None, None, []), n).windows([last])
+    [window] = History.of(panel, Screened(None, None, []), Testing(window=n)).windows([last])
     squares = window.regression.residual_squares
     X, F, squares = window.X[:, squares > 0], window.F, squares[squares > 0]
     if len(squares) < 2:

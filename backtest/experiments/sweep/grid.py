@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 from backtest.config.limits import MAX_TRIALS, check_product
 from backtest.config.method_lookup import options_for, resolve_methods
-from backtest.config.settings import MethodOptions, Rules, Settings, Terms
+from backtest.config.settings import MethodOptions, Rules, Settings, Terms, Universe
+from backtest.config.sources import Screens
+from backtest.engine.weights import weightings
 from backtest.errors import InputError, notify, suggestion
 
 _PLURALS = {"method": "methods", "level": "levels"}
 _METHOD_OPTIONS = [name for name in MethodOptions.names() if name not in _PLURALS.values()]
-SWEPT = ["window", *MethodOptions.names(), *Rules.names(), *Terms.names()]
+_UNIVERSE = ["window", *(name for name in Universe.names() if name not in Screens.names())]
+SWEPT = [*_UNIVERSE, "level_rule", *MethodOptions.names(), *Rules.names(), *Terms.names()]
 
 
 class Variant(NamedTuple):
@@ -21,6 +24,7 @@ class Variant(NamedTuple):
     place: dict[str, Any]
     settings: Settings
     method: Any
+    universe: tuple[Any, ...]  # equal for variants that test the same funds against each other
     evidence: tuple[Any, ...]  # equal for variants that can share their evidence
     points: list[str]  # the points of the grid that it stands for
 
@@ -61,7 +65,10 @@ def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[st
     if replaced := [name for name in axes if name in options]:
         notify(f"The grid varies {', '.join(replaced)}, so the single values given for them are not used.")
     lists = {name: axes.pop(name) for name in _PLURALS.values() if name in axes}
-    base = Settings.build({**options, **lists})
+    # What is varied may be needed by what is not, as group_by is by max_group_weight.
+    base = Settings.build({**options, **lists, **{name: values[0] for name, values in axes.items()}})
+    if len(base.weights) > 1 and "weights" not in axes:
+        axes["weights"] = list(base.weights)
     sizes = {f"values of {name}": len(values) for name, values in axes.items()}
     check_product(sizes | {"methods": len(base.methods), "levels": len(base.levels)}, "trials", MAX_TRIALS)
     return base, axes
@@ -70,9 +77,20 @@ def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[st
 def variants(base: Settings, axes: Mapping[str, list[Any]]) -> list[Variant]:
     """Every distinct variant: an option that a method does not have makes no new trial of it."""
     found: dict[tuple[Any, ...], Variant] = {}
+    ways = [Rules(weights=each).weights[0] for each in axes.get("weights", ())]
+    labels = {
+        id(each): way.label for each, way in zip(axes.get("weights", ()), weightings(ways), strict=True)
+    }
     for values in product(*axes.values()):
         settings = replace(base, **dict(zip(axes, values, strict=True)))
         point = {name: getattr(settings, name) for name in axes}
+        if "weights" in point:
+            if len(settings.weights) > 1:
+                raise InputError(
+                    "Each of the sweep's weights must be one way of weighting. List them side by side."
+                )
+            point["weights"] = labels[id(values[list(axes).index("weights")])]
+        universe = tuple(getattr(settings, name) for name in _UNIVERSE)
         shared = settings.method_options()
         methods = resolve_methods(settings.methods, shared)
         for given, method in zip(settings.methods, methods, strict=True):
@@ -82,7 +100,7 @@ def variants(base: Settings, axes: Mapping[str, list[Any]]) -> list[Variant]:
                 for name in axes
                 if name in _METHOD_OPTIONS
             }
-            evidence = (settings.window, method.name, *(getattr(method, name) for name in has))
-            variant = Variant(place, settings, method, evidence, [])
+            evidence = (*universe, method.name, *(getattr(method, name) for name in has))
+            variant = Variant(place, settings, method, universe, evidence, [])
             found.setdefault((evidence, *place.values()), variant).points.append(setting_label(point))
     return list(found.values())

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,7 +15,7 @@ from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, with_doubts
 from backtest.experiments.sweep.grid import Variant
-from backtest.store.writing import atomic_file, ensure_replaceable, write_csv
+from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 
 TABLE_FILE, MAP_FILE = "sweep.csv", "sweep.png"
 
@@ -84,9 +83,9 @@ class Sweep:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write sweep.csv and sweep.png."""
         check_folder(folder)
-        with atomic_file(Path(folder, MAP_FILE)) as temporary:
-            self.plot().savefig(temporary, dpi=130)
-            write_csv(self.table, Path(folder, TABLE_FILE))
+        with atomic_files(folder) as staged:
+            self.plot().savefig(staged / MAP_FILE, dpi=130)
+            write_csv(self.table, staged / TABLE_FILE)
 
     def __repr__(self) -> str:
         return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table)]))

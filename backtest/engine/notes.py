@@ -1,0 +1,89 @@
+"""How to read a study's figures, given its settings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from backtest.config.settings import SelectSettings, Settings, Testing
+from backtest.data.groups import POOLED
+from backtest.engine.calendar import first_held
+from backtest.engine.policy import Mandate
+from backtest.errors import respelled
+from strategies.method import Method
+from strategies.own_method import ranks
+from strategies.registry import label_of
+
+
+def universe_notes(settings: Testing) -> list[str]:
+    notes = []
+    if settings.min_months:
+        notes.append(
+            f"Funds with at least {settings.min_months} of the window's {settings.window} months are eligible. Short "
+            "records are the most exposed to backfill: young funds tend to be listed only after a good start."
+        )
+    if settings.group_by:
+        promise = (
+            "The cut is measured on all their picks together."
+            if settings.level_rule == "measured"
+            else "The level holds within each group, not over their union; `fundsieve calibrate` measures both."
+        )
+        notes.append(
+            f"Each group of {settings.group_by!r} is tested apart. {promise} Funds with no group, and groups of "
+            f"under {settings.min_group} eligible funds, are tested together as {POOLED}. The table's groups "
+            "are today's, and are used for all of history."
+        )
+    if settings.peers:
+        notes.append(
+            "Alpha is measured against peers: the mean excess return of the funds tested together is a factor. "
+            "A pick has beaten its peers, which need not mean that it beat cash or any market."
+        )
+    return list(map(respelled, notes))
+
+
+def study_notes(
+    mandate: Mandate, methods: Sequence[Method], settings: Settings | SelectSettings, last_rows: Sequence[int]
+) -> list[str]:
+    notes, history = universe_notes(settings), mandate.history
+    if settings.merge_duplicates:
+        count = np.mean([len(history.stand_ins[row].funds) for row in last_rows])
+        notes.append(
+            f"Of funds that correlate {settings.merge_duplicates:g} or more, only the oldest is eligible. That set "
+            f"aside {count:,.0f}{' in an average month' * (len(last_rows) > 1)}."
+        )
+    if settings.keep_level:
+        notes.append(
+            f"A pick is kept while its q-value is at most {settings.keep_level:g}, so the level describes new "
+            "picks only. More of the funds held may be false."
+        )
+    if rules := [label_of(method.name) for method in methods if ranks(method)]:
+        notes.append(
+            f"The level of a ranking rule ({', '.join(rules)}) is the share of funds that it holds, and promises "
+            "nothing about false picks."
+        )
+    if mandate.cuts:
+        notes += _cut_notes(mandate, settings.lag, last_rows)
+    return notes
+
+
+def _cut_notes(mandate: Mandate, lag: int, last_rows: Sequence[int]) -> list[str]:
+    notes, measured = [], next(iter(mandate.cuts.values()))
+    if any(row in measured for row in last_rows):
+        notes.append(
+            "The level is measured: each year, alphas are planted in the funds' past returns to find the cut on "
+            "q-values that meets it. A cut cannot know of a kind of loss that those years never saw."
+        )
+    runs: list[list[int]] = []
+    for before, row in zip([None, *last_rows], last_rows, strict=False):
+        if row not in measured:
+            runs += [[]] if before is None or before in measured else []
+            runs[-1].append(first_held(row, lag))
+    if runs:
+        month = mandate.history.panel.month
+        spans = ", ".join(
+            " to ".join(dict.fromkeys([str(month(run[0])), str(month(run[-1]))])) for run in runs
+        )
+        notes.append(
+            f"The level could not be measured for {spans}, so the cut there is the level itself. Measuring takes "
+            "one and a half windows of history up to the last December, and 30 funds complete over it."
+        )
+    return notes
