@@ -9,7 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from strategies import FARM
-from strategies.kernels.huber import huber_covariance, thread_count
+from strategies.jobs import core_count
+from strategies.kernels.huber import huber_covariance
 from tests.twins import rivals as twin
 
 TARGET_CPU_SECONDS = 10
@@ -31,7 +32,7 @@ def timed(function, *arguments):
 
 def main():
     FARM().test(panel(24, 20))
-    print(f"FARM with latent factors, warm, on {thread_count()} thread(s)")
+    print(f"FARM with latent factors, warm, on {core_count()} thread(s)")
     print("months  funds  CPU s  elapsed s  ns per pair of funds and pair of months")
     cpu_seconds = {}
     for size in ((60, 500), (60, 1000), (60, 2000), (200, 200)):

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.durations import duration
 from strategies.errors import notify
 from strategies.kernels.compile import Floats
 from strategies.kernels.hac import hac_squares
-from strategies.kernels.huber import huber_covariance, huber_means, thread_count
+from strategies.kernels.huber import huber_covariance, huber_means
 from strategies.kernels.latent import MOST_LATENT, edge_count, ratio_count
 from strategies.kernels.regression import ROUNDING, project, residuals, t_ratios
 from strategies.kernels.slopes import huber_slopes
@@ -18,7 +19,7 @@ from strategies.window import Window
 
 # CPU seconds for one pair of funds and one pair of months, from benchmarks/farm.py.
 _SECONDS_A_TERM = 3e-9
-_LONG_RUN_SECONDS = 30
+_LONG_RUN_SECONDS = 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,12 +101,11 @@ class FARM(StepUpMethod):
         return vectors[:, :count] * np.sqrt(values[:count])
 
     def _announce(self, n_months: int, n_funds: int, n_windows: int) -> None:
-        cpu_seconds = _SECONDS_A_TERM * n_windows * (n_funds * n_months / 2) ** 2
-        seconds = cpu_seconds / thread_count()
+        seconds = _SECONDS_A_TERM * n_windows * (n_funds * n_months / 2) ** 2
         if self.n_latent != 0 and seconds > _LONG_RUN_SECONDS:
             notify(
-                f"{self.name.upper()} will take roughly {_duration(seconds)} (windows: {n_windows:,}; "
-                f"threads: {thread_count()}). A window's cost grows with the square of its {n_months} months "
+                f"{self.name.upper()} will take roughly {duration(seconds)} of processor time, shared among the "
+                f"workers (windows: {n_windows:,}). A window's cost grows with the square of its {n_months} months "
                 f"and of its {n_funds:,} funds: half the funds take a quarter of the time."
             )
 
@@ -113,9 +113,3 @@ class FARM(StepUpMethod):
 def _less(total: Floats, part: Floats) -> Floats:
     """total − part, or total where that is not positive: the two are estimated apart, and can cross."""
     return np.where(total > part * (1 + 1e-9), total - part, total)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{round(seconds, -1):.0f} seconds"
-    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"

@@ -9,9 +9,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from strategies.errors import notify
@@ -21,14 +18,11 @@ Integers = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # Sums may be reordered and fused so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
-    "no_cfunc_wrapper": True,
-}
-_modules_with_kernels: set[str] = set()
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# Each is called whenever a kernel has to be compiled, and told whether the cache can keep it.
+compile_watchers: list[Callable[[bool], None]] = []
 
 
 @cache
@@ -46,37 +40,33 @@ def _digest(folder: Path) -> str:
     return digest.hexdigest()[:8]
 
 
-class _QuickCache(FunctionCache):
-    """numba's disk cache, without readying the whole compiler first, which takes half a second."""
+@cache
+def _announce() -> None:
+    notify("Compiling the kernels for this machine: up to half a minute, the first time only.")
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # this leans on numba's internals; its own way always works
-            return super().load_overload(sig, target_context)
+
+def _on_compile(can_keep: bool) -> None:
+    _announce()
+    for watcher in list(compile_watchers):
+        watcher(can_keep)
+
+
+@cache
+def _announce_fallback() -> None:
+    notify(
+        f"fundsieve cannot use its cache with numba {numba.__version__}, so every run compiles first, for about "
+        "half a minute. Results are not affected. Upgrade fundsieve, or install an earlier numba."
+    )
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call. A read-only install caches under the user's home, or else not at all."""
+    if INTERPRETED:
+        return function
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    _modules_with_kernels.add(function.__module__)
-    compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):
-        compiled._cache = _QuickCache(function)
-    return cast(Function, compiled)
+    with suppress(Exception):  # that module leans on numba's private parts, which any release may change
+        from strategies.kernels.dispatch import Kernel
 
-
-class _FirstCompile(event.Listener):
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__ in _modules_with_kernels:
-            self.announced = True
-            notify("Compiling the kernels for this machine: about half a minute, the first time only.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstCompile())
+        return cast(Function, Kernel(function, _OPTIONS, _on_compile))
+    _announce_fallback()
+    return cast(Function, numba.njit(**_OPTIONS)(function))

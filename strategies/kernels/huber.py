@@ -9,13 +9,10 @@ set, solves, and repeats until the set stays the same: a few vectorised passes, 
 """
 
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
-import numba
 import numpy as np
 
+from strategies.jobs import share_out, stop_if_abandoned
 from strategies.kernels.compile import Floats, kernel
 
 # No level satisfies a share of 1 or more, which the formula gives for short windows of many funds.
@@ -23,6 +20,8 @@ _LARGEST_SHARE = 0.9
 _TOLERANCE = 1e-12
 _GUESSES, _DESCENTS, _ROUNDS = 12, 8, 500
 _FUNDS_A_TASK = 16
+# A compiled call cannot be interrupted, so each is given about this many products: a tenth of a second.
+_TERMS_A_CALL = 30_000_000
 
 
 @kernel
@@ -114,14 +113,14 @@ def _differences(series: Floats, out: Floats) -> None:
 
 
 @kernel
-def _fill_band(funds: Floats, first: int, last: int, share: float, S: Floats) -> None:
-    """The covariances of funds first … last − 1 with all earlier ones. No other band writes these."""
+def _fill_band(funds: Floats, first: int, last: int, start: int, stop: int, share: float, S: Floats) -> None:
+    """The covariances of funds first … last − 1 with those earlier ones in start … stop − 1."""
     n = funds.shape[1]
     pairs = n * (n - 1) // 2
     band, other, z = np.empty((last - first, pairs)), np.empty(pairs), np.empty(pairs)
     for j in range(first, last):
         _differences(funds[j], band[j - first])
-    for k in range(last - 1):
+    for k in range(start, stop):
         _differences(funds[k], other)
         for j in range(max(first, k + 1), last):
             own, total, size = band[j - first], 0.0, 0.0
@@ -133,17 +132,6 @@ def _fill_band(funds: Floats, first: int, last: int, share: float, S: Floats) ->
             S[j, k] = S[k, j] = _location(z, share, (1.0 - share) * total / pairs, size / pairs)
 
 
-def thread_count() -> int:
-    """Every core, unless NUMBA_NUM_THREADS says otherwise."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
-@cache
-def _threads(process_id: int) -> ThreadPoolExecutor:
-    """One pool for all callers, so that parallel months do not multiply threads; a new one after a fork."""
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="huber")
-
-
 def huber_covariance(X: Floats, variances: Floats) -> Floats:
     """The given diagonal, and off it the Huber mean of (x_s − x_t)(y_s − y_t)/2 over all pairs of months.
 
@@ -153,10 +141,14 @@ def huber_covariance(X: Floats, variances: Floats) -> Floats:
     funds = np.array(X.T, order="C")
     share = min((2 * math.log(p) + math.log(n)) / n, _LARGEST_SHARE)
     S = np.diag(variances)
+    step = max(_FUNDS_A_TASK, 2 * _TERMS_A_CALL // (_FUNDS_A_TASK * n * n))
 
     def fill(first: int) -> None:
-        _fill_band(funds, first, min(first + _FUNDS_A_TASK, p), share, S)
+        last = min(first + _FUNDS_A_TASK, p)
+        for start in range(0, last - 1, step):
+            stop_if_abandoned()
+            _fill_band(funds, first, last, start, min(start + step, last - 1), share, S)
 
     longest_first = reversed(range(0, p, _FUNDS_A_TASK))
-    list(_threads(os.getpid()).map(fill, longest_first))
+    share_out(fill, longest_first)  # no two bands write the same entry
     return S

@@ -4,12 +4,15 @@ Left to itself LLVM uses half of an AVX-512 register. These are its portable vec
 so they compile for any processor. Nothing is bounds-checked.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import models, register_model
+
+from strategies.kernels.compile import INTERPRETED
 
 
 def _width() -> int:
@@ -22,8 +25,11 @@ def _width() -> int:
 WIDTH = _width()
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FUSED = ("contract",)
-# Callers leave out the first argument, which a type checker cannot know.
-intrinsic: Any = extending.intrinsic
+
+
+def intrinsic(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    """``in_python`` says what the operation means, and stands in for it when kernels are not compiled."""
+    return lambda generator: in_python if INTERPRETED else extending.intrinsic(generator)
 
 
 class _Lanes(types.Type):
@@ -39,24 +45,20 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column
     if kind.layout != "C" or kind.dtype != types.float64:
         raise TypeError("lanes need a float64 matrix in C order")
     matrix = context.make_array(kind)(context, builder, array)
-    pointer = cgutils.get_item_pointer(context, builder, kind, matrix, [row, column])
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    offset = builder.add(builder.mul(row, builder.extract_value(matrix.shape, 1)), column)
+    return builder.bitcast(builder.gep(matrix.data, [offset]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@intrinsic(lambda matrix, row, column: matrix[row, column : column + WIDTH].copy())
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row, column : column + WIDTH]."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, matrix, *arguments), align=8, typ=_VECTOR)
 
     return _LANES(matrix, types.intp, types.intp), generate
 
 
-@intrinsic
+@intrinsic(lambda matrix, row, column, lanes: np.copyto(matrix[row, column : column + WIDTH], lanes))
 def store(typing: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
-    """matrix[row, column : column + WIDTH] = lanes."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[3], _address(context, builder, matrix, *arguments[:3]), align=8)
         return context.get_dummy_value()
@@ -64,10 +66,8 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.void(matrix, types.intp, types.intp, _LANES), generate
 
 
-@intrinsic
+@intrinsic(lambda value: np.full(WIDTH, value))
 def repeated(typing: Any, value: Any) -> Any:
-    """One float in every lane."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _VECTOR(None)
         for lane in range(WIDTH):
@@ -77,12 +77,10 @@ def repeated(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), generate
 
 
-@intrinsic
+@intrinsic(lambda sums, x, ys: tuple(old + x * y for old, y in zip(sums, ys, strict=True)))
 def plus_products(typing: Any, sums: Any, x: Any, ys: Any) -> Any:
-    """The tuple of sums[j] + x ys[j], lane by lane."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(*(cgutils.unpack_tuple(builder, arguments[i]) for i in (0, 2)), strict=True)
+        pairs = ([builder.extract_value(arguments[i], j) for i in (0, 2)] for j in range(len(sums)))
         added = [
             builder.fadd(old, builder.fmul(arguments[1], y, flags=_FUSED), flags=_FUSED) for old, y in pairs
         ]
@@ -91,11 +89,11 @@ def plus_products(typing: Any, sums: Any, x: Any, ys: Any) -> Any:
     return sums(sums, _LANES, ys), generate
 
 
-@intrinsic
+@intrinsic(np.sum)
 def lane_sum(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
-        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{WIDTH}f64")
+        reduce = builder.module.declare_intrinsic(f"llvm.vector.reduce.fadd.v{WIDTH}f64", fnty=kind)
         return builder.call(reduce, [ir.DoubleType()(0.0), arguments[0]], fastmath=("reassoc",))
 
     return types.float64(_LANES), generate

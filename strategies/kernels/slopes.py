@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from strategies.jobs import notify_once, stop_if_abandoned
 from strategies.kernels.compile import Floats
 
 _COLLINEAR = 1e-7
@@ -9,6 +10,8 @@ _HUBER_TUNING = 1.345
 _MAD_TO_SD = 1.482602
 _TOLERANCE = 1e-11
 _MOST_ROUNDS = 1000
+# A last step within this many tolerances moves no figure that is shown.
+_NEARLY_SETTLED = 1000
 
 
 def _centred_basis(A: Floats) -> tuple[Floats, Floats]:
@@ -40,13 +43,22 @@ def huber_slopes(A: Floats, Y: Floats) -> Floats:
     scores = series @ design
     moving = np.arange(len(series))
     for _ in range(_MOST_ROUNDS):
+        stop_if_abandoned()
         errors = series[moving] - scores[moving] @ design.T
         clip = _HUBER_TUNING * _MAD_TO_SD * _row_medians(np.abs(errors - _row_medians(errors)))
         step = np.clip(errors, -clip, clip) @ design
         scores[moving] += step
-        moving = moving[np.linalg.norm(step, axis=1) > tolerance[moving]]
+        sizes, allowed = np.linalg.norm(step, axis=1), tolerance[moving]
+        moving = moving[sizes > allowed]
         if not len(moving):
             break
+    if unsettled := np.count_nonzero(sizes > _NEARLY_SETTLED * allowed):
+        notify_once(
+            "huber",
+            f"FARM's robust regression had not settled after {_MOST_ROUNDS:,} rounds for {unsettled:,} of "
+            f"{len(series):,} series in a window, so the alphas that rest on them are approximate. Other windows "
+            "may be affected too. A longer window (--window) or fewer factors usually cures it.",
+        )
     return to_slopes @ scores[:, 1:].T
 
 

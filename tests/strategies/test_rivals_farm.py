@@ -90,12 +90,11 @@ def test_calls_from_several_threads_give_the_serial_answers():
         assert_array_equal(evidence.statistic, strategies.FARM().test(window).statistic)
 
 
-def test_only_a_long_run_is_announced(caplog, monkeypatch):
-    monkeypatch.setattr("strategies.farm.thread_count", lambda: 2)
+def test_only_a_long_run_is_announced(caplog):
     strategies.FARM()._announce(60, 1000, 1)
     strategies.FARM(n_latent=0)._announce(60, 1000, 120)
     assert not caplog.messages
     strategies.FARM()._announce(60, 1000, 120)
     strategies.FARM()._announce(200, 1000, 1000)
-    assert "roughly 3 minutes" in caplog.messages[0]
-    assert "roughly 4 hours" in caplog.messages[1]
+    assert "roughly 5 minutes" in caplog.messages[0]
+    assert "roughly 8 hours" in caplog.messages[1]
