@@ -53,6 +53,10 @@ def job(threads: int | None = None) -> Iterator[Job]:
         new.helpers.shutdown(cancel_futures=True)
 
 
+def within_job() -> bool:
+    return _thread.job is not None
+
+
 def stop_if_abandoned() -> None:
     """Long pieces of work call this now and then, so that an interrupt need not wait for them."""
     if _thread.job is not None and _thread.job.abandoned.is_set():

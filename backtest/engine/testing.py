@@ -9,9 +9,11 @@ import numpy as np
 
 from backtest.data.history import History
 from backtest.engine.calendar import first_held
+from backtest.engine.pace import announcing
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
 from strategies.evidence import SCORES, is_selected
+from strategies.jobs import job
 from strategies.kernels.compile import Floats, Integers
 from strategies.method import BuiltIn, Method
 from strategies.own_method import is_built_in, require_months, scorers
@@ -144,8 +146,11 @@ def find_evidence(
     threads = (workers or core_count()) if all(map(is_built_in, methods)) else 1
     size = max(1, min(_NEIGHBOURS, len(last_rows) // (4 * threads)))
     by_window: list[list[Tested]] = []
-    with mapped(test, [last_rows[i : i + size] for i in range(0, len(last_rows), size)], threads) as parts:
+    tasks = [last_rows[i : i + size] for i in range(0, len(last_rows), size)]
+    # The job has all the workers even when the windows take turns, since FARM shares out its own work.
+    with announcing(len(tasks)) as count_one, job(workers), mapped(test, tasks, threads) as parts:
         for part in parts:
+            count_one()
             by_window += part
             tick(len(part))
     return {

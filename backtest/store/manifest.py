@@ -28,7 +28,8 @@ _SHAPE: dict[str, Any] = {
 
 
 def _faults(value: Any, shape: Any, key: str) -> Iterator[str]:
-    if not isinstance(value, shape if isinstance(shape, type) else type(shape)):
+    kind: Any = shape if isinstance(shape, type) else type(shape)
+    if not isinstance(value, kind):
         yield f"{key!r} has a value of the wrong kind"
     elif isinstance(shape, list):
         for entry in value:

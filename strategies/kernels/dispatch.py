@@ -6,6 +6,7 @@ callee, that stops there. The caller's machine code is what it would have been.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 from llvmlite import binding
@@ -93,16 +94,15 @@ class Kernel(CPUDispatcher):
         options = options | {"nopython": True, "no_cfunc_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
         self._cache = KernelCache(function, on_compile)
-        self._on_compile, self._callee = on_compile, None
+        self._on_compile = on_compile
 
-    @property
+    @cached_property
     def callee(self) -> Any:
         """Made when first wanted: a run from the cache needs none."""
-        if self._callee is None:
-            options = self.targetoptions | {"no_cpython_wrapper": True}
-            self._callee = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
-            self._callee._cache = _CalleeCache(self.py_func, self._on_compile)
-        return self._callee
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        callee = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+        callee._cache = _CalleeCache(self.py_func, self._on_compile)
+        return callee
 
     def compile(self, sig: Any) -> Any:
         try:

@@ -7,10 +7,10 @@ from importlib.util import find_spec
 from typing import Any
 
 from backtest.config.settings import Execution
+from backtest.engine.pace import announcing
 from backtest.engine.threads import Progress, mapped
 from backtest.errors import InputError, notify
 from backtest.experiments.runner.checkpoints import Arrays, Checkpoints
-from backtest.experiments.runner.pace import announcing
 
 TaskFunction = Callable[[Any, Any], Arrays]
 

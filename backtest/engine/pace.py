@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from backtest.errors import notify
 from strategies.durations import duration
+from strategies.jobs import within_job
 
 _LONG_SECONDS = 120
 _SAMPLE_SECONDS = 3
@@ -28,6 +29,9 @@ def forecast(finished: Sequence[float], now: float, total: int) -> str | None:
 @contextmanager
 def announcing(total: int) -> Iterator[Callable[[], None]]:
     """Gives the function to call as each task finishes. A thread watches, since one task can take minutes."""
+    if within_job():  # the job as a whole is being watched
+        yield lambda: None
+        return
     began, over = time.monotonic(), threading.Event()
     finished: list[float] = []
 
