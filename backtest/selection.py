@@ -208,7 +208,7 @@ def _last_row(history: History, settings: SelectSettings) -> int:
             f"Too little history: the window would be {history.span(last_row)}, but {covered}. "
             "Use a later month (--as-of) or a shorter window (--window)."
         )
-    panel.require_factors(history.rows(last_row).start, last_row, "--as-of, --lag")
+    panel.require_window(last_row, history.length, settings.lag)
     if np.isnan(panel.reported[last_row]).all():
         reported = np.flatnonzero(~np.isnan(panel.reported[:last_row]).all(axis=1))
         earlier = (
@@ -316,5 +316,5 @@ def select(
         fund_terms=fund_terms,
         warnings=warnings,
         simulated=is_simulated(returns, factors),
-        doubts=raise_doubts(mandate.history, rows, methods, mandate.findings)(),
+        doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),
     )

@@ -1,17 +1,24 @@
 """``fundsieve check``."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from backtest.cli.console import print_table, say
-from backtest.cli.flags import with_options
+from backtest.cli.doubts import between_doubts
+from backtest.cli.flags import keywords, with_options
 from backtest.config.options import Options, integer, option
+from backtest.config.settings import Money, Testing
 from backtest.config.sources import Screens, Sources
 from backtest.config.wording import counted
+from backtest.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from backtest.data.doubts import Doubt
+    from backtest.data.history import History
     from backtest.io.inputs import Inputs
 
 _PREVIEW_MONTHS, _PREVIEW_SERIES = 3, 6
@@ -22,8 +29,7 @@ class Coverage(Options):
     window: int = option(60, integer(1), "Count the funds with this many months in a row.", metavar="MONTHS")
 
 
-def _show_what_was_read(inputs: "Inputs", noun: str) -> None:
-
+def _show_what_was_read(inputs: "Inputs", noun: str, conversions: Sequence[str] = ()) -> None:
     returns = inputs.returns
     marks = returns.attrs["fundsieve"]
     say(
@@ -37,6 +43,8 @@ def _show_what_was_read(inputs: "Inputs", noun: str) -> None:
             say(f"- {sentence}")
         if "refusal" in marks:
             say(f"- AUM cannot be used. {marks['refusal']}")
+    for sentence in conversions:
+        say(f"- {sentence}")
     say()
     last = returns.tail(_PREVIEW_MONTHS)
     shown = last.iloc[:, last.isna().to_numpy().sum(axis=0).argsort(kind="stable")[:_PREVIEW_SERIES]]
@@ -57,31 +65,52 @@ def _show_coverage(returns: "pd.DataFrame", window: int, series: str = "Funds") 
     print_table("Coverage by year", headers, rows)
 
 
-def _mismatches(inputs: "Inputs") -> list[str]:
-    """Where the other files leave part of the returns uncovered."""
+def _mismatches(inputs: "Inputs") -> list["Doubt"]:
+    """Where the other files leave part of the returns uncovered. A study would refuse, or say so itself."""
+    from backtest.data.doubts import Doubt
     from backtest.data.names import spelled_as
     from backtest.io.context import listed
 
     returns, found = inputs.returns, []
     for what, data in (("factors", inputs.factors), ("benchmark", inputs.benchmark)):
         if data is not None and len(lacking := returns.index.difference(data.dropna().index)):
-            found.append(
+            text = (
                 f"No {what} for {counted(len(lacking), 'month')} of the returns (the first is {lacking[0]}, the "
-                f"last {lacking[-1]}). A study must keep clear of them."
+                f"last {lacking[-1]})."
+            )
+            found.append(
+                Doubt("coverage", False, text, "A study that needs them will name the months to use.")
             )
     if inputs.funds is not None:
         lacking = returns.columns.difference(spelled_as(inputs.funds.index, returns.columns))
         if len(lacking):
-            found.append(f"The table of funds has no row for {listed(list(lacking))}.")
+            text = f"The table of funds has no row for {listed(list(lacking))}."
+            found.append(
+                Doubt("coverage", False, text, "Add the rows, or spell the names as the returns do.")
+            )
     return found
 
 
-@with_options(Sources, Coverage, Screens)
+def _history(inputs: "Inputs", given: dict[str, Any]) -> "History":
+    """On the shortest window, so that every fund which some study could test is looked at."""
+    from backtest.data.history import read_history
+
+    settings = Testing.pick(given | {"window": 2})
+    history = read_history(
+        inputs.returns, inputs.factors, settings, aum=inputs.aum, funds=inputs.funds, fx=inputs.fx
+    )
+    if inputs.factors is None and settings.rf is None:
+        # A check of the returns alone does not mean that the study will lack a risk-free rate.
+        return replace(history, panel=replace(history.panel, rf=history.panel.rf * math.nan))
+    return history
+
+
+@with_options(Sources, Coverage, Screens, Money)
 def command(given: dict[str, Any]) -> None:
     """Show what is read from your files, the coverage by year, and signs of faulty data."""
-    sources, screens, window = Sources.pick(given), Screens.pick(given), Coverage.pick(given).window
-    from backtest.data.diagnostics import warnings_about
-    from backtest.data.screens import apply_screens
+    sources, window = Sources.pick(given), Coverage.pick(given).window
+    given = keywords(Screens, given) | keywords(Money, given)
+    from backtest.engine.cautions import raise_doubts
     from backtest.io.inputs import Inputs, load_factors, load_inputs
 
     if sources.returns is None and sources.factors:
@@ -90,13 +119,17 @@ def command(given: dict[str, Any]) -> None:
         _show_coverage(factors, window, "Factors")
         return
     inputs = load_inputs(sources, quiet=True)
-    report = apply_screens(inputs.returns, screens, aum=inputs.aum, funds=inputs.funds).report
-    _show_what_was_read(inputs, "fund")
-    _show_coverage(inputs.returns, window)
-    if report:
-        rows = [[each["description"], f"{each['funds']:,}", f"{each['months']:,}"] for each in report]
-        print_table("Removed by each screen", ["Screen", "Funds", "Months"], rows)
-    warnings = warnings_about(inputs.returns) + _mismatches(inputs)
-    say("Warnings" if warnings else "No warnings.")
-    for warning in warnings:
-        say(f"- {warning}")
+    try:
+        history = _history(inputs, given)
+    except InputError:
+        _show_what_was_read(inputs, "fund")
+        raise
+    doubts = raise_doubts(history, range(len(history.panel.months)))() + _mismatches(inputs)
+    with between_doubts(doubts):
+        _show_what_was_read(inputs, "fund", history.panel.currencies.description())
+        _show_coverage(inputs.returns, window)
+        if report := history.screened.report:
+            rows = [[each["description"], f"{each['funds']:,}", f"{each['months']:,}"] for each in report]
+            print_table("Removed by each screen", ["Screen", "Funds", "Months"], rows)
+    if not doubts:
+        say("No doubts about the data.")

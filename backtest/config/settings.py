@@ -123,7 +123,7 @@ class Rates(Options):
     rf: float | None = option(
         None,
         number(
-            lambda rate: -0.05 <= rate <= 0.24, "an annual decimal from -0.05 to 0.24, such as 0.02 for 2%"
+            lambda rate: -0.05 <= rate < 1, "an annual decimal from -0.05 to under 1, such as 0.02 for 2%"
         ),
         "A constant annual rate, as a decimal, in place of the factors' RF column.",
         metavar="RATE",

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.config.settings import Money, currency_code
+from backtest.config.settings import Money
 from backtest.data.exchange import Exchange, converted
 from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
 from backtest.errors import InputError
 from backtest.io.context import listed
-from strategies.kernels.compile import Floats
+from backtest.io.currencies import currency_code
+from strategies.kernels.compile import Floats, Mask
 
 UNSTATED = ""
 
@@ -41,6 +42,12 @@ class Currencies:
         exchange = None if fx is None else _exchange(fx, of_study, names, of_funds, money)
         return cls(names, of_funds, of_factors, of_study, exchange)
 
+    @property
+    def of_returns(self) -> str:
+        """That of the panel's returns, as far as anything says."""
+        found = [] if self.exchange else stated(self.of_funds)
+        return found[0] if len(found) == 1 else self.of_study
+
     def description(self) -> list[str]:
         """A sentence, if any return was converted."""
         foreign = [code for code in stated(self.of_funds) if code != self.of_study]
@@ -57,18 +64,28 @@ class Currencies:
             return given
         return converted(given, np.nan_to_num(self.exchange.growth(self.of_funds, months), nan=1.0))
 
-    def needed_rates(self, given: Floats) -> dict[str, np.ndarray]:
-        """For each currency that is converted, the months in which it has a return."""
-        codes = stated(self.of_funds) if self.exchange else []
-        return {code: np.isfinite(given[:, self.of_funds == code]).any(axis=1) for code in codes}
+    def has_rates(self, given: Floats, months: pd.PeriodIndex) -> Mask:
+        """For each month, whether all its returns can be converted."""
+        if self.exchange is None:
+            return np.ones(len(months), dtype=bool)
+        return ~(np.isfinite(given) & np.isnan(self.exchange.growth(self.of_funds, months))).any(axis=1)
+
+    def missing_rates(self, given: Floats, months: pd.PeriodIndex) -> str | None:
+        """A return needs the rate at its month's end, and at the end of the month before."""
+        if self.exchange is None:
+            return None
+        for code in stated(self.of_funds):
+            reported = months[np.isfinite(given[:, self.of_funds == code]).any(axis=1)]
+            if missing := self.exchange.missing(code, reported.union(reported - 1), "returns"):
+                return missing
+        return None
 
     def benchmark(self, given: Any, values: Floats, months: pd.PeriodIndex) -> Floats:
         """Its returns in these months. One that states no currency is taken to be in the study's."""
         codes = _noted(given, pd.DataFrame(given).columns.astype(str))
         if self.exchange is None or not codes[0]:
             return values
-        self.exchange.require_links(codes, "benchmark returns")
-        self.exchange.require_rates(codes[0], months.union(months - 1), "benchmark")
+        self.exchange.require_rates(codes[0], months.union(months - 1), "benchmark returns")
         return converted(values, self.exchange.growth(codes, months)[:, 0])
 
     def aum(self, given: Any, months: pd.PeriodIndex) -> Any:
@@ -84,10 +101,9 @@ class Currencies:
         if self.exchange is None:
             _require_one(codes, "--min-aum cannot compare AUM")
             return given
-        self.exchange.require_links(stated(codes), "AUM figures")
         for code in set(stated(codes)).difference(stated(self.of_funds)):
             known = (values[:, codes == code] > 0).any(axis=1)
-            self.exchange.require_rates(code, months[known], "AUM")
+            self.exchange.require_rates(code, months[known], "AUM figures")
         return pd.DataFrame(values * self.exchange.levels(codes, months), index=months, columns=names)
 
     def amounts(self, amounts: pd.Series, currencies: pd.Series | None, month: pd.Period) -> pd.Series:
@@ -104,7 +120,6 @@ class Currencies:
                 "others have one. Give every row its currency."
             )
         months = pd.PeriodIndex([month])
-        self.exchange.require_links(stated(codes), "holdings")
         for code in stated(codes):
             self.exchange.require_rates(code, months, "holdings")
         return amounts * self.exchange.levels(codes, months)[0]
@@ -124,13 +139,8 @@ def _require_one(codes: np.ndarray, what: str) -> None:
 
 def _codes(given: pd.Series) -> np.ndarray:
     places, spellings = pd.factorize(given.to_numpy(dtype=object))
-    codes = []
-    for spelling in spellings:
-        try:
-            codes.append(currency_code(spelling) if str(spelling).strip() else UNSTATED)
-        except ValueError:
-            # Such as "Euro". It still differs from any other, and no exchange rate will be found for it.
-            codes.append(str(spelling).strip())
+    # A spelling that is not known still differs from any other, and no exchange rate will be found for it.
+    codes = [currency_code(str(each)) or str(each).strip().upper() for each in spellings]
     return np.array([*codes, UNSTATED], dtype=object)[places]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.data.frames import checked_table
+from backtest.data.frames import checked_table, some_months
 from backtest.errors import InputError
 from backtest.io.context import listed, quoted
 from strategies.kernels.compile import Floats
@@ -54,14 +54,20 @@ class Exchange:
         """What each currency's worth was multiplied by over each month."""
         return self.levels(currencies, months) / self.levels(currencies, months - 1)
 
-    def require_rates(self, currency: str, months: pd.PeriodIndex, what: str, remedy: str = "") -> None:
-        missing = months[np.isnan(self.levels(np.array([currency]), months)[:, 0])]
-        if len(missing):
-            more = f" and {len(missing) - 1} more months, up to {missing[-1]}" if len(missing) > 1 else ""
-            raise InputError(
-                f"There is no exchange rate between {currency} and {self.target} for the end of {missing[0]}"
-                f"{more}, so the {what} cannot be converted. Add what is missing to the rates (--fx){remedy}."
-            )
+    def missing(self, currency: str, months: pd.PeriodIndex, what: str) -> str | None:
+        """If any of these month ends has no rate, the start of a message that says so."""
+        lacking = months[np.isnan(self.levels(np.array([currency]), months)[:, 0])]
+        if not len(lacking):
+            return None
+        return (
+            f"There is no exchange rate between {currency} and {self.target} for the end of "
+            f"{some_months(lacking)}, so the {what} cannot be converted. Add what is missing to the rates (--fx)"
+        )
+
+    def require_rates(self, currency: str, months: pd.PeriodIndex, what: str) -> None:
+        self.require_links([currency], what)
+        if missing := self.missing(currency, months, what):
+            raise InputError(f"{missing}.")
 
 
 def converted(returns: Floats, growth: Floats) -> Floats:

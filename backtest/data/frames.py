@@ -1,23 +1,28 @@
 """A caller's DataFrame, checked, as months, names and numbers."""
 
 import datetime
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.errors import InputError
+from backtest.errors import InputError, notify
+from backtest.io.cells.time_zones import local_dates
 from strategies.kernels.compile import Floats
 
 _LARGEST_RETURN = 1e50
 
 
-def monthly_index(index: pd.Index, what: str) -> pd.PeriodIndex:
+def monthly_index(index: pd.Index, what: str, tell: Callable[[str], None] = notify) -> pd.PeriodIndex:
     """The month of each date or period, refusing repeats."""
     if index.dtype == object and len(index) and all(isinstance(day, datetime.date) for day in index):
-        index = pd.DatetimeIndex([datetime.date(day.year, day.month, day.day) for day in index])
+        index = pd.DatetimeIndex([pd.Timestamp(day).tz_localize(None) for day in index])
     if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).to_period("M")
+        days, note = local_dates(index)
+        written, index = index.tz_localize(None).to_period("M"), days.to_period("M")
+        if note and (not index.equals(written) or "time_zone" in note):
+            tell(f"In the {what}, {note}")
     if not isinstance(index, pd.PeriodIndex):
         raise InputError(
             f"The {what} need dates or periods as their index; it holds {index.dtype}. Convert it with "
@@ -59,8 +64,10 @@ def _numbers(frame: pd.DataFrame, what: str, months: pd.PeriodIndex) -> Floats:
     return values
 
 
-def checked_table(given: Any, what: str) -> tuple[pd.PeriodIndex, pd.Index, Floats]:
-    """Months, column names as text, and a copy of the values."""
+def checked_table(
+    given: Any, what: str, tell: Callable[[str], None] = notify
+) -> tuple[pd.PeriodIndex, pd.Index, Floats]:
+    """Months, column names as text, and a copy of the values. ``tell`` hears how time stamps were read."""
     frame = given.to_frame() if isinstance(given, pd.Series) else given
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -69,7 +76,7 @@ def checked_table(given: Any, what: str) -> tuple[pd.PeriodIndex, pd.Index, Floa
         )
     if not len(frame):
         raise InputError(f"The {what} have no rows. Give one row a month.")
-    months = monthly_index(frame.index, what)
+    months = monthly_index(frame.index, what, tell)
     if not isinstance(frame.columns, pd.MultiIndex) and frame.columns.hasnans:
         raise InputError(
             f"Column {int(frame.columns.isna().argmax()) + 1} of the {what} has no name. Name or drop it."
@@ -80,6 +87,11 @@ def checked_table(given: Any, what: str) -> tuple[pd.PeriodIndex, pd.Index, Floa
             f"The {what} have the column {names[names.duplicated()][0]!r} more than once. Rename or drop one."
         )
     return months, names, _numbers(frame, what, months)
+
+
+def some_months(months: pd.PeriodIndex) -> str:
+    more = f" and {len(months) - 1} more months, up to {months[-1]}" if len(months) > 1 else ""
+    return f"{months[0]}{more}"
 
 
 def on_months(values: Floats, own: pd.PeriodIndex, wanted: pd.PeriodIndex) -> Floats:

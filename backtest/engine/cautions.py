@@ -1,17 +1,30 @@
 """What may mislead about a track record."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
 
 from backtest.config.settings import Testing
 from backtest.data.doubts import Doubt
+from backtest.data.doubts.review import all_doubts, serious_doubts
+from backtest.data.doubts.sample import Sample
 from backtest.data.history import History
 from backtest.engine.calendar import Calendar
 from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
-from backtest.engine.testing import Findings
+from backtest.engine.testing import Findings, Tested
 from backtest.errors import notify, respelled
+from strategies.kernels.compile import Floats
 from strategies.method import Method
 from strategies.registry import label_of
+from strategies.wording import on_command_line
+
+_WINDOWS_JUDGED = 8
+_USUAL_LEVEL = 0.05
+# A short list is usually one of funds that did well, so most of it may be selected.
+_SMALLEST_UNIVERSE = 20
 
 
 def complete_only(methods: Sequence[Method], settings: Testing) -> list[str]:
@@ -59,7 +72,44 @@ def give_warnings(
 
 
 def raise_doubts(
-    history: History, rows: range, methods: Sequence[Method] = (), findings: Findings | None = None
+    history: History,
+    rows: range,
+    methods: Sequence[Method] = (),
+    findings: Findings | None = None,
+    levels: Sequence[float] = (_USUAL_LEVEL,),
 ) -> Callable[[], list[Doubt]]:
     """Tell the user of the serious doubts about these rows. The function returned finds the others too."""
-    return list
+    judged = {name: _some_windows(own) for name, own in (findings or {}).items()}
+    ranking = {
+        method.name.lower() for method in methods if not getattr(method, "requires_positive_alpha", True)
+    }
+    shares = {name: _share_selected(history, own) for name, own in judged.items() if name not in ranking}
+    bounds = {min(levels), max(levels)}
+    weights = [_mean_weights(history, own, bound) for own in judged.values() for bound in bounds]
+    sample = Sample(history, slice(rows.start, rows.stop), np.array(weights) if weights else None, shares)
+    # A command prints them with its result.
+    if not on_command_line():
+        for doubt in serious_doubts(sample):
+            notify(str(doubt))
+    return partial(all_doubts, sample)
+
+
+def _some_windows(evidence: Mapping[int, Tested]) -> dict[int, Tested]:
+    """Neighbours share nearly all their months, so a few windows speak for the rest."""
+    last_rows = list(evidence)[:: -math.ceil(len(evidence) / _WINDOWS_JUDGED)]
+    return {last_row: evidence[last_row] for last_row in last_rows}
+
+
+def _mean_weights(history: History, evidence: Mapping[int, Tested], level: float) -> Floats:
+    weights = np.zeros(len(history.panel.funds))
+    for tested in evidence.values():
+        funds = tested.within(level).funds
+        weights[funds] += 1 / max(len(funds), 1)
+    return weights / len(evidence)
+
+
+def _share_selected(history: History, evidence: Mapping[int, Tested]) -> float:
+    tested = np.count_nonzero(history.eligible[list(evidence)])
+    if tested < _SMALLEST_UNIVERSE * len(evidence):
+        return 0.0
+    return sum(len(each.within(_USUAL_LEVEL).funds) for each in evidence.values()) / tested

@@ -45,7 +45,7 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
             f"months, and windows of {settings.window} are drawn from them. Widen the span (--start, --end) "
             "or shorten --window."
         )
-    panel.require_factors(first, last)
+    panel.require_factors(first, last, least=settings.window)
     return range(first, last + 1)
 
 

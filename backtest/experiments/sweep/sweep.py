@@ -209,6 +209,7 @@ def sweep(
         range(rows.start - longest.window - longest.lag, rows.stop),
         [variant.method for variant in judged.values()],
         {name: _unpacked(evidence[variant.evidence]) for name, variant in judged.items()},
+        base.levels,
     )()
     accounts_tasks = [
         _AccountsTask(

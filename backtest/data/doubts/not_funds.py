@@ -1,0 +1,125 @@
+"""Series among the funds that are no manager's record: a bill, an index or an average."""
+
+import re
+
+import numpy as np
+
+from backtest.data.doubts.doubt import Doubt
+from backtest.data.doubts.interest import CASH_GAP, yearly_excess
+from backtest.data.doubts.sample import Sample, mean
+from strategies.kernels.compile import Floats, Integers
+
+# More series of one kind than this are a class of funds, such as money-market or index funds, and no stray.
+_STRAYS = 5
+_TRACKS = 0.998
+_FEWEST_MONTHS = 12
+# An average and its members may each be rounded to a hundredth of a percent.
+_ROUNDING = 1.1e-4
+
+_BENCHMARK_NAME = re.compile(
+    r"\b(?:average|avg|median|benchmark|peer group|index|indices|t-?bills?|treasury bills?|risk[- ]free|libor|"
+    r"euribor|sofr|sonia|cpi|msci|ftse|s&p ?\d+|sp500|russell \d+|stoxx|nikkei|hfr[ix]|"
+    r"[tng]r (?:usd|eur|gbp))\b|^\^|^rf$"
+)
+_FUND_NAME = re.compile(
+    r"\b(?:funds?|fd|etf|ucits|sicav|trust|plan|program(?:me)?|portfolio|strategy|tracker|class|acc|inc|inv|"
+    r"investor|inst[a-z]*|admiral|direct|options?|arbitrage|trading|plus|enhanced|l\.?p|llc|ltd|ishares|spdr)\b"
+)
+
+
+def _named_as_benchmark(sample: Sample, funds: Integers) -> Integers:
+    names = [name.lower().replace("_", " ") for name in sample.history.panel.funds[funds].tolist()]
+    return funds[[bool(_BENCHMARK_NAME.search(name)) and not _FUND_NAME.search(name) for name in names]]
+
+
+def _tracking_a_factor(sample: Sample, funds: Integers) -> Integers:
+    excess, factors = yearly_excess(sample, funds), sample.factors + 0 * sample.rf[:, None]
+    rows = ~np.isnan(factors).any(axis=1)
+    known = ~np.isnan(excess[rows])
+    centred = np.where(known, excess[rows] - mean(excess[rows]), 0)
+    counts, factors = known.sum(axis=0)[:, None], factors[rows]
+    factor_squares = known.T @ factors**2 - (known.T @ factors) ** 2 / np.maximum(counts, 1)
+    scale = np.sqrt(np.maximum((centred**2).sum(axis=0)[:, None] * factor_squares, 0))
+    tracks = (centred.T @ factors > _TRACKS * scale) & (scale > 0) & (counts >= _FEWEST_MONTHS)
+    return funds[tracks.any(axis=1)]
+
+
+def _averaging_all(sample: Sample, funds: Integers) -> Integers:
+    """The mean of the others is also the mean of all. A dozen months tell."""
+    values = sample.returns[:: max(1, len(sample.returns) // _FEWEST_MONTHS)]
+    centre = mean(values, axis=1)[:, None]
+    is_close = np.abs(values[:, funds] - centre) <= _ROUNDING
+    is_telling = mean(np.abs(values - centre), axis=1) > 10 * _ROUNDING
+    reported = np.isfinite(values[:, funds])
+    return funds[(is_close == reported).all(axis=0) & (is_close[is_telling].sum(axis=0) >= 4)]
+
+
+def _averaging_some(sample: Sample, funds: Integers) -> Integers:
+    """In a table with far more months than funds, a regression finds the equal blends of the others."""
+    if 2 * sample.returns.shape[1] > len(sample.returns):
+        return funds[:0]
+    complete = np.flatnonzero(np.isfinite(sample.returns).all(axis=0))
+    funds = np.intersect1d(funds, complete)
+    return funds[
+        [_is_blend(sample.returns[:, at], sample.returns[:, complete[complete != at]]) for at in funds]
+    ]
+
+
+def _is_blend(own: Floats, others: Floats) -> bool:
+    weights = np.linalg.lstsq(others, own, rcond=None)[0]
+    members = weights > weights.max(initial=0) / 2
+    if members.sum() < 2 or np.abs(others[:, members] - own[:, None]).mean() < 10 * _ROUNDING:
+        return False
+    return bool(np.abs(others[:, members].mean(axis=1) - own).max() <= _ROUNDING)
+
+
+def benchmarks(sample: Sample, funds: Integers) -> Integers:
+    tests = (_named_as_benchmark, _tracking_a_factor, _averaging_all, _averaging_some)
+    return np.unique(np.concatenate([test(sample, funds) for test in tests]))
+
+
+def benchmark_doubt(sample: Sample, found: Integers) -> Doubt:
+    averages = np.union1d(_averaging_all(sample, found), _averaging_some(sample, found))
+    trackers = np.setdiff1d(_tracking_a_factor(sample, found), averages)
+    named = np.setdiff1d(found, np.union1d(averages, trackers))
+    signs = {
+        "is an average of other columns": averages,
+        "follows a factor": trackers,
+        "is named like one": named,
+    }
+    shown = "; ".join(f"{sign}: {sample.listed(funds)}" for sign, funds in signs.items() if len(funds))
+    strays = found if len(trackers) <= _STRAYS else np.setdiff1d(found, trackers)
+    return Doubt(
+        "not a fund",
+        sample.matter(strays),
+        f"An index or average seems to be among the funds, and is tested and bought like one ({shown}).",
+        f"Leave out what you cannot buy, with {sample.excluding(found)}.",
+    )
+
+
+def cash_doubt(sample: Sample, found: Integers) -> Doubt:
+    effect = (
+        "With almost no risk, the least edge over the risk-free rate is significant, and looks like skill."
+    )
+    if len(found) <= _STRAYS:
+        return Doubt(
+            "cash",
+            sample.matter(found),
+            f"A bill or a money-market fund seems to be among the funds ({sample.listed(found)}). {effect}",
+            f"Leave it out with {sample.excluding(found)}.",
+        )
+    rich = found[mean(yearly_excess(sample, found)) > CASH_GAP]
+    if sample.matter(rich):
+        return Doubt(
+            "cash",
+            True,
+            f"Some cash funds earn over {CASH_GAP:.0%} a year more than the risk-free rate and the other cash "
+            f"funds ({sample.listed(rich)}). They may be in another currency, whose interest counts as alpha.",
+            f"Give their currency in the table of funds and convert with --fx FILE, or use {sample.excluding(rich)}.",
+        )
+    return Doubt(
+        "cash",
+        False,
+        f"{len(found):,} funds behave like cash ({sample.listed(found)}). {effect}",
+        "Leave them out with --exclude NAME, which also takes a condition on the table of funds.",
+    )

@@ -1,0 +1,83 @@
+"""Doubts about the set of funds: who is missing, who is there twice, and how many are chosen."""
+
+import numpy as np
+
+from backtest.config.wording import counted
+from backtest.data.diagnostics import stopping_rows
+from backtest.data.doubts.doubt import Doubt
+from backtest.data.doubts.sample import Sample
+from backtest.data.near_duplicates import ALIKE, near_duplicates
+from backtest.io.context import quoted
+
+# With their own factors, IND finds at most about half of the funds in any window of the real panels.
+_IMPLAUSIBLE_SHARE, _HIGH_SHARE = 2 / 3, 0.4
+_EXAMPLES = 3
+_BIAS = "leaves out the failures and flatters every backtest (survivorship bias)"
+
+
+def share_selected(sample: Sample) -> Doubt | None:
+    method, share = max(sample.selected.items(), key=lambda each: each[1], default=("", 0.0))
+    if share <= _HIGH_SHARE:
+        return None
+    return Doubt(
+        "share selected",
+        share > _IMPLAUSIBLE_SHARE,
+        f"The method {method} finds alpha in {share:.0%} of the funds, at the 5% level. Skill is seldom so "
+        "common: they probably share a return that the factors miss, such as interest, a market, or unpaid fees.",
+        "Give the factors and risk-free rate of the funds' own market, or compare the funds with each other "
+        "(--peers).",
+    )
+
+
+def survivors(sample: Sample) -> Doubt | None:
+    reported = ~np.isnan(sample.as_given)
+    if reported.shape[1] < 2 or len(reported) < 12:
+        return None
+    stops = stopping_rows(reported)
+    deaths = np.sort(stops[stops >= 0])
+    if not len(deaths):
+        return Doubt(
+            "survivors",
+            False,
+            f"No fund ever dies from {sample.months[0]} to {sample.months[-1]}. A list of today's funds {_BIAS}.",
+            "Add the funds that closed.",
+        )
+    # Some 5% to 15% of funds close each year. Look for an early span with under 1%, over many fund-years.
+    fund_years = np.cumsum(reported.sum(axis=1)) / 12
+    died = np.searchsorted(deaths, np.arange(len(reported)), side="right")
+    quiet = np.flatnonzero((fund_years >= 200) & (died < 0.01 * fund_years))
+    if not len(quiet) or (last := quiet[-1]) < 24:
+        return None
+    has_later_months = last + 24 < len(reported)
+    return Doubt(
+        "survivors",
+        False,
+        f"Almost no fund dies from {sample.months[0]} to {sample.months[last]}: {died[last]:,} in "
+        f"{fund_years[last]:,.0f} fund-years. History filled in by later survivors {_BIAS}.",
+        f"Add the funds that closed{', or keep the windows after that month' * int(has_later_months)}.",
+    )
+
+
+def share_classes(sample: Sample) -> Doubt | None:
+    pairs = sample.funds[np.array(near_duplicates(sample.tested_returns), dtype=np.intp).reshape(-1, 2)]
+    pairs = pairs[(sample.eligible[:, pairs[:, 0]] & sample.eligible[:, pairs[:, 1]]).any(axis=0)]
+    if not len(pairs):
+        return None
+    names = sample.history.panel.funds
+    shown = "; ".join(f"{quoted(names[a])} and {quoted(names[b])}" for a, b in pairs[:_EXAMPLES])
+    return Doubt(
+        "near-duplicates",
+        False,
+        f"{counted(len(np.unique(pairs)), 'fund')} correlate {ALIKE} or more with another ({shown}). Share "
+        "classes of one fund count as separate evidence, and are held several times over.",
+        f"Keep one of each with --merge-duplicates {ALIKE}.",
+    )
+
+
+def empty_funds(sample: Sample) -> Doubt | None:
+    empty = np.flatnonzero(np.isnan(sample.history.panel.as_given).all(axis=0))
+    if not len(empty):
+        return None
+    return Doubt(
+        "empty", False, f"There are no returns at all for {sample.listed(empty)}.", "Check the export."
+    )
