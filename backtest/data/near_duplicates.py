@@ -1,5 +1,7 @@
 """Pairs of funds that move as one, found without a funds-by-funds matrix."""
 
+from itertools import compress
+
 import numpy as np
 
 ALIKE = 0.99
@@ -9,13 +11,20 @@ _ALL_PAIRS, _NEIGHBOURS = 4_000, 500
 
 
 def near_duplicates(values: np.ndarray) -> list[tuple[int, int]]:
-    """Each fund's closest match in some two-year span, kept if they are alike over all the months they share."""
+    """Each fund's closest match in some two-year span, kept if they are alike over all the months they share.
+
+    A span starts every year, so two funds are sure to be compared if they share three years.
+    """
     span = min(_SPAN, len(values))
     if span < _SHORTEST_SPAN:
         return []
-    starts = {*range(0, len(values) - span, 6), len(values) - span}
+    starts = {*range(0, len(values) - span, 12), len(values) - span}
     candidates = sorted({pair for start in starts for pair in _closest(values[start : start + span])})
-    return [(a, b) for a, b in candidates if _correlation(values[:, a], values[:, b]) >= ALIKE]
+    if not candidates:
+        return []
+    first, second = np.array(candidates).T
+    alike = _correlations(values[:, first], values[:, second]) >= ALIKE
+    return list(compress(candidates, alike))
 
 
 def _closest(block: np.ndarray) -> list[tuple[int, int]]:
@@ -42,6 +51,8 @@ def _closest(block: np.ndarray) -> list[tuple[int, int]]:
     return pairs
 
 
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+def _correlations(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Column by column, over the months that the two share."""
     shared = ~np.isnan(a + b)
-    return float(np.corrcoef(a[shared], b[shared])[0, 1])
+    a, b = (np.where(shared, each - each.mean(axis=0, where=shared), 0) for each in (a, b))
+    return (a * b).sum(axis=0) / np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))

@@ -21,7 +21,7 @@ from strategies.method import Method
 from strategies.registry import label_of
 from strategies.wording import on_command_line
 
-_WINDOWS_JUDGED = 8
+_WINDOWS_JUDGED = 6
 _USUAL_LEVEL = 0.05
 # A short list is usually one of funds that did well, so most of it may be selected.
 _SMALLEST_UNIVERSE = 20

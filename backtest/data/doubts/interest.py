@@ -14,12 +14,8 @@ from strategies.kernels.compile import Floats, Integers
 _CASH_STEP, _STEADY_RANGE = 0.0008, 0.04
 # Annual. Fees and credit move cash funds about 1% from their own rate, and bonds earn up to about 3% over it.
 CASH_GAP, _CASH_DRIFT, _STEADY_GAP, _STEADY_VOLATILITY = 0.02, 0.02, 0.04, 0.02
-_FEWEST_MONTHS, _FEWEST_STEADY_MONTHS, _SEVERAL = 12, 24, 3
-
-_LOCAL_RATE = (
-    "If you invest in the funds' own currency, or they hedge into it, use its risk-free rate: a file of it among "
-    "the factors (--rf-column), or a constant with --rf RATE."
-)
+_FEWEST_MONTHS, _FEWEST_STEADY_MONTHS = 12, 24
+_SEVERAL, _SHORT_LIST = 3, 100
 
 
 def stated_currencies(sample: Sample) -> Doubt | None:
@@ -37,7 +33,7 @@ def stated_currencies(sample: Sample) -> Doubt | None:
             True,
             f"The funds are in different currencies ({shown}), yet are compared and added up as if in one. The "
             "gap between the currencies' interest rates counts as alpha.",
-            f"{_converting(sample)} Or study one currency at a time, with --exclude NAME.",
+            f"Convert {_converting(sample)}, or study one currency at a time.",
         )
     if not found:
         return None
@@ -50,9 +46,9 @@ def stated_currencies(sample: Sample) -> Doubt | None:
         return None
     if other != money.of_factors:
         text = f"The returns are in {own}, but the study is to be in {other}, and nothing converts them."
-        return Doubt("currency", True, text, _converting(sample))
+        return Doubt("currency", True, text, f"Convert {_converting(sample)}.")
     text = f"The returns are in {own}, but the factors are in {other}."
-    if panel.rf_source != RF_COLUMN or sample.history.panel.is_excess:
+    if panel.rf_source != RF_COLUMN or panel.is_excess:
         effect = "Market risk that they do not share can count as alpha."
         return Doubt("currency", False, f"{text} {effect}", f"Use factors in {own} if you have them.")
     text += " The gap between the two currencies' interest rates counts as alpha."
@@ -60,7 +56,7 @@ def stated_currencies(sample: Sample) -> Doubt | None:
         return Doubt(
             "currency", True, text, f"Give factors in {own}, or convert with --currency CODE set to {other}."
         )
-    return Doubt("currency", True, text, f"{_LOCAL_RATE} If you invest in {other}: {_converting(sample)}")
+    return Doubt("currency", True, text, _remedies(sample))
 
 
 def _converting(sample: Sample) -> str:
@@ -71,51 +67,92 @@ def _converting(sample: Sample) -> str:
         needed.append("--returns-currency CODE")
     if not money.of_study:
         needed.append("--currency CODE")
-    return f"Convert the returns with {', '.join(needed)}."
+    return f"the returns with {', '.join(needed)}"
+
+
+def _local_rate(sample: Sample) -> str:
+    """A constant is offered only where the cash funds show that one would do."""
+    rate = "add a file of it to the factors, naming its column with --rf-column"
+    months = median(_earned(sample, _cash_witnesses(sample), sample.returns).T)
+    months = 12 * months[~np.isnan(months)]
+    if len(months) >= _FEWEST_MONTHS and np.ptp(_by_year(months)) < _CASH_DRIFT / 2:
+        return f"{rate}, or give --rf {(1 + months.mean() / 12) ** 12 - 1:.3f}, which the cash funds earn"
+    return rate
+
+
+def _remedies(sample: Sample) -> str:
+    return (
+        f"If you invest in the funds' currency, or hedge it, use its own risk-free rate: {_local_rate(sample)}. "
+        f"If you invest in the factors' currency, convert {_converting(sample)}."
+    )
 
 
 def _steady(sample: Sample, funds: Integers) -> Integers:
     return funds[sample.highest[funds] - sample.lowest[funds] < _STEADY_RANGE]
 
 
+def _earned(sample: Sample, funds: Integers, values: Floats) -> Floats:
+    """Without the months of zero return, in which a fund may be dormant or its record padded."""
+    return np.where(sample.as_given[:, funds] == 0, np.nan, values[:, funds])
+
+
+def _by_year(monthly: Floats) -> Floats:
+    """The mean of every twelve months in a row."""
+    return np.convolve(monthly, np.full(12, 1 / 12), "valid")
+
+
 def cash_like(sample: Sample, funds: Integers) -> Integers:
-    """Those whose return hardly changes from month to month, as a bill's. A dormant fund's zeros do not count."""
+    """Those whose return hardly changes from month to month, as a bill's."""
     funds = _steady(sample, funds)
-    values = sample.returns[:, funds]
-    is_smooth = mean(np.abs(np.diff(values, axis=0))) < _CASH_STEP
-    return funds[is_smooth & ((values > 0).sum(axis=0) + (values < 0).sum(axis=0) >= _FEWEST_MONTHS)]
+    steps = np.abs(np.diff(_earned(sample, funds, sample.returns), axis=0))
+    return funds[(mean(steps) < _CASH_STEP) & (np.isfinite(steps).sum(axis=0) >= _FEWEST_MONTHS - 1)]
 
 
 def yearly_excess(sample: Sample, funds: Integers) -> Floats:
-    return 12 * sample.history.panel.excess[sample.rows][:, funds]
+    return 12 * _earned(sample, funds, sample.excess)
 
 
 def unexplained_interest(sample: Sample) -> Doubt | None:
     """Cash earns the risk-free rate of its own currency, and the steadiest funds little more."""
     if np.isnan(sample.rf).all():
         return None
-    if len(cash := cash_like(sample, sample.funds)):
+    if _speak_for_the_rest(sample, cash := _cash_witnesses(sample)):
         return _cash_against_the_rate(sample, cash)
     funds = _steady(sample, sample.funds)
     excess = yearly_excess(sample, funds)
     is_steady = deviation(excess) / np.sqrt(12) < _STEADY_VOLATILITY
     is_steady &= np.isfinite(excess).sum(axis=0) >= _FEWEST_STEADY_MONTHS
-    if not is_steady.any() or (gap := np.median(mean(excess[:, is_steady]))) < _STEADY_GAP:
+    funds = funds[is_steady]
+    if not _speak_for_the_rest(sample, funds) or (gap := np.median(mean(excess[:, is_steady]))) < _STEADY_GAP:
         return None
-    return _doubt(sample, funds[is_steady], f"{gap:.1%} a year more than", is_steady.sum() >= _SEVERAL)
+    return _doubt(sample, funds, f"{gap:.1%} a year more than", len(funds) >= _SEVERAL)
+
+
+def _cash_witnesses(sample: Sample) -> Integers:
+    """A record too short to be tested can still show what cash earned, unless it was screened out."""
+    admitted = sample.history.screened.admitted
+    cash = cash_like(sample, np.arange(sample.returns.shape[1]))
+    is_long = np.isfinite(sample.returns[:, cash]).sum(axis=0) >= _FEWEST_STEADY_MONTHS
+    is_admitted = True if admitted is None else admitted[sample.rows][:, cash].any(axis=0)
+    return cash[(is_long & is_admitted) | np.isin(cash, sample.funds)]
+
+
+def _speak_for_the_rest(sample: Sample, funds: Integers) -> bool:
+    """One or two smooth records among hundreds say nothing of the others' currency."""
+    return len(funds) >= _SEVERAL or (len(funds) > 0 and len(sample.funds) <= _SHORT_LIST)
 
 
 def _cash_against_the_rate(sample: Sample, cash: Integers) -> Doubt | None:
     gaps = median(yearly_excess(sample, cash).T)
     gaps = gaps[~np.isnan(gaps)]
-    if len(gaps) < _FEWEST_MONTHS or (len(cash) < _SEVERAL and not sample.matter(cash)):
+    if len(gaps) < _FEWEST_MONTHS:
         return None
+    serious = len(cash) >= _SEVERAL or sample.matter(cash)
     if abs(gap := gaps.mean()) > CASH_GAP:
-        return _doubt(sample, cash, f"{abs(gap):.1%} a year {'more' if gap > 0 else 'less'} than", True)
+        return _doubt(sample, cash, f"{abs(gap):.1%} a year {'more' if gap > 0 else 'less'} than", serious)
     # Two rates can have one mean and still go their own ways.
-    years = np.convolve(gaps, np.full(12, 1 / 12), "valid")
-    if np.ptp(years) > _CASH_DRIFT:
-        return _doubt(sample, cash, f"from {years.min():+.1%} to {years.max():+.1%} a year over", True)
+    if np.ptp(years := _by_year(gaps)) > _CASH_DRIFT:
+        return _doubt(sample, cash, f"from {years.min():+.1%} to {years.max():+.1%} a year over", serious)
     return None
 
 
@@ -128,12 +165,12 @@ def _doubt(sample: Sample, funds: Integers, gap: str, serious: bool) -> Doubt:
             "risk-free rate",
             serious,
             f"{text}, which is taken as {rate}. That interest counts as alpha.",
-            "Give the monthly risk-free rate of the funds' currency among the factors (--rf-column).",
+            f"Use the risk-free rate of the funds' currency: {_local_rate(sample)}.",
         )
     return Doubt(
         "currency",
         serious,
-        f"The returns and the factors seem to be in different currencies. {text}, and that interest counts as alpha.",
-        f"{_LOCAL_RATE} Otherwise: {_converting(sample)} If the currency is right, those returns are smoothed; "
-        f"leave them out with {sample.excluding(funds)}.",
+        f"The returns and the factors seem to be in different currencies. {text}, and that gap counts as alpha.",
+        f"{_remedies(sample)} If the currency is right, leave out those smooth records with "
+        f"{sample.excluding(funds)}.",
     )

@@ -23,17 +23,26 @@ _BENCHMARK_NAME = re.compile(
 )
 _FUND_NAME = re.compile(
     r"\b(?:funds?|fd|etf|ucits|sicav|trust|plan|program(?:me)?|portfolio|strategy|tracker|class|acc|inc|inv|"
-    r"investor|inst[a-z]*|admiral|direct|options?|arbitrage|trading|plus|enhanced|l\.?p|llc|ltd|ishares|spdr)\b"
+    r"investor|inst[a-z]*|admiral|direct|options?|arbitrage|trading|plus|enhanced|l\.?p|llc|ltd|ishares|spdr|"
+    r"capital|partners|management|advis[eo]rs)\b"
+)
+# An index fund ends in the word fund, and a fund index in the word index.
+_LAST_WORD = re.compile(
+    r"\b(?:index|average|avg|median|benchmark)(?:\W+(?:[tng]r|usd|eur|gbp))*\W*$|^hfr[ix]"
 )
 
 
+def _is_benchmark_name(name: str) -> bool:
+    name = name.lower().replace("_", " ")
+    return bool(_BENCHMARK_NAME.search(name) and (_LAST_WORD.search(name) or not _FUND_NAME.search(name)))
+
+
 def _named_as_benchmark(sample: Sample, funds: Integers) -> Integers:
-    names = [name.lower().replace("_", " ") for name in sample.history.panel.funds[funds].tolist()]
-    return funds[[bool(_BENCHMARK_NAME.search(name)) and not _FUND_NAME.search(name) for name in names]]
+    return funds[list(map(_is_benchmark_name, sample.history.panel.funds[funds].tolist()))]
 
 
 def _tracking_a_factor(sample: Sample, funds: Integers) -> Integers:
-    excess, factors = yearly_excess(sample, funds), sample.factors + 0 * sample.rf[:, None]
+    excess, factors = sample.excess[:, funds], sample.factors
     rows = ~np.isnan(factors).any(axis=1)
     known = ~np.isnan(excess[rows])
     centred = np.where(known, excess[rows] - mean(excess[rows]), 0)
@@ -47,11 +56,11 @@ def _tracking_a_factor(sample: Sample, funds: Integers) -> Integers:
 def _averaging_all(sample: Sample, funds: Integers) -> Integers:
     """The mean of the others is also the mean of all. A dozen months tell."""
     values = sample.returns[:: max(1, len(sample.returns) // _FEWEST_MONTHS)]
-    centre = mean(values, axis=1)[:, None]
-    is_close = np.abs(values[:, funds] - centre) <= _ROUNDING
-    is_telling = mean(np.abs(values - centre), axis=1) > 10 * _ROUNDING
-    reported = np.isfinite(values[:, funds])
-    return funds[(is_close == reported).all(axis=0) & (is_close[is_telling].sum(axis=0) >= 4)]
+    own, centre = values[:, funds], mean(values, axis=1)[:, None]
+    is_close = np.abs(own - centre) <= _ROUNDING
+    # Where all the funds are alike, each is close to the mean.
+    is_telling = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) > 50 * _ROUNDING
+    return funds[(is_close | np.isnan(own)).all(axis=0) & (is_close[is_telling].sum(axis=0) >= 4)]
 
 
 def _averaging_some(sample: Sample, funds: Integers) -> Integers:
@@ -105,8 +114,8 @@ def cash_doubt(sample: Sample, found: Integers) -> Doubt:
         return Doubt(
             "cash",
             sample.matter(found),
-            f"A bill or a money-market fund seems to be among the funds ({sample.listed(found)}). {effect}",
-            f"Leave it out with {sample.excluding(found)}.",
+            f"A bill, a money-market fund or a smoothed record seems to be among the funds ({sample.listed(found)}). {effect}",
+            f"Leave out what is no candidate, with {sample.excluding(found)}.",
         )
     rich = found[mean(yearly_excess(sample, found)) > CASH_GAP]
     if sample.matter(rich):

@@ -53,6 +53,7 @@ _OF_INTEREST = {"currency", "risk-free rate", "share selected", "cash", "rate un
 _SYMPTOMS = {
     "units": _OF_INTEREST | {"outliers", "spikes", "near-duplicates", "not a fund"},
     "factor units": _OF_INTEREST,
+    "zero padding": {"survivors", "spikes"},
     "currency": _OF_INTEREST,
     "risk-free rate": _OF_INTEREST,
 }

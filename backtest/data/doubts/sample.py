@@ -1,5 +1,6 @@
 """The part of a panel that an answer rests on."""
 
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +41,10 @@ class Sample:
     @property
     def returns(self) -> Floats:
         return self.history.panel.reported[self.rows]
+
+    @property
+    def excess(self) -> Floats:
+        return self.history.panel.excess[self.rows]
 
     @property
     def factors(self) -> Floats:
@@ -103,7 +108,7 @@ class Sample:
         if len(names) > _NAMED:
             return "--exclude NAME"
         if on_command_line():
-            return " ".join(f"--exclude {name!r}" for name in names)
+            return " ".join(f"--exclude {shlex.quote(name)}" for name in names)
         return f"exclude={names!r}"
 
 

@@ -76,7 +76,7 @@ def share_classes(sample: Sample) -> Doubt | None:
 
 def empty_funds(sample: Sample) -> Doubt | None:
     empty = np.flatnonzero(np.isnan(sample.history.panel.as_given).all(axis=0))
-    if not len(empty):
+    if not len(empty) or sample.rows.stop < len(sample.history.panel.months):
         return None
     return Doubt(
         "empty", False, f"There are no returns at all for {sample.listed(empty)}.", "Check the export."
