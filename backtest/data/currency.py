@@ -68,7 +68,7 @@ class Currencies:
         """For each month, whether all its returns can be converted."""
         if self.exchange is None:
             return np.ones(len(months), dtype=bool)
-        return ~(np.isfinite(given) & np.isnan(self.exchange.growth(self.of_funds, months))).any(axis=1)
+        return (np.isfinite(given) & np.isnan(self.exchange.growth(self.of_funds, months))).sum(axis=1) == 0
 
     def missing_rates(self, given: Floats, months: pd.PeriodIndex) -> str | None:
         """A return needs the rate at its month's end, and at the end of the month before."""

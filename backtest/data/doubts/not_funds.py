@@ -114,7 +114,8 @@ def cash_doubt(sample: Sample, found: Integers) -> Doubt:
         return Doubt(
             "cash",
             sample.matter(found),
-            f"A bill, a money-market fund or a smoothed record seems to be among the funds ({sample.listed(found)}). {effect}",
+            f"A bill, a money-market fund or a smoothed record seems to be among the funds "
+            f"({sample.listed(found)}). {effect}",
             f"Leave out what is no candidate, with {sample.excluding(found)}.",
         )
     rich = found[mean(yearly_excess(sample, found)) > CASH_GAP]
