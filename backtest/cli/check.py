@@ -1,15 +1,14 @@
 """``fundsieve check``."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from backtest.cli.console import print_table, say
 from backtest.cli.doubts import between_doubts
-from backtest.cli.flags import keywords, with_options
+from backtest.cli.flags import with_options
 from backtest.config.options import Options, integer, option
-from backtest.config.settings import Money, Testing
+from backtest.config.settings import Money
 from backtest.config.sources import Screens, Sources
 from backtest.config.wording import counted
 from backtest.errors import InputError
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from backtest.data.doubts import Doubt
-    from backtest.data.history import History
+    from backtest.data.doubts.sample import Sample
     from backtest.io.inputs import Inputs
 
 _PREVIEW_MONTHS, _PREVIEW_SERIES = 3, 6
@@ -91,26 +90,30 @@ def _mismatches(inputs: "Inputs") -> list["Doubt"]:
     return found
 
 
-def _history(inputs: "Inputs", given: dict[str, Any]) -> "History":
-    """On the shortest window, so that every fund which some study could test is looked at."""
-    from backtest.data.history import read_history
+def _sample(inputs: "Inputs", screens: Screens, money: Money) -> "Sample":
+    """Every month, and every fund that passes the screens."""
+    import numpy as np
 
-    settings = Testing.pick(given | {"window": 2})
-    history = read_history(
-        inputs.returns, inputs.factors, settings, aum=inputs.aum, funds=inputs.funds, fx=inputs.fx
-    )
-    if inputs.factors is None and settings.rf is None:
+    from backtest.data.doubts.sample import Sample
+    from backtest.data.history import screen_panel
+    from backtest.data.panel import build_panel
+
+    panel = build_panel(inputs.returns, inputs.factors, money, funds=inputs.funds, fx=inputs.fx)
+    if inputs.factors is None and money.rf is None:
         # A check of the returns alone does not mean that the study will lack a risk-free rate.
-        return replace(history, panel=replace(history.panel, rf=history.panel.rf * math.nan))
-    return history
+        panel = replace(panel, rf=panel.rf * np.nan)
+    screened = screen_panel(panel, screens, inputs.aum, inputs.funds)
+    passing = [mask for mask in (screened.usable, screened.admitted) if mask is not None]
+    eligible = np.logical_and.reduce([~np.isnan(panel.as_given), *passing])
+    return Sample(panel, screened, slice(0, len(panel.months)), eligible)
 
 
 @with_options(Sources, Coverage, Screens, Money)
 def command(given: dict[str, Any]) -> None:
     """Show what is read from your files, the coverage by year, and signs of faulty data."""
     sources, window = Sources.pick(given), Coverage.pick(given).window
-    given = keywords(Screens, given) | keywords(Money, given)
-    from backtest.engine.cautions import raise_doubts
+    screens, money = Screens.pick(given), Money.pick(given)
+    from backtest.data.doubts.review import all_doubts
     from backtest.io.inputs import Inputs, load_factors, load_inputs
 
     if sources.returns is None and sources.factors:
@@ -120,15 +123,15 @@ def command(given: dict[str, Any]) -> None:
         return
     inputs = load_inputs(sources, quiet=True)
     try:
-        history = _history(inputs, given)
+        sample = _sample(inputs, screens, money)
     except InputError:
         _show_what_was_read(inputs, "fund")
         raise
-    doubts = raise_doubts(history, range(len(history.panel.months)))() + _mismatches(inputs)
+    doubts = all_doubts(sample) + _mismatches(inputs)
     with between_doubts(doubts):
-        _show_what_was_read(inputs, "fund", history.panel.currencies.description())
+        _show_what_was_read(inputs, "fund", sample.panel.currencies.description())
         _show_coverage(inputs.returns, window)
-        if report := history.screened.report:
+        if report := sample.screened.report:
             rows = [[each["description"], f"{each['funds']:,}", f"{each['months']:,}"] for each in report]
             print_table("Removed by each screen", ["Screen", "Funds", "Months"], rows)
     if not doubts:

@@ -158,8 +158,12 @@ def read_history(
     returns: Any, factors: Any, settings: Testing, *, aum: Any, funds: Any, fx: Any = None
 ) -> History:
     panel = build_panel(returns, factors, settings, funds=funds, fx=fx)
-    if settings.min_aum:
+    return History.of(panel, screen_panel(panel, Screens.pick(vars(settings)), aum, funds), settings, funds)
+
+
+def screen_panel(panel: Panel, screens: Screens, aum: Any, funds: Any) -> Screened:
+    """Returns are screened as they were given, and AUM in the study's currency."""
+    if screens.min_aum:
         aum = panel.currencies.aum(aum, panel.months)
     frame = pd.DataFrame(panel.as_given, index=panel.months, columns=panel.funds, copy=False)
-    screened = apply_screens(frame, Screens.pick(vars(settings)), aum=aum, funds=funds)
-    return History.of(panel, screened, settings, funds)
+    return apply_screens(frame, screens, aum=aum, funds=funds)

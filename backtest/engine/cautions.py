@@ -86,7 +86,9 @@ def raise_doubts(
     shares = {name: _share_selected(history, own) for name, own in judged.items() if name not in ranking}
     bounds = {min(levels), max(levels)}
     weights = [_mean_weights(history, own, bound) for own in judged.values() for bound in bounds]
-    sample = Sample(history, slice(rows.start, rows.stop), np.array(weights) if weights else None, shares)
+    eligible = history.eligible[rows.start + history.length - 1 : rows.stop]
+    span, held = slice(rows.start, rows.stop), np.array(weights) if weights else None
+    sample = Sample(history.panel, history.screened, span, eligible, held, shares)
     # A command prints them with its result.
     if not on_command_line():
         for doubt in serious_doubts(sample):

@@ -16,7 +16,7 @@ _EXAMPLES = 3
 
 def _padded(sample: Sample) -> Integers:
     """Funds with a run of zeros from the table's first month, or up to the last month used."""
-    given, funds = sample.history.panel.as_given, sample.funds
+    given, funds = sample.panel.as_given, sample.funds
     first, last = sample.as_given[:_ZERO_RUN, funds], sample.as_given[-_ZERO_RUN:, funds]
     early = funds[(first == 0).all(axis=0)]
     early = early[(given[: sample.rows.start, early] == 0).all(axis=0)]
@@ -46,7 +46,7 @@ def _run_starts(marked: Mask, length: int) -> Mask:
 
 
 def _runs_shown(sample: Sample, funds: Integers, starts: Mask) -> str:
-    names = sample.history.panel.funds[funds]
+    names = sample.panel.funds[funds]
     return "; ".join(
         f"{quoted(names[at])} from {sample.months[starts[:, at].argmax()]}"
         for at in np.flatnonzero(starts.any(axis=0))[:_EXAMPLES]
@@ -90,7 +90,7 @@ def stale_doubt(sample: Sample, found: Integers) -> Doubt:
 
 
 def _largest(sample: Sample, marked: Mask) -> str:
-    values, names = sample.tested_returns, sample.history.panel.funds[sample.funds]
+    values, names = sample.tested_returns, sample.panel.funds[sample.funds]
     rows, columns = np.nonzero(marked)
     largest = np.argsort(-np.abs(values[rows, columns]), kind="stable")[:_EXAMPLES]
     return "; ".join(

@@ -19,7 +19,7 @@ _SEVERAL, _SHORT_LIST = 3, 100
 
 
 def stated_currencies(sample: Sample) -> Doubt | None:
-    panel = sample.history.panel
+    panel = sample.panel
     money = panel.currencies
     codes = money.of_funds[sample.funds]
     found = [money.of_study] if money.exchange else stated(codes)
@@ -61,7 +61,7 @@ def stated_currencies(sample: Sample) -> Doubt | None:
 
 def _converting(sample: Sample) -> str:
     """Names every option that the conversion will need."""
-    money = sample.history.panel.currencies
+    money = sample.panel.currencies
     needed = ["--fx FILE"]
     if not money.of_funds.all():
         needed.append("--returns-currency CODE")
@@ -130,7 +130,7 @@ def unexplained_interest(sample: Sample) -> Doubt | None:
 
 def _cash_witnesses(sample: Sample) -> Integers:
     """A record too short to be tested can still show what cash earned, unless it was screened out."""
-    admitted = sample.history.screened.admitted
+    admitted = sample.screened.admitted
     cash = cash_like(sample, np.arange(sample.returns.shape[1]))
     is_long = np.isfinite(sample.returns[:, cash]).sum(axis=0) >= _FEWEST_STEADY_MONTHS
     is_admitted = True if admitted is None else admitted[sample.rows][:, cash].any(axis=0)
@@ -157,7 +157,7 @@ def _cash_against_the_rate(sample: Sample, cash: Integers) -> Doubt | None:
 
 
 def _doubt(sample: Sample, funds: Integers, gap: str, serious: bool) -> Doubt:
-    panel = sample.history.panel
+    panel = sample.panel
     text = f"The steadiest funds ({sample.listed(funds)}) earn {gap} the risk-free rate"
     if panel.rf_source != RF_COLUMN and not panel.is_excess:
         rate = "zero" if panel.rf_source == NO_RATE else "constant"

@@ -38,7 +38,7 @@ def _is_benchmark_name(name: str) -> bool:
 
 
 def _named_as_benchmark(sample: Sample, funds: Integers) -> Integers:
-    return funds[list(map(_is_benchmark_name, sample.history.panel.funds[funds].tolist()))]
+    return funds[list(map(_is_benchmark_name, sample.panel.funds[funds].tolist()))]
 
 
 def _tracking_a_factor(sample: Sample, funds: Integers) -> Integers:

@@ -1,13 +1,14 @@
 """The part of a panel that an answer rests on."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from backtest.data.history import History
+from backtest.data.panel import Panel
+from backtest.data.screens import Screened
 from backtest.io.context import listed
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.wording import as_keyword, on_command_line
@@ -21,43 +22,40 @@ _NAMED = 3
 class Sample:
     """``rows`` are the months used, and no check may read a later one. Funds are known by their panel column.
 
-    ``weights`` is portfolios by funds: mean weights, or None where nothing has been selected.
-    ``selected`` is the mean share of the funds tested that each method finds significant.
+    ``eligible`` is windows by funds. ``weights`` is portfolios by funds: their mean weights, or None outside a
+    backtest or selection. ``selected`` is the share of the funds tested that each method finds significant.
     """
 
-    history: History
+    panel: Panel
+    screened: Screened
     rows: slice
-    weights: Floats | None
-    selected: dict[str, float]
+    eligible: Mask
+    weights: Floats | None = None
+    selected: dict[str, float] = field(default_factory=dict)
 
     @property
     def months(self) -> pd.PeriodIndex:
-        return self.history.panel.months[self.rows]
+        return self.panel.months[self.rows]
 
     @property
     def as_given(self) -> Floats:
-        return self.history.panel.as_given[self.rows]
+        return self.panel.as_given[self.rows]
 
     @property
     def returns(self) -> Floats:
-        return self.history.panel.reported[self.rows]
+        return self.panel.reported[self.rows]
 
     @property
     def excess(self) -> Floats:
-        return self.history.panel.excess[self.rows]
+        return self.panel.excess[self.rows]
 
     @property
     def factors(self) -> Floats:
-        return self.history.panel.factors[self.rows]
+        return self.panel.factors[self.rows]
 
     @property
     def rf(self) -> Floats:
-        return self.history.panel.rf[self.rows]
-
-    @property
-    def eligible(self) -> Mask:
-        """By funds, for each window that lies within the rows."""
-        return self.history.eligible[self.rows][self.history.length - 1 :]
+        return self.panel.rf[self.rows]
 
     @cached_property
     def funds(self) -> Integers:
@@ -67,7 +65,7 @@ class Sample:
     @cached_property
     def tested_returns(self) -> Floats:
         """As given, of ``funds``, less the months that a screen discounts."""
-        values, usable = self.as_given[:, self.funds], self.history.screened.usable
+        values, usable = self.as_given[:, self.funds], self.screened.usable
         return values if usable is None else np.where(usable[self.rows][:, self.funds], values, np.nan)
 
     @cached_property
@@ -97,7 +95,7 @@ class Sample:
     def names(self, funds: Integers) -> list[str]:
         """The most heavily held first."""
         order = np.argsort(-self._counted_weights[:, funds].max(axis=0, initial=0), kind="stable")
-        return self.history.panel.funds[funds[order]].tolist()
+        return self.panel.funds[funds[order]].tolist()
 
     def listed(self, funds: Integers) -> str:
         return listed(self.names(funds), _NAMED)

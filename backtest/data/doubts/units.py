@@ -64,7 +64,7 @@ def factor_units(sample: Sample) -> Doubt | None:
     odd = _are_not_decimals(sample.factors)
     if not odd.any():
         return None
-    units, names = _units(sample.factors[:, odd]), np.array(sample.history.panel.factor_names)[odd].tolist()
+    units, names = _units(sample.factors[:, odd]), np.array(sample.panel.factor_names)[odd].tolist()
     text = f"The factors {listed(names, 3)} look like {_WORDS[units]}, but are taken as decimal returns."
     is_scaled = units in ("percent", "bps")
     if 2 * odd.sum() <= len(odd):

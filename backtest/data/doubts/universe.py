@@ -63,7 +63,7 @@ def share_classes(sample: Sample) -> Doubt | None:
     pairs = pairs[(sample.eligible[:, pairs[:, 0]] & sample.eligible[:, pairs[:, 1]]).any(axis=0)]
     if not len(pairs):
         return None
-    names = sample.history.panel.funds
+    names = sample.panel.funds
     shown = "; ".join(f"{quoted(names[a])} and {quoted(names[b])}" for a, b in pairs[:_EXAMPLES])
     return Doubt(
         "near-duplicates",
@@ -75,8 +75,8 @@ def share_classes(sample: Sample) -> Doubt | None:
 
 
 def empty_funds(sample: Sample) -> Doubt | None:
-    empty = np.flatnonzero(np.isnan(sample.history.panel.as_given).all(axis=0))
-    if not len(empty) or sample.rows.stop < len(sample.history.panel.months):
+    empty = np.flatnonzero(np.isnan(sample.panel.as_given).all(axis=0))
+    if not len(empty) or sample.rows.stop < len(sample.panel.months):
         return None
     return Doubt(
         "empty", False, f"There are no returns at all for {sample.listed(empty)}.", "Check the export."
