@@ -13,12 +13,15 @@ nav:
   - usage.md
   - data.md
   - screens.md
+  - universe.md
   - choosing.md
   - methods.md
   - decoy.md
   - rivals.md
   - replication.md
+  - portfolios.md
   - dealing.md
+  - orders.md
   - report.md
   - saved-runs.md
   - sweeps.md

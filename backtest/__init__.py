@@ -23,6 +23,7 @@ _HOMES = {
     "Sweep": ".experiments.sweep.result",
     "calibrate": ".experiments.calibration.calibrate",
     "demo_data": ".experiments.simulation.demo",
+    "demo_funds": ".experiments.simulation.demo",
     "load": ".result",
     "read_aum": ".io.readers",
     "read_factors": ".io.readers",

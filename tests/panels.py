@@ -71,3 +71,14 @@ def weights(result, method="scripted"):
     """Months by funds, zero where nothing is held."""
     held = own(result.holdings, method).pivot(index="month", columns="fund", values="weight")
     return held.reindex(result.returns["month"].unique()).fillna(0.0)
+
+
+def with_classes(seed, n=48, p=70):
+    """As ``ragged``, with share classes of ten funds; and a table of categories, one small and some blank."""
+    returns, factors = ragged(seed, n, p)
+    rng = np.random.default_rng([seed, 2])
+    classes = returns.iloc[:, :10].rename(columns="C{}".format) + rng.normal(-0.0003, 0.001, (n, 10))
+    classes.iloc[:3, ::2] = np.nan
+    returns = pd.concat([returns, classes], axis=1)
+    categories = rng.choice(np.array(["macro", "credit", "tiny", None]), p + 10, p=[0.45, 0.4, 0.08, 0.07])
+    return returns, factors, pd.DataFrame({"category": categories}, returns.columns)

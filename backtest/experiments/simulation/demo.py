@@ -8,7 +8,7 @@ from backtest.config.limits import MAX_SIMULATED_FUNDS
 from backtest.config.options import integer, parsed, switch
 from backtest.experiments.simulation.generator import Array, FactorModel, Moments
 
-_FIRST_MONTH, _LAST_MONTH = "2005-01", "2019-12"
+_MONTHS = pd.period_range("2005-01", "2019-12", freq="M", name="month")
 
 # Name: monthly mean and volatility, then the mean and sd of the funds' exposures. An exposure is the
 # volatility that a factor gives a fund, as a multiple of the fund's own idiosyncratic volatility.
@@ -22,6 +22,9 @@ _OBSERVED = {
     "Simulated commodity trend": (0.0, 0.14, 0.05, 0.12),
 }
 _LATENT = ((0.0, 1.0, 0.30, 0.40), (0.0, 1.0, 0.0, 0.35), (0.0, 1.0, 0.0, 0.30))
+_MEANS, _VOLATILITIES, _EXPOSURE_MEANS, _EXPOSURE_SDS = np.array([*_OBSERVED.values(), *_LATENT]).T
+# A category, and the place of the factor that marks it.
+_CATEGORIES = {"Equity": 0, "Rates": 2, "Credit": 3, "Trend": 5, "Macro": 7}
 _FACTOR_CORRELATIONS = {(0, 1): 0.3, (0, 2): -0.3, (0, 3): 0.5, (4, 5): 0.4, (4, 6): 0.2, (5, 6): 0.3}
 
 _MEDIAN_VOLATILITY, _LOG_VOLATILITY_SD = 0.018, 0.45
@@ -53,19 +56,11 @@ def demo_data(
         >>> returns.shape, factors.shape
         ((180, 100), (180, 8))
     """
-    seed = parsed("seed", integer(0), seed)
-    n_funds = parsed("n_funds", integer(1, MAX_SIMULATED_FUNDS), n_funds)
-    ragged = parsed("ragged", switch, ragged)
-    months = pd.period_range(_FIRST_MONTH, _LAST_MONTH, freq="M", name="month")
-    for_model, for_funds, for_lives = np.random.default_rng(seed).spawn(3)
-
-    means, volatilities, exposure_means, exposure_sds = np.array([*_OBSERVED.values(), *_LATENT]).T
-    moments = Moments(_factor_correlations(len(means)), exposure_means, np.diag(exposure_sds**2))
-    model = FactorModel(
-        moments=moments, distribution="student", garch=(0.1, 0.8), serial_share=1 / 3, ar=(0.3,)
-    )
-    shocks, exposures, errors = model.draw(for_model, len(months), n_funds)
-    standard_factors = shocks + means / volatilities
+    for_model, for_funds, for_lives = _streams(seed)
+    names, ragged = _names(n_funds), parsed("ragged", switch, ragged)
+    n_funds, months = len(names), _MONTHS
+    shocks, exposures, errors = _model().draw(for_model, len(months), n_funds)
+    standard_factors = shocks + _MEANS / _VOLATILITIES
 
     volatility = _MEDIAN_VOLATILITY * np.exp(_LOG_VOLATILITY_SD * for_funds.standard_normal(n_funds))
     excess = volatility * (_standard_alphas(for_funds, n_funds) + standard_factors @ exposures.T + errors)
@@ -74,14 +69,53 @@ def demo_data(
     if ragged:
         total[~_reported(for_lives, len(months), n_funds)] = np.nan
 
-    width = max(4, len(str(n_funds)))
-    names = [f"Simulated {number:0{width}d}" for number in range(1, n_funds + 1)]
-    returns = pd.DataFrame(total, index=months, columns=names)
-    observed = (standard_factors * volatilities)[:, : len(_OBSERVED)]
-    factors = pd.DataFrame(observed, index=months, columns=list(_OBSERVED)).assign(RF=risk_free)
+    returns = pd.DataFrame(total, index=months.copy(), columns=names)
+    observed = (standard_factors * _VOLATILITIES)[:, : len(_OBSERVED)]
+    factors = pd.DataFrame(observed, index=months.copy(), columns=list(_OBSERVED)).assign(RF=risk_free)
     for frame in (returns, factors):
         frame.attrs["fundsieve"] = {"simulated": True}
     return returns, factors
+
+
+def demo_funds(*, seed: int = 0, n_funds: int = 2550) -> pd.DataFrame:
+    """The table of funds for `demo_data`: each is in the category of the factor that it leans on most.
+
+    Args:
+        seed: As given to `demo_data`.
+        n_funds: As given to `demo_data`.
+
+    Returns:
+        One row a simulated fund, with a column `category`.
+
+    Examples:
+        >>> fundsieve.demo_funds(n_funds=100)["category"].nunique()
+        5
+    """
+    names = _names(n_funds)
+    _, exposures, _ = _model().draw(_streams(seed)[0], len(_MONTHS), len(names))
+    leaning = ((exposures - _EXPOSURE_MEANS) / _EXPOSURE_SDS)[:, list(_CATEGORIES.values())].argmax(axis=1)
+    table = pd.DataFrame(
+        {"category": np.array(list(_CATEGORIES))[leaning]}, index=pd.Index(names, name="fund")
+    )
+    table.attrs["fundsieve"] = {"simulated": True}
+    return table
+
+
+def _streams(seed: int) -> list[np.random.Generator]:
+    return np.random.default_rng(parsed("seed", integer(0), seed)).spawn(3)
+
+
+def _names(n_funds: int) -> list[str]:
+    count = parsed("n_funds", integer(1, MAX_SIMULATED_FUNDS), n_funds)
+    width = max(4, len(str(count)))
+    return [f"Simulated {number:0{width}d}" for number in range(1, count + 1)]
+
+
+def _model() -> FactorModel:
+    moments = Moments(_factor_correlations(len(_MEANS)), _EXPOSURE_MEANS, np.diag(_EXPOSURE_SDS**2))
+    return FactorModel(
+        moments=moments, distribution="student", garch=(0.1, 0.8), serial_share=1 / 3, ar=(0.3,)
+    )
 
 
 def _factor_correlations(n_factors: int) -> Array:

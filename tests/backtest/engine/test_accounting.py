@@ -210,3 +210,34 @@ def test_observers_see_each_months_events_in_order_and_cannot_change_the_run():
     assert seen == [("2020-01", getattr(backtest, name)) for name in order]
     assert column(result, "return") == approx([0.05])
     assert steps == [(1, 2), (2, 2)]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"dealing": 12, "subscription": 1},
+        {"funds": pd.DataFrame({"dealing": 12, "subscription": 1}, ["A", "B"])},
+    ],
+)
+def test_money_can_go_in_more_often_than_it_comes_out(terms):
+    returns = by_hand(A=[0.01, 0.02] * 7, B=[0.02, 0.01] * 7)
+    trades = own(scripted_run(returns, "", "A", "", **terms).trades)
+    assert trades[["month_ordered", "month_filled"]].to_numpy().tolist()[:2] == [
+        ["2020-02"] * 2,
+        ["2020-03", "2021-01"],
+    ]
+
+
+@pytest.mark.parametrize("loss", [-1.0, -1.5])
+def test_a_portfolio_that_is_wiped_out_ends_its_record(loss):
+    result = scripted_run(
+        by_hand(A=[0.1, loss, 0.2, 0.3], B=[0.1, 0.2, 0.3, 0.4]), "A", "A", "B", cost_bps=10
+    )
+    assert (
+        own(result.returns)["month"].tolist()
+        == own(result.holdings)["month"].tolist()
+        == ["2020-01", "2020-02"]
+    )
+    assert result.summary()[["months", "max_drawdown"]].iloc[0].tolist() == [2, -1]
+    assert len(own(result.returns, "universe")) == 4 and own(result.trades)["fund"].tolist() == ["A"]
+    assert "lost everything in 2020-02" in result.info["warnings"][-1]
