@@ -13,6 +13,7 @@ from backtest.errors import InputError as InputError
 from backtest.errors import MethodError as MethodError
 from backtest.experiments.calibration.result import Calibration as Calibration
 from backtest.experiments.simulation.demo import demo_data as demo_data
+from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.experiments.sweep.result import Sweep as Sweep
 from backtest.result import Result as Result
@@ -47,6 +48,7 @@ __all__ = [
     "Sweep",
     "calibrate",
     "demo_data",
+    "demo_funds",
     "load",
     "read_aum",
     "read_factors",

@@ -20,6 +20,7 @@ from backtest import Simulation as Simulation
 from backtest import Sweep as Sweep
 from backtest import calibrate as calibrate
 from backtest import demo_data as demo_data
+from backtest import demo_funds as demo_funds
 from backtest import load as load
 from backtest import read_aum as read_aum
 from backtest import read_factors as read_factors
@@ -85,6 +86,7 @@ __all__ = [
     "Sweep",
     "calibrate",
     "demo_data",
+    "demo_funds",
     "load",
     "read_aum",
     "read_factors",
