@@ -20,7 +20,7 @@ from backtest.config.options import (
 )
 
 UNITS = ("decimal", "percent", "bps", "prices", "gross", "log", "log-percent")
-RF_UNITS = ("decimal", "percent", "annual-decimal", "annual-percent")
+RF_UNITS = ("decimal", "percent", "annual-decimal", "annual-percent", "prices")
 AUM_SCALES = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 LAYOUTS = ("months-in-rows", "funds-in-rows", "long", "year-by-month")
 
@@ -54,10 +54,12 @@ def _names(value: Any) -> tuple[str, ...]:
     return several(text)(value)
 
 
+def _paths(value: Any) -> tuple[Path, ...] | None:
+    return None if value in ((), []) else several(path, split=False)(value)
+
+
 def _factor_sources(value: Any) -> tuple[str, ...]:
-    if isinstance(value, list | tuple) and not value:
-        return ()
-    return tuple(map(str, several(path, split=False)(value)))
+    return tuple(map(str, _paths(value) or ()))
 
 
 def _file_option(value: Any) -> str:
@@ -96,7 +98,10 @@ class Reading(Options):
         None, text, "The column, or repeated heading such as Close, that holds the values.", metavar="NAME"
     )
     sheet: str | None = option(
-        None, text, "The sheet of a workbook or file of an archive, by name or number.", metavar="NAME"
+        None,
+        text,
+        "The sheet of a workbook or file of an archive, by name or number; or all.",
+        metavar="NAME",
     )
     table: int | None = option(None, integer(1), "Which of several stacked tables, from 1.", metavar="N")
     date_order: str | None = option(
@@ -122,7 +127,9 @@ class Reading(Options):
 class Sources(Reading):
     """The files of a study. The inherited overrides apply to the returns file alone."""
 
-    returns: Path | None = option(None, path, "Fund returns or prices.", metavar="FILE")
+    returns: tuple[Path, ...] | None = option(
+        None, _paths, "Fund returns or prices: files, folders or archives, which are joined.", metavar="FILE"
+    )
     factors: tuple[str, ...] = option(
         (),
         _factor_sources,
@@ -145,6 +152,12 @@ class Sources(Reading):
     )
     factor_units: tuple[str, ...] | None = option(
         None, several(choice(*UNITS)), "As --units: one for all factor files, or one each.", metavar="UNITS"
+    )
+    rf_column: str | None = option(
+        None,
+        text,
+        "The column of a factor file that is the risk-free rate, if not a usual one.",
+        metavar="NAME",
     )
     rf_units: str | None = option(
         None, choice(*RF_UNITS), f"What the RF column holds: {', '.join(RF_UNITS)}.", metavar="UNITS"

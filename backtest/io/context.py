@@ -15,8 +15,10 @@ _OWN_FLAGS = {
     ("factors", "units"): "--factor-units",
     ("factors", "columns"): "--factor-columns",
     ("factors", "rf_units"): "--rf-units",
+    ("factors", "rf_column"): "--rf-column",
     ("aum", "units"): "--aum-units",
 }
+_MOST_BLEMISHES, _VALUES_FOR_A_BLEMISH = 10, 1_000
 
 
 class NoTable(InputError):
@@ -28,6 +30,8 @@ class Context:
     name: str
     role: Role
     reading: Reading
+    # Names a series that has no name of its own.
+    label: str = ""
     notes: list[str] = field(default_factory=list)
     # Months between the first and the last that have no row at all.
     absent_months: list[str] = field(default_factory=list)
@@ -40,6 +44,12 @@ class Context:
 
     def refusal(self, sentence: str) -> InputError:
         return InputError(f"{self.name}: {sentence}")
+
+    def blemish(self, fault: str, remedy: str, count: int, *, among: int) -> None:
+        """Refuse faulty values, unless they are so few among so many that the caller may leave them out."""
+        if count > _MOST_BLEMISHES or count * _VALUES_FOR_A_BLEMISH > among:
+            raise self.refusal(f"{fault}. {remedy}")
+        self.note(f"{fault}; taken as missing. {remedy}")
 
     def no_table(self, sentence: str) -> NoTable:
         return NoTable(f"{self.name}: {sentence}")

@@ -1,7 +1,7 @@
 """The ways in which a file names a currency."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from backtest.io import vocabulary
 
@@ -34,8 +34,9 @@ CODE = "|".join(sorted(set(_CODES.values())))
 # What may stand beside an amount.
 SIGN = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₺₽₪฿₱₦]|{CODE})"
 _STATEMENTS = re.compile(
-    r"(?i:\b(?:currency|ccy|w[aä]hrung|devise|moneda|valuta)\W{1,3}|\b(?:in|en) )(?=([^,;:()]{1,30}))"
-    rf"|[(\[,] ?({SIGN})(?![A-Z/])"
+    r"(?i:\b(?:currency|ccy|w[aä]hrung|devise|moneda|valuta)\W{1,3})(?=([^,;:()]{1,30}))"
+    r"|\b(?:[Ii]n|en) (?=([\w. ]{3,25}?)\.?(?:$|[,;)]| (?:and|terms|[mb]illions?|thousands?)\b))"
+    rf"|(?:[(\[,] ?|\b[Ii]n )({SIGN})(?![A-Z/])(?!\d[\d,.]*[1-9km])"
     rf"|(?i:return|ret|nav|price|aum|assets|size|value|amount)s?[ _-]+((?i:{CODE})\b|[$€£¥])"
 )
 
@@ -55,6 +56,20 @@ def stated_currency(texts: Iterable[str]) -> str | None:
             found |= {currency_code(" ".join(words[:count])) for count in (1, 2, 3)}
     found.discard(None)
     return found.pop() if len(found) == 1 else None
+
+
+def of_each(names: Sequence[str], facts: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """The currency of each series that has one: in a line of currencies, or in brackets after its name."""
+    if best := vocabulary.ranked(list(facts), HEADINGS):
+        texts = facts[list(facts)[best[0]]]
+    else:
+        texts = [
+            name[-4:-1] if name.endswith(")") and name[-5:-4] == "(" and name[-4:-1].isupper() else ""
+            for name in names
+        ]
+    return {
+        name: code for name, text in zip(names, texts, strict=True) if text and (code := currency_code(text))
+    }
 
 
 def currency_of_amount(text: str) -> str | None:

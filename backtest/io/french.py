@@ -1,10 +1,15 @@
 """Kenneth French's factor files, downloaded once and kept."""
 
-import logging
+import io
 import os
+import re
+import uuid
 import zipfile
+import zlib
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from backtest.errors import InputError, notify
 
@@ -16,51 +21,106 @@ MODELS = {
     "carhart": (_THREE, "F-F_Momentum_Factor_CSV.zip"),
 }
 _TIMEOUT_SECONDS = 20
+# The files are some 15 kB.
+_MOST_BYTES = 2**24
 
 
-def model_files(model: str) -> list[Path]:
-    import pooch
-
-    folder = Path(os.environ.get("FUNDSIEVE_CACHE") or pooch.os_cache("fundsieve")).expanduser()
-    return [_cached(name, folder, model) for name in MODELS[model]]
+class _Failure(Exception):
+    """Why a download failed, and what may help."""
 
 
-def _cached(name: str, folder: Path, model: str) -> Path:
-    import pooch
+def model_files(model: str, needed_until: pd.Period | None = None) -> list[Path]:
+    from platformdirs import user_cache_dir
 
-    if zipfile.is_zipfile(folder / name):
-        notify(f"Using the copy of {name} in {folder}. Delete it to download newer months.")
-        return folder / name
-    url = (os.environ.get("FUNDSIEVE_FRENCH_URL") or LIBRARY).rstrip("/") + "/" + name
-    if (folder / name).exists():
-        raise InputError(f"{folder / name} is damaged. Delete it, and it will be downloaded again.")
+    folder = Path(os.environ.get("FUNDSIEVE_CACHE") or user_cache_dir("fundsieve")).expanduser()
+    return [_cached(folder / name, model, needed_until) for name in MODELS[model]]
 
-    def download(address: str, target: str, fetcher: Any) -> None:
-        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, target, fetcher)
-        # A proxy's login page arrives as a success, and must not be kept.
-        if not zipfile.is_zipfile(target):
-            raise ValueError("the reply is not a zip file")
 
-    notify(f"Downloading {url} to {folder}.")
-    log = pooch.get_logger()
-    level = log.level
-    log.setLevel(logging.WARNING)
+def _cached(path: Path, model: str, needed_until: pd.Period | None) -> Path:
+    """A copy that is damaged, or ends too early, is replaced. If that fails, one that only ends early still serves."""
+    last = None
+    with suppress(OSError, _Failure):
+        last = _last_month(path.read_bytes())
+    if last and not (needed_until and last < needed_until):
+        notify(
+            f"Using the copy of {path.name} in {path.parent}, which ends in {last}. Delete it to get newer months."
+        )
+        return path
+    url = (os.environ.get("FUNDSIEVE_FRENCH_URL") or LIBRARY).rstrip("/") + "/" + path.name
+    why = (
+        f", as the copy there {f'ends in {last}' if last else 'is damaged'}" if os.path.lexists(path) else ""
+    )
+    notify(f"Downloading {url} to {path.parent}{why}.")
     try:
-        return Path(pooch.retrieve(url, known_hash=None, fname=name, path=folder, downloader=download))
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"The {model} factors could not be downloaded from {url} ({_cause(error)}). If you are offline or "
-            f"behind a proxy, fetch that file another way and give its path to --factors, or put it in {folder}."
-        ) from None
-    finally:
-        log.setLevel(level)
+        data = _download(url)
+        newest = _last_month(data)
+        if last is None or newest > last:
+            _keep(data, path)
+    except _Failure as failure:
+        message = (
+            f"The {model} factors could not be downloaded from {url}: {failure} You can also fetch that file "
+            f"another way, and give its path to --factors or put it in {path.parent}."
+        )
+        if last is None:
+            raise InputError(message) from None
+        notify(f"{message} Using the copy that ends in {last}.")
+    return path
 
 
-def _cause(error: Exception) -> str:
+def _last_month(data: bytes) -> pd.Period:
+    """Unpacking also checks the archive's checksum. A proxy's login page arrives as a success."""
+    if not data.startswith(b"PK"):
+        raise _Failure("the reply is not a zip file. If a proxy wants you to log in, do that first.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open(archive.infolist()[0]) as member:
+            months = re.findall(rb"(?m)^ *((?:19|20)\d\d)(0[1-9]|1[0-2]) *,", member.read(_MOST_BYTES))
+        year, month = max(months)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, RuntimeError):
+        raise _Failure("the file arrived damaged or cut short. Try again.") from None
+    return pd.Period(year=int(year), month=int(month), freq="M")
+
+
+def _download(url: str) -> bytes:
     import requests
 
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        return f"the server answered {error.response.status_code}"
-    if isinstance(error, requests.RequestException):
-        return "no connection"
-    return str(error)
+    data, answered = b"", False
+    try:
+        with requests.get(url, timeout=_TIMEOUT_SECONDS, stream=True) as reply:
+            if not reply.ok:
+                raise _Failure(f"the server answered {reply.status_code}. Try again later.")
+            answered = True
+            for piece in reply.iter_content(2**16):
+                if len(data := data + piece) > _MOST_BYTES:
+                    raise _Failure("the reply is far too large to be that file.")
+    except requests.exceptions.SSLError:
+        raise _Failure(
+            "the secure connection (TLS) failed. If your firm inspects web traffic, set REQUESTS_CA_BUNDLE to "
+            "the file of its certificate."
+        ) from None
+    except (OSError, ValueError) as error:
+        if answered:
+            raise _Failure("the transfer was cut short. Try again.") from None
+        if isinstance(error, requests.Timeout):
+            raise _Failure(
+                f"there was no answer within {_TIMEOUT_SECONDS} seconds. Try again later."
+            ) from None
+        if isinstance(error, requests.ConnectionError):
+            raise _Failure(
+                "there is no connection. If you are not offline, set HTTPS_PROXY to your proxy."
+            ) from None
+        raise _Failure(f"{error}. Check FUNDSIEVE_FRENCH_URL.") from None
+    return data
+
+
+def _keep(data: bytes, path: Path) -> None:
+    staged = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staged.write_bytes(data)
+        staged.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            staged.unlink()
+        raise _Failure(
+            f"it cannot be saved ({error.strerror}). Set FUNDSIEVE_CACHE to another folder."
+        ) from None

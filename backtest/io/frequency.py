@@ -12,8 +12,8 @@ from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.table import Table, first_marked, near_month_end
 
-# The longest that markets close for holidays. A longer silence is missing data.
-_LONGEST_HOLIDAY = 11
+# Days between two values that a usual holiday explains, and the most that a market closes for.
+_USUAL_HOLIDAY, _LONGEST_CLOSURE = 11, 15
 
 
 def in_date_order(table: Table) -> Table:
@@ -59,7 +59,7 @@ def values_per_month(table: Table, context: Context) -> float:
     if step > 55 and np.mean(steps < 45) < 0.1 and context.role != "aum":
         kind = "quarterly" if 80 < step < 100 else "yearly" if 350 < step < 380 else f"{step:.0f} days apart"
         at = np.flatnonzero(same)[0]
-        raise context.refusal(
+        raise context.no_table(
             f"the values are {kind}: {days[rows[at]]} ({table.place(rows[at], 0)}) is followed by "
             f"{days[rows[at + 1]]}. Monthly, weekly or daily data is needed."
         )
@@ -81,10 +81,13 @@ def merge_rows(
         places = sorted(
             (table.place(row, column) for row in (first, second)), key=lambda text: (len(text), text)
         )
-        raise context.refusal(
-            f"{keys[first]} appears twice ({' and '.join(places)}), "
-            f"with different values for {quoted(table.names[column])}. Remove one, or correct its date."
+        context.blemish(
+            f"{keys[first]} appears twice ({' and '.join(places)}), with different values for {quoted(table.names[column])}",
+            "Remove one, or correct its date.",
+            int(clash.sum()),
+            among=int(np.count_nonzero(~np.isnan(values))),
         )
+        return keys[starts], np.where(clash, np.nan, highest)
     if repeats := int(np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(highest))):
         context.note(f"ignored {counted(repeats, 'exact repeat')} of a value.")
     return keys[starts], highest
@@ -142,16 +145,26 @@ def _without_partial_ends(
         if keep < len(days):
             context.note(f"dropped {month_text(months[-1])}, a partial month that ends on {days[-1]}.")
     if prices and usually_at_end and (early := ~at_end & (np.arange(len(days)) < keep)).any():
-        context.note(
-            f"ignored {counted(int(reported[early].sum()), 'price')} dated within a month; partial months are dropped."
-        )
-        values = np.where(early[:, None], np.nan, values)
+        early = early[:, None] & (values > 0) & ~_before_a_closure(days, months, values)
+        if early.any():
+            context.note(
+                f"ignored {counted(int(early.sum()), 'price')} dated within a month; partial months are dropped."
+            )
+        values = np.where(early, np.nan, values)
     elif prices and not usually_at_end:
         context.note(
             f"prices are not dated at month ends. Each is taken as the close of the month it is dated in "
             f"({days[1]} closes {month_text(months[1])}); if they are opening prices, date them a day earlier."
         )
     return values, keep
+
+
+def _before_a_closure(days: np.ndarray, months: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A fund's only price of a month, late in that month, with other prices before it and after."""
+    known = ~np.isnan(values)
+    so_far = np.cumsum(known, axis=0)
+    alone = pd.DataFrame(known).groupby(months).transform("sum").to_numpy() == 1
+    return alone & (so_far > 1) & (so_far < so_far[-1]) & near_month_end(days, _LONGEST_CLOSURE + 1)[:, None]
 
 
 def _from_daily(table: Table, values: np.ndarray, prices: bool, context: Context) -> pd.DataFrame:
@@ -161,16 +174,19 @@ def _from_daily(table: Table, values: np.ndarray, prices: bool, context: Context
     value, day, month = values[row, fund], days[row], month_numbers(days)[row]
     same_fund = fund[1:] == fund[:-1]
     gaps = np.where(same_fund, np.diff(day).astype(float), np.nan)
-    before, after = np.append(np.nan, gaps), np.append(gaps, np.nan)
+    before = np.append(np.nan, gaps)
     step = pd.Series(before).groupby(fund).transform("median").to_numpy()
     opens = np.flatnonzero(np.append(True, ~same_fund | (month[1:] != month[:-1])))
     closes = np.append(opens[1:], len(fund)) - 1
-    starts_whole, ends_whole = _covers_ends(day[opens], day[closes], step[opens])
-    allowed = np.maximum(_LONGEST_HOLIDAY, 1.5 * step)
+    starts_whole, ends_whole = _covers_ends(day[opens], day[closes], step[opens], _holidays(days))
+    # A stale price loses nothing. Missing returns do, so they pass only where other funds were closed too.
+    closed = np.full(len(day), True) if prices else _closed_together(row, before, len(days))
+    allowed = np.maximum(np.where(closed, _LONGEST_CLOSURE + np.clip(step, 4, 7), _USUAL_HOLIDAY), 1.5 * step)
+    resumes = np.append(before[1:] <= allowed[1:], False)
     # Where the fund trades again soon after, the days missing from the month's end were holidays.
-    ends_whole |= after[closes] <= allowed[closes]
+    ends_whole |= resumes[closes]
     if prices:
-        whole, monthly = ends_whole, value[closes]
+        whole, monthly = ends_whole | (value[closes] == 0), value[closes]
         partial = ~whole
     else:
         starts_whole |= before[opens] <= allowed[opens]
@@ -200,11 +216,22 @@ def _from_daily(table: Table, values: np.ndarray, prices: bool, context: Context
     return frame.iloc[reported[0] : reported[-1] + 1]
 
 
-def _covers_ends(first: np.ndarray, last: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _closed_together(row: np.ndarray, gaps: np.ndarray, n_rows: int) -> np.ndarray:
+    """For each value, whether the silence before it was the whole file's, or that of three funds or more."""
+    silences = np.append(0, row[:-1]) * n_rows + row
+    long = gaps > _USUAL_HOLIDAY
+    _, which, counts = np.unique(silences[long], return_inverse=True, return_counts=True)
+    together = np.append(False, np.diff(row) == 1)
+    together[long] |= counts[which] >= 3
+    return together
+
+
+def _covers_ends(
+    first: np.ndarray, last: np.ndarray, step: np.ndarray, holidays: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Whether no further observation was due in the month before the first, and after the last."""
     month = first.astype("datetime64[M]")
     start, end = month.astype("datetime64[D]"), (month + np.timedelta64(1, "M")).astype("datetime64[D]")
-    holidays = _holidays(first.min(), last.max())
     daily = ~(step > 4)
     one_day = np.timedelta64(1, "D")
     return (
@@ -221,10 +248,15 @@ def _covers_ends(first: np.ndarray, last: np.ndarray, step: np.ndarray) -> tuple
     )
 
 
-def _holidays(first: np.datetime64, last: np.datetime64) -> np.ndarray:
-    """Those that can fall on a month's first or last weekday: New Year, Good Friday, Memorial and Labor Day."""
-    found = []
-    for year in range(pd.Timestamp(first).year, pd.Timestamp(last).year + 1):
+def _holidays(days: np.ndarray) -> np.ndarray:
+    """New Year, Good Friday, Memorial and Labor Day, and any date that the file skips year after year."""
+    inside = pd.date_range(days[0], days[-1], unit="s")
+    inside = inside[inside.day_of_week < 5]
+    traded = pd.Series(inside.isin(days)).groupby(inside.month * 100 + inside.day).agg(["any", "size"])
+    around = pd.date_range(days[0] - np.timedelta64(31, "D"), days[-1] + np.timedelta64(31, "D"), unit="s")
+    skipped = traded.index[~traded["any"] & (traded["size"] >= 2)]
+    found = list(around[(around.month * 100 + around.day).isin(skipped)].to_numpy().astype("datetime64[D]"))
+    for year in range(pd.Timestamp(days[0]).year, pd.Timestamp(days[-1]).year + 1):
         new_year = pd.Timestamp(year, 1, 1)
         found += [
             np.datetime64(f"{year}-01-{2 if new_year.weekday() == 6 else 1:02d}"),

@@ -2,14 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, suggestion
 from backtest.io.context import listed, quoted
-from backtest.io.extraction import aum_beside_returns, extract_aum, extract_funds, extract_fx, extract_returns
+from backtest.io.extraction import (
+    aum_beside_returns,
+    extract_aum,
+    extract_funds,
+    extract_fx,
+    extract_returns,
+    funds_beside_returns,
+)
 from backtest.io.factors import join_factors
 from backtest.io.readers import announced
 
@@ -35,24 +42,27 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
         raise InputError("No returns file was given. Name it first, or as `returns` in the study file.")
     overrides = _Overrides(sources)
     own = Reading(**{name: getattr(sources, name) for name in Reading.names()})
-    returns, found = extract_returns(sources.returns, overrides.reading("returns", sources.returns, own))
+    read = extract_returns(sources.returns, lambda path: overrides.reading("returns", path, own))
+    returns = read.frame
     if sources.aum:
-        aum = extract_aum(sources.aum, overrides.reading("aum", sources.aum), sources.aum_units)
+        aum = extract_aum([sources.aum], overrides.reading("aum", sources.aum), sources.aum_units)
     else:
-        aum = aum_beside_returns(found, sources.aum_units)
-    del found
-    factors = funds = benchmark = None
-    if sources.factors:
-        factors = load_factors(sources)
-    elif sources.factor_units or sources.factor_columns or sources.rf_units:
-        raise InputError(
-            "--factor-columns, --factor-units and --rf-units need a factor file. Give --factors FILE."
-        )
+        aum = aum_beside_returns(read, sources.aum_units)
     if sources.funds:
         funds = extract_funds(sources.funds, overrides.reading("funds", sources.funds), returns.columns)
+    else:
+        funds = funds_beside_returns(read)
+    del read
+    factors = benchmark = None
+    if sources.factors:
+        factors = load_factors(sources, returns.index[-1])
+    elif sources.factor_units or sources.factor_columns or sources.rf_units or sources.rf_column:
+        raise InputError(
+            "--factor-columns, --factor-units, --rf-column and --rf-units need a factor file. Give --factors FILE."
+        )
     if sources.benchmark:
         benchmark = _benchmark(sources.benchmark, overrides.reading("benchmark", sources.benchmark))
-    fx = extract_fx(sources.fx, overrides.reading("fx", sources.fx)) if sources.fx else None
+    fx = extract_fx([sources.fx], overrides.reading("fx", sources.fx)) if sources.fx else None
     inputs = Inputs(returns, factors, aum, funds, benchmark, fx)
     for data in inputs:
         if data is not None and not quiet:
@@ -60,14 +70,10 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
     return inputs
 
 
-def load_factors(sources: Sources) -> pd.DataFrame:
+def load_factors(sources: Sources, needed_until: pd.Period | None = None) -> pd.DataFrame:
     overrides = _Overrides(sources)
     return join_factors(
-        sources.factors,
-        lambda source: overrides.reading("factors", source),
-        units=sources.factor_units,
-        columns=sources.factor_columns,
-        rf_units=sources.rf_units,
+        sources.factors, lambda source: overrides.reading("factors", source), sources, needed_until
     )
 
 
@@ -89,7 +95,7 @@ class _Overrides:
         for options in self._by_target.values():
             Reading.build(options)
 
-    def reading(self, role: str, path: str | Path, base: Reading | None = None) -> Reading:
+    def reading(self, role: str, path: Any, base: Reading | None = None) -> Reading:
         reading = base or Reading()
         for target in (role, Path(path).name, str(path)):
             reading = replace(reading, **self._by_target.get(target, {}))  # type: ignore[arg-type]
@@ -97,7 +103,8 @@ class _Overrides:
 
 
 def _benchmark(path: Path, reading: Reading) -> pd.Series:
-    frame, found = extract_returns(path, reading, "benchmark")
+    read = extract_returns([path], lambda _: reading, "benchmark")
+    frame, found = read.frame, read.parts[0]
     if frame.shape[1] > 1:
         raise found.context.refusal(
             f"a benchmark is one series, but the file has {listed(list(frame.columns))}. "

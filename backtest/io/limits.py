@@ -26,3 +26,7 @@ def check_unpacked(name: str, packed: int, unpacked: int) -> None:
             f"{name} unpacks to more than {allowed / 2**20:,.0f} MB. The limit is {MAX_BYTES / 2**30:g} GB, "
             f"and {MAX_PACKING_RATIO} times the packed size. Unpack it yourself, or export less."
         )
+
+
+def check_sheet(name: str, height: int, width: int) -> None:
+    check_count(name, height * width, MAX_WORKBOOK_CELLS, "cells up to its farthest entry")

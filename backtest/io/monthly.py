@@ -1,5 +1,7 @@
 """A table as written to decimal monthly returns."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,8 @@ _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0, -99.9)
 # Kenneth French's -99.99, divided along with the percentages by a script that did not know it.
 _FRENCH_CODE_OVER_100 = -0.9999
 _ABSURD = 1e9
+# A price that has fallen to this share of its peak may well round to zero next.
+_COLLAPSED = 0.1
 
 
 def tidy(table: Table, context: Context) -> Table:
@@ -25,23 +29,30 @@ def tidy(table: Table, context: Context) -> Table:
     blank_codes(table, context)
     if np.isnan(table.values).all():
         raise context.no_table("there are dates but no numbers. Check the export.")
+    frequency.values_per_month(table, context)
     return _one_series_a_name(table, context)
 
 
 def _one_series_a_name(table: Table, context: Context) -> Table:
     if len(set(table.names)) == len(table.names):
         return table
-    firsts: dict[str, int] = {}
+    copies: dict[str, dict[bytes, int]] = {}
     for at, name in enumerate(table.names):
-        first = firsts.setdefault(name, at)
-        if not np.array_equal(table.values[:, first], table.values[:, at], equal_nan=True):
-            raise context.refusal(
-                f"two different series (numbers {first + 1} and {at + 1}) are both named {quoted(name)}. Rename one "
-                f"or, if they have ids, give {context.flag('fund_column', 'NAME')}."
-            )
-    repeated = [name for at, name in enumerate(table.names) if firsts[name] != at]
-    context.note(f"ignored exact repeats of {listed(repeated)}.")
-    return select_series(table, list(firsts.values()))
+        copies.setdefault(name, {}).setdefault(np.nan_to_num(table.values[:, at], nan=np.inf).tobytes(), at)
+    kept = sorted(at for own in copies.values() for at in own.values())
+    if len(kept) < len(table.names):
+        repeated = np.delete(np.array(table.names, dtype=object), kept)
+        context.note(f"ignored exact repeats of {listed(list(repeated))}.")
+    table, taken, seen, renamed = select_series(table, kept), set(copies), Counter[str](), []
+    for at, name in enumerate(table.names):
+        seen[name] += 1
+        if seen[name] > 1:
+            table.names[at] = vocabulary.told_apart(name, str(seen[name]), taken)
+            taken.add(table.names[at])
+            renamed.append(table.names[at])
+    if renamed:
+        context.note(f"different series share a name, so the later ones are kept as {listed(renamed)}.")
+    return table
 
 
 def monthly_returns(table: Table, percent_formatted: bool, context: Context) -> tuple[pd.DataFrame, str]:
@@ -126,17 +137,32 @@ def _units(
 
 
 def _positive_prices(table: Table, context: Context) -> np.ndarray:
-    """Zeros before a fund's first price are padding. A later one could be padding or a total loss."""
-    values = table.values
-    started = np.logical_or.accumulate(np.abs(values) > 0, axis=0)
-    if (bad := started & (values <= 0)).any():
-        row, column = first_marked(bad)
-        raise context.refusal(
-            f"{quoted(table.names[column])} has a price of {values[row, column]:g} ({table.place(row, column)}). "
-            f"Leave a missing price blank or, if these are returns, "
-            f"give {context.flag('units', 'decimal', 'percent')}."
-        )
-    return np.where(started, values, np.nan)
+    """Zeros are missing prices, but for the first of those that end a collapse: that is a total loss."""
+    values, priced = table.values, table.values > 0
+    started = np.logical_or.accumulate(priced, axis=0)
+    ended = started & ~np.logical_or.accumulate(priced[::-1], axis=0)[::-1]
+
+    def fault(cells: np.ndarray) -> str:
+        row, column = first_marked(cells)
+        return f"{quoted(table.names[column])} has a price of {values[row, column]:g} ({table.place(row, column)})"
+
+    if (negative := values < 0).any():
+        remedy = f"Leave a missing price blank or, if these are returns, give {context.flag('units', 'decimal', 'percent')}."
+        context.blemish(fault(negative), remedy, int(negative.sum()), among=int(priced.sum()))
+    if (between := started & ~ended & (values == 0)).any():
+        context.note(f"{fault(between)} and a higher one later, so zeros are taken as missing.")
+    ruins = ended & (values == 0)
+    if ruins.any():
+        ruins &= np.cumsum(ruins, axis=0) == 1
+        last = values[len(values) - 1 - priced[::-1].argmax(axis=0), np.arange(values.shape[1])]
+        sudden = ruins & (last > _COLLAPSED * np.fmax.reduce(values, axis=0))
+        if sudden.any() and context.reading.zeros is None:
+            raise context.refusal(
+                f"{fault(sudden)}, which may be a total loss or only mark the end of its record. To say which, "
+                f"give {context.flag('zeros', 'real', 'padding')}."
+            )
+        context.note(f"{fault(ruins)}, so it ends with a total loss.")
+    return np.where(priced | ruins, values, np.nan)
 
 
 def _require_returns(frame: pd.DataFrame, units: str, context: Context) -> None:

@@ -3,9 +3,7 @@
 Every frame records its file's SHA-256 and those sentences in ``attrs["fundsieve"]``.
 """
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -13,20 +11,20 @@ import pandas as pd
 from backtest.config.keywords import takes
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, notify
+from backtest.io.cells.files import Source
 from backtest.io.extraction import extract_aum, extract_funds, extract_fx, extract_holdings, extract_returns
 from backtest.io.factors import join_factors
 
-FilePath = str | os.PathLike[str]
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
 
 
 @takes(Reading)
-def read_returns(path: FilePath, **options: Any) -> pd.DataFrame:
-    """Read fund returns from a file.
+def read_returns(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
+    """Read fund returns from files or DataFrames.
 
     Args:
-        path: A CSV, TSV, zip, gzip, xlsx, xls or Parquet file, in any usual layout, holding returns or
-            prices. The other arguments override what is inferred from it.
+        path: A file, a folder, an archive, a pandas or polars DataFrame, or a list of these to join. Each may hold
+            returns or prices, in any usual layout. The other arguments override what is inferred.
 
     Returns:
         Returns in decimals: a monthly PeriodIndex by fund names, NaN where not reported.
@@ -36,25 +34,28 @@ def read_returns(path: FilePath, **options: Any) -> pd.DataFrame:
         >>> returns.index.freqstr
         'M'
     """
-    return announced(extract_returns(_as_path(path), Reading.build(options))[0])
+    reading = Reading.build(options)
+    return announced(extract_returns(_several(path), lambda _: reading).frame)
 
 
 @takes(Reading)
 def read_factors(
-    source: FilePath | Sequence[FilePath],
+    source: Source | Sequence[Source],
     *,
     units: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
+    rf_column: str | None = None,
     rf_units: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Read factor returns from files, or download Kenneth French's.
 
     Args:
-        source: A file, `"ff3"`, `"ff5"` or `"carhart"`, or a list of these to join by month.
+        source: A file or a DataFrame, `"ff3"`, `"ff5"` or `"carhart"`, or a list of these to join by month.
         units: What the files hold, as for `read_returns`: one for all, or one for each.
         columns: The factors to keep besides RF.
-        rf_units: What the RF column holds: decimal, percent, annual-decimal or annual-percent.
+        rf_column: The column that is the risk-free rate, if its heading is not a usual one.
+        rf_units: What that column holds: decimal, percent, annual-decimal, annual-percent or prices.
 
     Returns:
         Factor returns, shaped like those of `read_returns`. A column `RF` is the monthly risk-free rate.
@@ -64,24 +65,15 @@ def read_factors(
         >>> "RF" in factors
         True
     """
-    sources = [str(_as_path(each)) for each in (source if isinstance(source, list | tuple) else [source])]
-    if not sources:
-        raise InputError("No factor file was given. Name at least one.")
-    given = Sources.build({"factor_units": units, "factor_columns": columns, "rf_units": rf_units})
-    reading = Reading.build(options)
-    return announced(
-        join_factors(
-            sources,
-            lambda _: reading,
-            units=given.factor_units,
-            columns=given.factor_columns,
-            rf_units=given.rf_units,
-        )
+    given = Sources.build(
+        {"factor_units": units, "factor_columns": columns, "rf_column": rf_column, "rf_units": rf_units}
     )
+    reading = Reading.build(options)
+    return announced(join_factors(_several(source), lambda _: reading, given))
 
 
 @takes(Reading)
-def read_aum(path: FilePath, *, units: str | None = None, **options: Any) -> pd.DataFrame:
+def read_aum(path: Source | Sequence[Source], *, units: str | None = None, **options: Any) -> pd.DataFrame:
     """Read assets under management from a file.
 
     Args:
@@ -97,15 +89,15 @@ def read_aum(path: FilePath, *, units: str | None = None, **options: Any) -> pd.
         >>> fundsieve.read_aum("aum.csv", units="millions")["Alder"].tolist()
         [12000000.0, 13000000.0]
     """
-    return announced(extract_aum(_as_path(path), Reading.build(options), Sources(aum_units=units).aum_units))
+    return announced(extract_aum(_several(path), Reading.build(options), Sources(aum_units=units).aum_units))
 
 
 @takes(Reading)
-def read_funds(path: FilePath, **options: Any) -> pd.DataFrame:
+def read_funds(path: Source, **options: Any) -> pd.DataFrame:
     """Read a table of facts about each fund.
 
     Args:
-        path: A file with one row a fund.
+        path: A file with one row a fund, or a vendor's export of returns with attribute columns.
 
     Returns:
         One row a fund, with whichever of these the file has: `listing_date`; the flags `net_of_fee` and
@@ -118,11 +110,11 @@ def read_funds(path: FilePath, **options: Any) -> pd.DataFrame:
         >>> int(fundsieve.read_funds("funds.csv").loc["Alder", "notice"])
         3
     """
-    return announced(extract_funds(_as_path(path), Reading.build(options)))
+    return announced(extract_funds(path, Reading.build(options)))
 
 
 @takes(Reading)
-def read_fx(path: FilePath, **options: Any) -> pd.DataFrame:
+def read_fx(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
     """Read exchange rates.
 
     Args:
@@ -138,11 +130,11 @@ def read_fx(path: FilePath, **options: Any) -> pd.DataFrame:
         >>> fundsieve.read_fx("rand.csv")["USDZAR"].tolist()
         [15.0, 15.7]
     """
-    return announced(extract_fx(_as_path(path), Reading.build(options)))
+    return announced(extract_fx(_several(path), Reading.build(options)))
 
 
 @takes(Reading)
-def read_holdings(path: FilePath, *, mixed_currencies: bool = False, **options: Any) -> pd.DataFrame:
+def read_holdings(path: Source, *, mixed_currencies: bool = False, **options: Any) -> pd.DataFrame:
     """Read what a portfolio holds today.
 
     Args:
@@ -159,7 +151,7 @@ def read_holdings(path: FilePath, *, mixed_currencies: bool = False, **options: 
         >>> fundsieve.read_holdings("held.csv")["weight"].to_dict()
         {'Alder': 0.6, 'Birch': 0.3}
     """
-    return announced(extract_holdings(_as_path(path), Reading.build(options), mixed_currencies))
+    return announced(extract_holdings(path, Reading.build(options), mixed_currencies))
 
 
 def announced(data: Data) -> Data:
@@ -168,7 +160,8 @@ def announced(data: Data) -> Data:
     return data
 
 
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected the path of a file; got a {type(path).__name__}.")
-    return Path(path).expanduser()
+def _several(given: Source | Sequence[Source]) -> list[Source]:
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    if not sources:
+        raise InputError("No file was given. Name at least one.")
+    return sources

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import lru_cache
+from itertools import chain, count
 
 
 def words(text: str) -> list[str]:
@@ -13,7 +14,7 @@ def words(text: str) -> list[str]:
 DATES = words(
     "date caldt mthcaldt dlycaldt monthend enddate periodend periodending perioddate returndate performancedate "
     "asofdate asof navdate valuationdate observationdate dateff yyyymm yearmonth month period dates datetime "
-    "timestamp time datum monat fecha mes mois data eom ym"
+    "timestamp time datum monat fecha mes mois data eom ym reportdate 净值日期 日期"
 )
 YEARS = words("year yr yyyy jahr annee ano anno")
 MONTHS = words("month mo mm monat mois mes mese")
@@ -29,7 +30,8 @@ FUND_IDS = words(
 RETURNS = words(
     "netreturn returnnet netret totalreturn return returns mret ret mthret monthlyreturn monthlyreturns "
     "rateofreturn ror netror performance perf dret dlyret dailyreturn weeklyreturn fundreturn rendite rendement "
-    "rentabilidad trt1m mtd returncumulative logreturn logret excessreturn grossreturn"
+    "rentabilidad trt1m mtd returncumulative logreturn logret excessreturn growthrate dailygrowthrate 日增长率 "
+    "grossreturn pricereturn"
 )
 # Those that count distributions come first.
 TOTAL_RETURN_PRICES = words(
@@ -38,17 +40,24 @@ TOTAL_RETURN_PRICES = words(
 )
 PRICES = TOTAL_RETURN_PRICES + words(
     "nav mnav dnav navpershare netassetvalue fundnetassetval close closelast closeprice closingprice pxlast "
-    "lastprice last price prc indexlevel indexvalue level kurs schlusskurs"
+    "lastprice last price prc indexlevel indexvalue level kurs schlusskurs "
+    "unitnetvalue unitvalue unitprice navperunit 单位净值"
 )
 AUM = words(
     "aum mtna tna fundaum assets estimatedassets netassets totalnetassets totalassets fundassets "
-    "assetsundermanagement fundsize fundtotalassets fondsvolumen"
+    "assetsundermanagement fundsize fundtotalassets fondsvolumen capital"
 )
 OTHER_FIELDS = words(
     "open high low volume vol dividends dividend stocksplits capitalgains change pxopen pxhigh pxlow pxvolume bid "
-    "ask ytd shares sharesoutstanding exdividends distributions balance"
+    "ask ytd shares sharesoutstanding exdividends distributions balance incomereturn dividendyield "
+    "accumulatednetvalue 累计净值"
 )
 FIELDS = frozenset(RETURNS + PRICES + AUM + OTHER_FIELDS)
+
+QUALIFIERS = frozenset(words("total price net gross income"))
+_FILLERS = frozenset(words("monthly month daily weekly mtd of fees fee after"))
+_RETURN_WORDS = ("return", "returns", "ret", "ror", "rate return", "performance", "perf")
+_WORD = re.compile(r"[^\W_]+")
 
 # Dates that describe a fund and do not date an observation.
 NOT_THE_DATE = re.compile(r"incep|launch|added|listing|listed|updat|export|dead|liquidat|offer|founded", re.I)
@@ -60,7 +69,7 @@ _SUMMARY = re.compile(
     r"(?:grand |sub ?)?totals?|sum|summe|gesamt|(?:peer |group |category |universe |simple )*"
     r"(?:average|avg\.?|mean|median)(?: return)?|mittelwert|durchschnitt|moyenne|ytd|year to date|count"
     r"|std\.? ?dev\.?|standard deviation|m(?:in|ax)imum|\d+\w\w percentile|number of .*|benchmark \d+:.*"
-    r"|summary statistics",
+    r"|summary statistics|.*\b(?:category|sector|peer group) (?:average|avg\.?|mean|median)",
     re.IGNORECASE,
 )
 _PERIOD_SUMMARY = re.compile(
@@ -74,12 +83,38 @@ _PERIOD_SUMMARY = re.compile(
 def key(heading: str) -> str:
     """A heading without case, accents, punctuation or units: "AUM ($m)" gives "aum"."""
     plain = unicodedata.normalize("NFKD", heading).lower().replace("_", " ")
-    return re.sub(r"[^a-z0-9]", "", _UNIT_WORDS.sub("", plain)) or re.sub(r"[^a-z0-9]", "", plain)
+    parts = _WORD.findall(_UNIT_WORDS.sub("", plain)) or _WORD.findall(plain)
+    word = "".join(parts)
+    return word if word in FIELDS else _usual_field(parts) or word
+
+
+def _usual_field(parts: list[str]) -> str | None:
+    """The listed heading that one such as "Net Monthly Performance" or "Total Index" comes down to."""
+    rest = " ".join(part for part in parts if part not in QUALIFIERS | _FILLERS)
+    if rest in _RETURN_WORDS:
+        return next(
+            (f"{word}return" for word in ("price", "income", "net", "gross", "total") if word in parts),
+            "return",
+        )
+    if rest in ("index", "return index", "nav", "index value") and not QUALIFIERS.isdisjoint(parts):
+        return "totalreturnindex" if "total" in parts or "return" in parts else "indexlevel"
+    return None
+
+
+def is_field(heading: str) -> bool:
+    """Whether every word belongs to a field. Unlike "Total Return", "Fund Total Return" may hold a name."""
+    return key(heading) in FIELDS and not re.match(r"(?i)(?:fund|[mk]|usd|eur|in)\b|\(", heading)
 
 
 def as_seen(name: str) -> str:
     """A name without what cannot be seen: kinds of space, and how its accents are stored."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def told_apart(name: str, label: str, taken: Container[str]) -> str:
+    """A name that two series share, with what sets this one apart: its label, or else a number."""
+    marks = filter(None, chain([label], count(2)))
+    return next(new for mark in marks if (new := f"{name} ({mark})") not in taken)
 
 
 def ranked(headings: Sequence[str], wanted: Sequence[str]) -> list[int]:

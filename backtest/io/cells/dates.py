@@ -14,20 +14,20 @@ import pandas as pd
 from backtest.io.cells.time_zones import local_dates
 from backtest.io.context import Context, quoted
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+# English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages, without accents.
 _MONTH_WORDS = (
     "jan january januar janner janv janvier ene enero gen gennaio janeiro januari",
     "feb february februar fev fevr fevrier febrero febbraio fevereiro februari",
-    "mar march marz maerz mrz mars marzo marco mrt maart",
+    "mar march marz maerz mrz mars marzo marco mrt maart marts",
     "apr april avr avril abr abril aprile",
-    "may mai mayo mag maggio maio mei",
+    "may mai mayo mag maggio maio mei maj",
     "jun june juni juin junio giu giugno junho",
     "jul july juli juil juillet julio lug luglio julho",
-    "aug august aou aout ago agosto augustus",
+    "aug august aou aout ago agosto augustus augusti",
     "sep sept september septembre septiembre set settembre setembro",
     "oct october okt oktober octobre octubre ott ottobre out outubro",
     "nov november novembre noviembre novembro",
-    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+    "dec december des desember dez dezember decembre dic diciembre dicembre dezembro",
 )
 _MONTHS = {word: number for number, words in enumerate(_MONTH_WORDS, 1) for word in words.split()}
 _RUSSIAN_MONTHS = ("янв", "фев", "мар", "апр", "ма[йя]", "июн", "июл", "авг", "сен", "окт", "ноя", "дек")

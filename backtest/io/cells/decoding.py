@@ -24,7 +24,9 @@ def to_utf8(data: bytes, context: Context) -> bytes:
     if encoding or not data.isascii():
         data = _decoded(data, encoding, context).encode("utf-8", "replace").removeprefix(codecs.BOM_UTF8)
     if b"\x00" in data[:4096]:
-        raise context.refusal("this is not text, a workbook or Parquet. Save it as CSV, xlsx or Parquet.")
+        raise context.no_table(
+            "this is not text, a workbook or a known data format. Save it as CSV, xlsx or Parquet."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")

@@ -1,62 +1,131 @@
-"""A file as a list of sheets. Its kind is told from its first bytes, not from its name."""
+"""A source as a list of sheets. A file's kind is told from its first bytes, not from its name."""
 
 import bz2
 import gzip
 import hashlib
 import io
 import lzma
+import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 import pyarrow as pa
 
+from backtest.config.sources import Reading
 from backtest.errors import InputError, suggestion
 from backtest.io import limits
+from backtest.io.cells import old_workbooks
 from backtest.io.cells.delimited import split_text
-from backtest.io.cells.grid import Grid, grid_of_frame
-from backtest.io.context import Context
+from backtest.io.cells.grid import Grid, grid_of_cells, grid_of_frame
+from backtest.io.cells.typed import Format, foreign_parser, format_of
+from backtest.io.context import Context, Role
+
+
+class ArrowTable(Protocol):
+    """A polars or Arrow table."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrowTable
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ""}
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_TABLE_SUFFIX = re.compile(
+    r"(?:\.(?:[ct]sv|txt|dat|xls[xmb]?|ods|xml|parquet|feather|arrow|dta|sas7bdat|xpt|rdata|rd[as]|gz|zip))+$",
+    re.I,
+)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass
 class Sheet:
-    """A sheet of a workbook, a file in an archive, or (with no name) the whole of a plain file."""
+    """A sheet of a workbook, a file in a folder or an archive, or (with no name) the whole of a plain file."""
 
     name: str
     load: Callable[[Context], Grid]
     hidden: bool = False
+    # The file that holds it, within a folder or an archive.
+    member: str = ""
+
+    def label(self, by_sheet: bool) -> str:
+        own = self.name.removeprefix(self.member).removeprefix("/")
+        generic = re.fullmatch(r"(?i)(?:sheet|tabelle|feuil|hoja) ?1|", own)
+        return own if by_sheet and not (generic and self.member) else stem(self.member)
 
 
 @dataclass
 class File:
     name: str
-    sha256: str
+    # The name and SHA-256 of each file on disk.
+    hashes: list[dict[str, str]]
     sheets: list[Sheet]
 
 
-def open_file(path: Path, context: Context) -> File:
-    data = _read_bytes(path)
-    return File(path.name, hashlib.sha256(data).hexdigest(), _sheets(data, context, depth=0))
+def stem(name: str) -> str:
+    return _TABLE_SUFFIX.sub("", PurePosixPath(name).name)
+
+
+def open_source(source: Source, role: Role, reading: Reading) -> File:
+    if not isinstance(source, str | os.PathLike):
+        frame = _as_frame(source)
+        return File("DataFrame", [], [Sheet("", lambda _: grid_of_frame(frame))])
+    path = Path(source).expanduser()
+    if not path.is_dir():
+        data = _read_bytes(path)
+        hashes = [{"name": path.name, "sha256": hashlib.sha256(data).hexdigest()}]
+        return File(path.name, hashes, _sheets(data, Context(path.name, role, reading), depth=0))
+    try:
+        members = sorted(each for each in path.iterdir() if each.is_file() and _may_be_a_table(each.name))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+    if not members:
+        raise InputError(f"{path} is a folder with no CSV file, workbook or other table in it. Name a file.")
+    limits.check_count(str(path), sum(each.stat().st_size for each in members), limits.MAX_BYTES, "bytes")
+    files = [open_source(member, role, reading) for member in members]
+    sheets = [_within(file.name, sheet) for file in files for sheet in file.sheets]
+    return File(path.resolve().name, [each for file in files for each in file.hashes], sheets)
+
+
+def _as_frame(source: Any) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if hasattr(source, "to_frame") and not isinstance(source, pd.Index):
+        return _as_frame(source.to_frame())
+    if hasattr(source, "collect_schema") and hasattr(source, "collect"):
+        source = source.collect()
+    if hasattr(source, "__arrow_c_stream__"):
+        return pa.table(source).to_pandas(date_as_object=False)
+    raise InputError(
+        f"Expected the path of a file, or a pandas or polars DataFrame; got a {type(source).__name__}."
+    )
+
+
+def _may_be_a_table(name: str) -> bool:
+    """Not Excel's lock files, nor what macOS adds."""
+    member = PurePosixPath(name)
+    return not member.name.startswith((".", "~$")) and (not member.suffix or bool(_TABLE_SUFFIX.search(name)))
+
+
+def _within(member: str, sheet: Sheet) -> Sheet:
+    name = f"{member}/{sheet.name}" if sheet.name else member
+    return replace(sheet, name=name, member=f"{member}/{sheet.member}" if sheet.member else member)
 
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name a file inside it.")
         limits.check_count(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
         with path.open("rb") as stream:
             # A pipe or a device has no size to check beforehand.
@@ -85,16 +154,38 @@ def _sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
         raise context.refusal("archives are nested too deep. Unpack it first.")
     try:
         for magic, opener in _STREAMS.items():
-            if data.startswith(magic):
+            if re.match(magic, data):
                 unpacked = _read_capped(opener(io.BytesIO(data)), context.name, len(data))
                 return _sheets(unpacked, context, depth + 1)
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return _zip_sheets(data, context, depth)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise context.refusal(f"the file is damaged or cut short ({error}). Get it again.") from None
     if data.startswith(_OLD_EXCEL):
         return _workbook_sheets(data, context)
-    return [Sheet("", partial(_parquet if data.startswith(b"PAR1") else split_text, data))]
+    if old_workbooks.is_xml_workbook(data):
+        with foreign_parser("XML workbook", context):
+            return _sheets_of_cells(old_workbooks.xml_sheets(data, context))
+    if typed := format_of(data):
+        with foreign_parser(f"{typed.name} file", context):
+            frames = typed.read(data, context)
+        return [Sheet(name, partial(_typed_grid, frame, typed)) for name, frame in frames.items()]
+    return [Sheet("", partial(split_text, data))]
+
+
+def _typed_grid(frame: pd.DataFrame, typed: Format, context: Context) -> Grid:
+    limits.check_count(context.name, frame.size, limits.MAX_CELLS, "cells")
+    context.day_zero = typed.day_zero
+    with foreign_parser(f"{typed.name} file", context):
+        return grid_of_frame(frame)
+
+
+def _sheets_of_cells(sheets: dict[str, old_workbooks.Rows]) -> list[Sheet]:
+    if not sheets:
+        raise ValueError("it has no worksheet")
+    return [Sheet(name, partial(lambda rows, _: grid_of_cells(rows), rows)) for name, rows in sheets.items()]
 
 
 def _zip_sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
@@ -104,14 +195,13 @@ def _zip_sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
         return _workbook_sheets(data, context)
     sheets = []
     for entry in archive.infolist():
-        member = PurePosixPath(entry.filename)
-        if entry.is_dir() or member.name.startswith(".") or member.suffix.lower() not in _TABLE_SUFFIXES:
+        if entry.is_dir() or not _may_be_a_table(entry.filename):
             continue
         if entry.flag_bits & 1:
             raise context.refusal("the archive has a password. Unpack it first.")
-        for inner in _sheets(archive.read(entry), context, depth + 1):
-            name = f"{entry.filename}/{inner.name}" if inner.name else entry.filename
-            sheets.append(Sheet(name, inner.load, inner.hidden))
+        sheets += [
+            _within(entry.filename, inner) for inner in _sheets(archive.read(entry), context, depth + 1)
+        ]
     if not sheets:
         raise context.refusal("the archive holds no CSV, workbook or Parquet file. Check the download.")
     return sheets
@@ -120,27 +210,12 @@ def _zip_sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
 def _workbook_sheets(data: bytes, context: Context) -> list[Sheet]:
     from backtest.io.cells.workbook import Workbook
 
-    book = Workbook(data, context)
+    try:
+        book = Workbook(data, context)
+    except InputError:
+        with suppress(InputError), foreign_parser("workbook", context):
+            return _sheets_of_cells(old_workbooks.xls_sheets(data, context))
+        raise
     if not book.names:
         raise context.refusal("the workbook has no worksheet. Export it again.")
     return [Sheet(name, partial(book.grid, name), name in book.hidden) for name in book.names]
-
-
-def _parquet(data: bytes, context: Context) -> Grid:
-    import pyarrow.parquet as pq
-
-    try:
-        layout = pq.read_metadata(pa.BufferReader(data))
-        limits.check_count(context.name, layout.num_rows * layout.num_columns, limits.MAX_CELLS, "cells")
-        unpacked = sum(layout.row_group(group).total_byte_size for group in range(layout.num_row_groups))
-        limits.check_unpacked(context.name, len(data), unpacked)
-        frame = pd.read_parquet(io.BytesIO(data))
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, TypeError, KeyError) as error:
-        reason = str(error).partition("\n")[0]
-        raise context.refusal(f"this Parquet file cannot be read ({reason}). Export it again.") from None
-    grid = grid_of_frame(frame)
-    marks = frame.attrs.get("fundsieve")
-    grid.simulated = isinstance(marks, dict) and marks.get("simulated") is True
-    return grid

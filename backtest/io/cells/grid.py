@@ -1,7 +1,9 @@
 """A sheet of cells, whatever kind of file it came from."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ import pyarrow.compute as pc
 
 Positions = Sequence[int] | np.ndarray
 TEXT = pa.large_string()
+# The text of a formula that has no value.
+UNCALCULATED = "#UNCALCULATED"
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
 
 
@@ -28,7 +32,9 @@ class Grid:
     separator: str | None = None
     line_numbers: np.ndarray | None = None
     percent_formatted: bool = False
-    simulated: bool = False
+    # What an earlier reading noted on a frame.
+    marks: dict[str, Any] = field(default_factory=dict)
+    first_uncalculated: str = ""
     _rows: dict[int, list[str]] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -87,6 +93,19 @@ class Grid:
         return f"{self.line(row)}, column {column + 1}"
 
 
+def grid_of_cells(rows: Sequence[Sequence[Any]]) -> Grid:
+    """A spreadsheet's rows of numbers, dates and text, all of one length."""
+    stored = [[cell if type(cell) in (float, int) else np.nan for cell in row] for row in rows]
+    typed = np.array(stored, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
+    return Grid.from_rows([[_cell_text(cell) for cell in row] for row in rows], typed)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    return "" if type(cell) in (float, int) else str(cell)
+
+
 def trimmed(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim(cells.fill_null(""), _PADDING)
 
@@ -114,7 +133,7 @@ def grid_of_frame(frame: pd.DataFrame) -> Grid:
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         keys, key_names = keys.iloc[:, :0], []
     pieces = [
-        pa.array([*key_names, *map(str, frame.columns.get_level_values(level))], TEXT)
+        pa.array([*key_names, *map(_frame_text, frame.columns.get_level_values(level))], TEXT)
         for level in range(depth)
     ]
     n_keys, width = len(key_names), len(key_names) + frame.shape[1]
@@ -124,16 +143,23 @@ def grid_of_frame(frame: pd.DataFrame) -> Grid:
     for column in np.flatnonzero(~floats):
         pieces.append(_as_text(keys.iloc[:, column] if column < n_keys else frame.iloc[:, column - n_keys]))
     column_starts = np.where(floats, -1, depth * width + (np.cumsum(~floats) - 1) * len(frame))
-    widths = np.full(len(typed), width)
+    widths, marks = np.full(len(typed), width), frame.attrs.get("fundsieve")
     return FrameGrid(
         pa.concat_arrays(pieces),
         np.zeros_like(widths),
         widths,
         typed,
         line_numbers=np.arange(len(typed)) - depth + 1,
+        marks=marks if isinstance(marks, dict) else {},
         n_headings=depth,
         column_starts=column_starts,
     )
+
+
+def _frame_text(value: Any) -> str:
+    if isinstance(value, pd.Period) and value.freqstr[0] == "W":
+        return str(value.end_time.date())
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _as_text(column: pd.Series) -> pa.Array:
@@ -144,5 +170,5 @@ def _as_text(column: pd.Series) -> pa.Array:
         codes, distinct = pd.factorize(column)
     except (TypeError, pa.ArrowException):  # lists or structs in the cells
         codes, distinct = pd.factorize(column.map(str))
-    texts = [str(value).removesuffix(".0") if isinstance(value, float) else str(value) for value in distinct]
+    texts = list(map(_frame_text, distinct))
     return pa.array(texts, TEXT).take(pa.array(codes, mask=codes < 0))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest.io import currencies
-from backtest.io.cells.grid import Grid, trimmed
+from backtest.io.cells.grid import UNCALCULATED, Grid, trimmed
 from backtest.io.context import Context, quoted
 
 _MISSING = re.compile(
@@ -59,7 +59,12 @@ def is_number(text: str) -> bool:
 
 def has_figure(text: str) -> bool:
     """Whether a cell starts with a fraction, as a mistyped return would and a date or a name would not."""
-    return bool(re.match(r"\W{0,2}\d+[.,]\d+(?![.\d])", text))
+    return text == UNCALCULATED or bool(re.match(r"\W{0,2}\d+[.,]\d+(?![.\d])", text))
+
+
+def is_fraction(text: str) -> bool:
+    """Whether a cell is a number that could not be an id, as 007 and the CUSIP 31846E10 could."""
+    return not re.fullmatch(r"\d+(?:[Ee]\d+)?", text) and is_number(text)
 
 
 def is_word(text: str) -> bool:
@@ -170,6 +175,14 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: np.ndarray, context: Co
         lead, doubtful = _votes(grid, rows, columns, 50 * _SAMPLE)
     if lead == 0 and doubtful:
         lead = _votes(grid, rows, np.arange(grid.n_columns), _SAMPLE)[0]
+    # Semicolons go with decimal commas. Were they thousands after all, a price's returns would be the same.
+    if (
+        lead == 0
+        and "," in doubtful
+        and grid.separator == ";"
+        and context.role in ("returns", "factors", "benchmark")
+    ):
+        lead = -1
     if lead == 0 and doubtful and ("," in doubtful or grid.separator == ";"):
         raise context.refusal(
             f"in {quoted(doubtful)} the mark could set off decimals or thousands. "

@@ -6,80 +6,104 @@ import posixpath
 import re
 import zipfile
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 from xml.etree import ElementTree
 
-import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from backtest.io import limits
-from backtest.io.cells.grid import Grid
+from backtest.io.cells.grid import UNCALCULATED, Grid, grid_of_cells
+from backtest.io.cells.typed import foreign_parser
 from backtest.io.context import Context
 
 # A cell with a value: its column letters, row number and other attributes.
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>/]*)>(?!</)')
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c r="(?P<letters>[A-Z]+)(?P<row>\d+)"(?P<attributes>[^>/]*)>\s*<(?:\w+:)?f\b'
+    rb"(?:[^>]*/>|[^<]*</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v[^>/]*>(?P<value>[^<]*))?"
+)
+_MAC_DAY_ZERO = datetime.date(1904, 1, 1)
+# The record of an xls file that sets the 1904 date system, and the start of the one that Excel writes next.
+_XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00"
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
 
 class Workbook:
     def __init__(self, data: bytes, context: Context) -> None:
         self._data = data
-        try:
+        with foreign_parser("workbook is damaged or has a password, and", context):
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        except CalamineError as error:
-            raise context.refusal(
-                f"the workbook is damaged or has a password ({error}). Save a plain copy as xlsx or CSV."
-            ) from None
         sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
         self.hidden = {sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible}
 
     def grid(self, name: str, context: Context) -> Grid:
-        percent_formatted = self._survey(name, context)
-        try:
+        with foreign_parser("sheet", context):
+            survey = self._survey(name, context)
             rows = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        except CalamineError as error:
-            raise context.refusal(f"the sheet is damaged ({error}). Save it again as xlsx or CSV.") from None
-        stored = [[cell if type(cell) in (float, int) else np.nan for cell in row] for row in rows]
-        typed = np.array(stored, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
-        grid = Grid.from_rows([[_text(cell) for cell in row] for row in rows], typed)
-        grid.percent_formatted = percent_formatted
+        if survey.uncalculated:
+            rows += [[] for _ in range(survey.height - len(rows))]
+            width = max(survey.width, len(rows[0]))
+            rows = [[*row, *[""] * (width - len(row))] for row in rows]
+            for letters, number in survey.uncalculated:
+                rows[int(number) - 1][_column_number(letters) - 1] = UNCALCULATED
+        grid = grid_of_cells(rows)
+        grid.percent_formatted = survey.percent_formatted
+        grid.first_uncalculated = b"".join(survey.uncalculated[0]).decode() if survey.uncalculated else ""
+        context.day_zero = survey.day_zero
         return grid
 
-    def _survey(self, name: str, context: Context) -> bool:
-        """Refuse an xlsx sheet too large to hold, and say whether most of its numbers show as percent.
-
-        Calamine allocates the whole rectangle up to the farthest cell, and does not report number formats.
-        """
-        try:
-            with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+    def _survey(self, name: str, context: Context) -> "_Survey":
+        """What calamine does not report. It also allocates the whole rectangle up to the farthest cell."""
+        if not zipfile.is_zipfile(io.BytesIO(self._data)):
+            return _Survey(day_zero=_MAC_DAY_ZERO if _XLS_1904 in self._data[:20_000] else None)
+        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+            try:
                 sheet, percent_styles = archive.read(_sheet_path(archive, name)), _percent_styles(archive)
-        except (zipfile.BadZipFile, KeyError, ElementTree.ParseError):
-            return False
-        letters, last_row, attributes = set(), 0, Counter[bytes]()
+            except (KeyError, ElementTree.ParseError):
+                return _Survey()
+            book = archive.read("xl/workbook.xml")
+        letters, height, attributes = set(), 0, Counter[bytes]()
         for cell in _FILLED_CELL.finditer(sheet):
             letters.add(cell[1])
-            last_row = max(last_row, int(cell[2]))
+            height = max(height, int(cell[2]))
             attributes[cell[3]] += 1
         width = max(map(_column_number, letters), default=0)
-        limits.check_count(
-            context.name, width * last_row, limits.MAX_WORKBOOK_CELLS, "cells up to its farthest entry"
-        )
+        limits.check_sheet(context.name, height, width)
         numbers = {key: count for key, count in attributes.items() if not re.search(rb't="[^n]', key)}
         shown_as_percent = sum(
             count
             for key, count in numbers.items()
             if (style := re.search(rb'\bs="(\d+)"', key)) and int(style[1]) in percent_styles
         )
-        return shown_as_percent >= 0.45 * max(1, sum(numbers.values()))
+        return _Survey(
+            height,
+            width,
+            percent_formatted=shown_as_percent >= 0.45 * max(1, sum(numbers.values())),
+            uncalculated=_uncalculated(sheet, book),
+            day_zero=_MAC_DAY_ZERO if re.search(rb'date1904="(?:1|true)"', book) else None,
+        )
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell
-    if isinstance(cell, datetime.date):
-        return cell.isoformat()
-    return "" if type(cell) in (float, int) else str(cell)
+class _Survey(NamedTuple):
+    height: int = 0
+    width: int = 0
+    percent_formatted: bool = False
+    # The column letters and the row number of each.
+    uncalculated: Sequence[tuple[bytes, bytes]] = ()
+    day_zero: datetime.date | None = None
+
+
+def _uncalculated(sheet: bytes, book: bytes) -> list[tuple[bytes, bytes]]:
+    """Programs that write formulas cannot work them out. They store no value, or a zero for every one."""
+    formulas = list(_FORMULA.finditer(sheet))
+    placeholders = b"fullCalcOnLoad" in book and all(each["value"] in (None, b"", b"0") for each in formulas)
+    return [
+        (each["letters"], each["row"])
+        for each in formulas
+        if (placeholders and each["value"]) or not (each["value"] or b't="str"' in each["attributes"])
+    ]
 
 
 def _column_number(letters: bytes) -> int:

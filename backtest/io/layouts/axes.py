@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -147,6 +148,20 @@ def _year_and_month_columns(columns: np.ndarray, tops: list[list[str]]) -> DateC
         )
         if years and months:
             return DateColumn(months[0], row + 1, Sureness.SPELLED, years[0], days[0] if days else None)
+    return _unheaded_year_and_month(tops)
+
+
+def _unheaded_year_and_month(tops: list[list[str]]) -> DateColumn | None:
+    """A column of years, and after it one of months that come in turn."""
+    if len(tops) < 3:
+        return None
+    rows = [row for row, cell in enumerate(tops[0]) if year_number(cell)]
+    months = [
+        month_number(cell) or (int(cell) if re.fullmatch("[01]?[0-9]", cell) else 0) for cell in tops[1]
+    ]
+    steps = [(months[later] - months[row]) % 12 for row, later in pairwise(rows)]
+    if len(rows) >= 6 and set(steps) in ({1}, {11}) and all(1 <= months[row] <= 12 for row in rows):
+        return DateColumn(1, rows[0], Sureness.SPELLED, year_column=0)
     return None
 
 

@@ -10,13 +10,14 @@ from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, month_number, resolve, spell
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import has_figure, is_missing, is_number, is_word
+from backtest.io.cells.numerals import has_figure, is_fraction, is_missing, is_number, is_word
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.table import choose_table, title_lines
 
 _MOST_HEADER_ROWS = 40
 _CELLS_LOOKED_AT = 400
+DATE_THE_ROW = "Write a date like 2016-01-31, or remove the row."
 
 
 @dataclass
@@ -50,7 +51,7 @@ def find_body(grid: Grid, axis: DateColumn, context: Context, side_dates: np.nda
     if len(rows) > 2 and not any(grid.row(rows[-1] - 1)) and sum(map(bool, grid.row(rows[-1]))) == 1:
         rows = rows[:-1]  # A date alone below a blank line is when the file was printed.
     strays = [row for row in others if any(start <= row < end for start, end in spans)]
-    _check_strays(grid, [(row, texts[codes[row]]) for row in strays], int(rows[-1]), context)
+    _check_strays(grid, [(row, texts[codes[row]]) for row in strays], rows, context)
     used, first_use, row_codes = np.unique(codes[rows], return_index=True, return_inverse=True)
     dates = resolve([texts[code] for code in used], lambda at: grid.line(rows[first_use[at]]), context)
     preamble = above[0][1] if chosen else []
@@ -98,7 +99,7 @@ def _one_row_a_date(codes: np.ndarray) -> bool:
 def _is_heading(cells: list[str], heading: list[str]) -> bool:
     filled = [cell for cell in cells[1:_CELLS_LOOKED_AT] if not is_missing(cell)]
     under_names = sum(map(bool, heading[1:_CELLS_LOOKED_AT]))
-    if not filled or any(has_figure(cell) or (is_number(cell) and not cell.isdigit()) for cell in filled):
+    if not filled or any(has_figure(cell) or is_fraction(cell) for cell in filled):
         return False
     return 2 * sum(map(is_word, filled)) > len(filled) and len(filled) >= min(2, under_names)
 
@@ -127,9 +128,9 @@ def _covers(labels: list[str], values: list[str]) -> bool:
     return len(distinct) >= sum(map(bool, values)) - 1 and len(distinct) > 1
 
 
-def _check_strays(grid: Grid, strays: list[tuple[int, str]], last: int, context: Context) -> None:
+def _check_strays(grid: Grid, strays: list[tuple[int, str]], dated: np.ndarray, context: Context) -> None:
     """Rows of figures without a date are totals if they say so, or close the table under some word."""
-    totals = []
+    totals, faulty, last = [], [], int(dated[-1])
     for row, label in strays:
         cells = [cell for cell in grid.row(row) if cell and cell != label]
         if not any(is_number(cell) or has_figure(cell) for cell in cells):
@@ -139,7 +140,9 @@ def _check_strays(grid: Grid, strays: list[tuple[int, str]], last: int, context:
         if vocabulary.is_period_summary(label) or (row > last and label and not looks_like_date(label)):
             totals.append(label)
         elif not (prose and grid.widths[row] != grid.widths[last]):
-            raise undated_row(grid, row, label, context)
+            faulty.append((row, label))
+    if faulty:
+        context.blemish(undated_row(grid, *faulty[0]), DATE_THE_ROW, len(faulty), among=len(dated))
     if totals:
         context.note(f"left out {counted(len(totals), 'row')} of totals or statistics ({listed(totals, 3)}).")
 
@@ -151,8 +154,6 @@ def looks_like_date(label: str) -> bool:
     return len(label) <= 26 and (digits >= 4 or has_month or bool(re.fullmatch(r"\w{3,9}[-/ ']\d\d", label)))
 
 
-def undated_row(grid: Grid, row: int, label: str, context: Context) -> Exception:
+def undated_row(grid: Grid, row: int, label: str) -> str:
     cause = f"{quoted(label)} on {grid.line(row)} is not a date" if label else f"{grid.line(row)} has no date"
-    return context.refusal(
-        f"{cause}, yet the row holds figures. Write a date like 2016-01-31, or remove the row."
-    )
+    return f"{cause}, yet the row holds figures"

@@ -13,15 +13,25 @@ from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import dates_in, heading_date
 from backtest.io.layouts.body import looks_like_date
 from backtest.io.layouts.fields import choose_field
-from backtest.io.layouts.labels import Line, name_series
+from backtest.io.layouts.labels import Line, Naming, name_series
 from backtest.io.layouts.table import (
     Table,
     choose_table,
+    facts_at,
     keep_named,
     require_readable,
     require_whole_rows,
     title_lines,
     word_series,
+)
+
+_COMPARISONS = re.compile(
+    r"(?:\w+ ){0,2}(?:benchmarks?|indices|indexes|averages|medians|(?:exchange|fx|interest) rates|peer groups"
+    r"|categories)\W*|(?:sector|morningstar) category|category (?:average|median)",
+    re.IGNORECASE,
+)
+_PERHAPS_COMPARISONS = re.compile(
+    r"currenc|\bfx\b|sector|categor|peer|index|indices|bench|average|compar|refer", re.I
 )
 
 
@@ -76,7 +86,13 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
     if not lines:
         raise context.refusal("the rows have no fund names. Put them in a column before the dates.")
     naming = name_series(lines, lambda at: grid.text([rows[filled[at]]], columns).to_pylist(), context)
+    sections = _sections(grid, rows, attributes, has_figures)[filled[naming.positions]]
     kept = keep_named(naming.names, context)
+    if context.role in ("returns", "aum") and context.reading.columns is None:
+        kept = _without_comparisons(kept, sections, naming, context)
+    facts = facts_at(naming.facts, kept)
+    if len(set(sections[kept])) > 1:
+        facts.setdefault("Group", list(sections[kept]))
     chosen, names = filled[naming.positions][kept], [naming.names[at] for at in kept]
     if empty := [name for name in grid.column(attributes[0], rows[~has_figures]) if name]:
         context.note(f"left out {counted(len(empty), 'row')} with no figures ({listed(empty, 3)}).")
@@ -102,7 +118,43 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
         [field, *naming.headings[:1]] if field else naming.headings[:1],
         titles,
         has_aum or naming.has_aum,
+        facts,
     )
+
+
+def _sections(grid: Grid, rows: np.ndarray, attributes: list[int], has_figures: np.ndarray) -> np.ndarray:
+    """The heading that each row stands under: the last row above it that has one label and no figure."""
+    sections = np.full(len(rows), "", dtype=object)
+    bare = np.flatnonzero(~has_figures)
+    cells = np.array(grid.text(rows[bare], attributes).to_pylist(), dtype=object).reshape(
+        len(bare), len(attributes)
+    )
+    starts = (cells != "").sum(axis=1) == 1
+    for start, end, labels in zip(bare[starts], [*bare[starts][1:], len(rows)], cells[starts], strict=False):
+        sections[start:end] = max(labels)
+    return sections
+
+
+def _without_comparisons(
+    kept: np.ndarray, sections: np.ndarray, naming: Naming, context: Context
+) -> np.ndarray:
+    """Vendors list averages, indices and exchange rates below the funds, under headings of their own."""
+    captions = list(naming.facts)
+    telling = [naming.facts[captions[at]] for at in vocabulary.ranked(captions, ["isin"])] or list(
+        naming.facts.values()
+    )
+    described = np.array([any(labels[at] for labels in telling) for at in kept], dtype=bool)
+    others = np.zeros(len(kept), dtype=bool)
+    for heading in set(sections[kept]):
+        own = sections[kept] == heading
+        # Currencies may head funds that trade them. Those are described as the other funds are.
+        perhaps = _PERHAPS_COMPARISONS.search(heading) and described.any() and not described[own].any()
+        others |= own & bool(perhaps or _COMPARISONS.fullmatch(heading))
+    if others.all() or not others.any():
+        return kept
+    names, headings = [naming.names[at] for at in kept[others]], list(dict.fromkeys(sections[kept[others]]))
+    context.note(f"left out {listed(names)}: under {listed(headings)}, so not funds.")
+    return kept[~others]
 
 
 def _field_of_columns(fields: list[str], context: Context) -> str:

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import PurePath
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from backtest.io import vocabulary
 from backtest.io.cells.dates import spell
-from backtest.io.cells.numerals import is_number
+from backtest.io.cells.numerals import is_fraction, is_number
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.fields import choose_field
 from backtest.io.layouts.table import find_column
@@ -35,6 +34,7 @@ class Naming:
     names: list[str]
     headings: list[str]
     has_aum: bool = False
+    facts: dict[str, list[str]] = field(default_factory=dict)
 
 
 def name_series(lines: list[Line], cells: Callable[[int], list[str]], context: Context) -> Naming:
@@ -42,21 +42,22 @@ def name_series(lines: list[Line], cells: Callable[[int], list[str]], context: C
 
     ``cells`` gives the values of the series at a position, as written.
     """
-    lines = [part for line in lines for part in _split_compound(line)]
+    described = lines = [part for line in _with_qualifiers_joined(lines) for part in _split_compound(line)]
     positions, headings, has_aum = np.arange(len(lines[0].labels)), [], False
     fields = next((line for line in reversed(lines) if _is_field_line(line, cells, context)), None)
     if fields is not None:
-        field = choose_field(list(dict.fromkeys(fields.labels)), context)
+        wanted = choose_field(list(dict.fromkeys(fields.labels)), context)
         has_aum = bool(vocabulary.ranked(list(set(fields.labels)), vocabulary.AUM))
-        positions, headings = np.flatnonzero([label == field for label in fields.labels]), [field]
+        positions, headings = np.flatnonzero([label == wanted for label in fields.labels]), [wanted]
         several = len(positions) < len(fields.labels)
         others = [_filled(line) if several else line for line in lines if line is not fields]
         lines = [Line(line.caption, [line.labels[at] for at in positions]) for line in others]
+        described = lines
         if len(positions) == 1:
             lines = [line for line in lines if _is_name_line(line)]
         if not any(any(line.labels) for line in lines):
-            name = PurePath(context.name).name.partition(".")[0] if several else field
-            return Naming(positions, [name] * len(positions), headings, has_aum)
+            name = context.label if several else wanted
+            return Naming(positions, [name] * len(positions), headings, has_aum, _facts(described))
     elif context.reading.value_column and context.role != "aum":
         raise context.refusal(
             f"no line of headings has {quoted(context.reading.value_column)}. To keep only some series, "
@@ -68,7 +69,32 @@ def name_series(lines: list[Line], cells: Callable[[int], list[str]], context: C
             headings += sorted(distinct)
     named = [name for name in chosen.labels if name]
     headings += [_shared_start(named), _shared_start([name[::-1] for name in named])[::-1]]
-    return Naming(positions, chosen.labels, [heading for heading in headings if heading], has_aum)
+    facts = _facts([line for line in described if line is not chosen])
+    return Naming(positions, chosen.labels, [heading for heading in headings if heading], has_aum, facts)
+
+
+def _facts(lines: list[Line]) -> dict[str, list[str]]:
+    return {
+        line.caption: line.labels
+        for line in lines
+        if line.caption and any(line.labels) and vocabulary.key(line.caption) not in vocabulary.DATES
+    }
+
+
+def _with_qualifiers_joined(lines: list[Line]) -> list[Line]:
+    """ "Total" and "Price", each over "Return" and "Index", are the first halves of four fields."""
+    joined = lines[:1]
+    for line in lines[1:]:
+        above = set(map(str.lower, joined[-1].labels)) - {""}
+        if (
+            above
+            and above <= vocabulary.QUALIFIERS
+            and vocabulary.ranked(line.labels[:_SAMPLE], _TELLING_FIELDS)
+        ):
+            halves = zip(_filled(joined.pop()).labels, line.labels, strict=True)
+            line = Line(line.caption, [" ".join(pair).strip() for pair in halves])
+        joined.append(line)
+    return joined
 
 
 def _shared_start(names: list[str]) -> str:
@@ -89,6 +115,9 @@ def _is_field_line(line: Line, cells: Callable[[int], list[str]], context: Conte
     # Level, Low and Vol are also the names of factors.
     telling = _QUOTE_FIELDS if context.role == "factors" else _TELLING_FIELDS
     usable = not set(keys).isdisjoint(telling)
+    # A table of quotes may have any number of other columns.
+    if usable and {"open", "high", "low"} <= set(keys) and not _names_funds_after_fields(line, cells):
+        return True
     # "Return (Fund A)" and "Return (Fund B)" are names, though both come down to "return".
     return (
         usable
@@ -112,24 +141,32 @@ def _names_funds_after_fields(line: Line, cells: Callable[[int], list[str]]) -> 
 
 def _split_compound(line: Line) -> list[Line]:
     """ "SPY.Close" and "SPY.Volume", or "Close_SPY", as a line of names and a line of fields."""
-    for pattern in (
-        r"(?P<name>.+?)[ ._:-]+(?P<field>(?:adj[ ._]?)?[a-z]+(?: ?\([^)]*\))?)",
-        r"(?P<field>(?:adj[ ._]?)?[a-z]+)[ ._:-]+(?P<name>.+)",
-    ):
-        parts = []
-        for label in line.labels:
-            found = re.fullmatch(pattern, label, re.IGNORECASE)
-            if found is None or vocabulary.key(found["field"]) not in vocabulary.FIELDS:
+    distinct = dict.fromkeys(line.labels)
+    if all(vocabulary.key(label) in vocabulary.FIELDS for label in distinct):
+        return [line]
+    for field_last in (True, False):
+        parts = {}
+        for label in distinct:
+            if not (found := _name_and_field(label, field_last)):
                 break
-            parts.append((found["name"], found["field"]))
+            parts[label] = found
         else:
-            names, fields = [name for name, _ in parts], [field for _, field in parts]
+            names, fields = ([parts[label][half] for label in line.labels] for half in (0, 1))
             usable = vocabulary.ranked(list(set(fields)), _TELLING_FIELDS)
             if usable and len(set(fields)) > 1 and len(set(names)) * len(set(fields)) == len(parts):
-                split = Line("", fields)
-                if not set(map(vocabulary.key, line.labels)) <= vocabulary.FIELDS:
-                    return [Line(line.caption or "name", names), split]
+                return [Line(line.caption or "name", names), Line("", fields)]
     return [line]
+
+
+def _name_and_field(label: str, field_last: bool) -> tuple[str, str] | None:
+    """The label cut so as to give the longest field."""
+    cuts = list(re.finditer(r"(?<=[^ ._:-])[ ._:-]+(?=[^ ._:(-])", label[:200]))
+    for cut in cuts if field_last else reversed(cuts):
+        before, after = label[: cut.start()], label[cut.end() :]
+        name, measure = (before, after) if field_last else (after, before)
+        if vocabulary.is_field(measure):
+            return name, measure
+    return None
 
 
 def _filled(line: Line) -> Line:
@@ -156,7 +193,7 @@ def _name_line(lines: list[Line], context: Context) -> Line:
 
     def merit(line: Line) -> tuple[bool, int, int, bool]:
         sample = [label for label in line.labels[:_SAMPLE] if label]
-        figures = [is_number(label) and not label.isdigit() for label in sample]
+        figures = [is_fraction(label) for label in sample]
         dates = [not label.isdigit() and spell(label) is not None for label in sample]
         could_name = 2 * (sum(figures) + sum(dates)) < len(sample) and any(map(str.isalnum, "".join(sample)))
         caption = vocabulary.key(line.caption)

@@ -4,16 +4,18 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from backtest.io import vocabulary
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import is_missing, is_number, read_numbers, spread
+from backtest.io.cells.numerals import is_fraction, is_missing, is_number, read_numbers, spread
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.body import Body
 from backtest.io.layouts.fields import best_known, choose_field, eligible, note_choice, says_return
 from backtest.io.layouts.table import (
     Table,
+    facts_at,
     find_column,
     keep_named,
     pivot,
@@ -22,6 +24,7 @@ from backtest.io.layouts.table import (
 )
 
 _MOST_COLUMNS = 300
+_FACT_SAMPLE = 5_000
 _OF_FUNDS_ALONE = {*vocabulary.FUND_NAMES, *vocabulary.FUND_IDS} - {
     "variable",
     "series",
@@ -57,12 +60,12 @@ def looks_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> bo
 
 
 def _label_columns(grid: Grid, axis: DateColumn, body: Body) -> list[int]:
-    """Columns of words or whole numbers, filled on most rows. 12345E10 is a CUSIP."""
+    """Columns of words or whole numbers, filled on most rows."""
     sample = spread(body.rows, 60)
     found = []
     for column in set(range(grid.n_columns)) - axis.columns:
         cells = grid.column(column, sample)
-        fractions = any(is_number(cell) and not re.fullmatch(r"\d+(\.0|E\d+)?", cell) for cell in cells)
+        fractions = any(is_fraction(cell.removesuffix(".0")) for cell in cells)
         if any(cells) and not fractions and not all(is_missing(cell) and cell != "NA" for cell in cells):
             found.append(column)
     return sorted(found)
@@ -112,7 +115,31 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
     table.headings = [cell for row in body.header_rows if (cell := grid.row(row)[value_column])]
     table.headings += [field] if field else []
     table.titles, table.has_aum = body.titles, bool(vocabulary.ranked(headings + fields, vocabulary.AUM))
+    others = set(range(grid.n_columns)) - {*axis.columns, fund_column, value_column}
+    facts = _facts(grid, {headings[at]: at for at in sorted(others)}, rows, fund_codes)
+    table.facts = facts_at(facts, pd.Index(names).get_indexer(table.names))
     return table
+
+
+def _facts(grid: Grid, columns: dict[str, int], rows: np.ndarray, funds: np.ndarray) -> dict[str, list[str]]:
+    """The columns that never change within a fund. One that does would carry later knowledge into the past."""
+    facts = {}
+    for heading, column in columns.items():
+        if not heading or vocabulary.key(heading) in vocabulary.FIELDS:
+            continue
+        # A sample goes first, and spares the rest of a column of figures.
+        for size in (_FACT_SAMPLE, len(rows)):
+            codes, texts = grid.coded(column, rows[:size])
+            written = np.array([bool(text) for text in texts])[codes]
+            owners, codes = funds[:size][written], codes[written]
+            of_fund = np.full(funds.max(initial=0) + 1, len(texts))
+            of_fund[owners] = codes
+            if (of_fund[owners] != codes).any():
+                break
+        else:
+            if len(codes):
+                facts[heading] = np.array([*texts, ""], dtype=object)[of_fund].tolist()
+    return facts
 
 
 def _rows_of_one_field(
@@ -200,7 +227,7 @@ def _value_column(grid: Grid, body: Body, headings: list[str], taken: set[int], 
         column
         for column in free
         if any(
-            is_number(cell) and (context.role == "aum" or not cell.isdigit())
+            is_number(cell) if context.role == "aum" else is_fraction(cell)
             for cell in grid.column(column, sample)
         )
     ]

@@ -1,23 +1,30 @@
 """A row for each date and a column for each fund, perhaps in blocks that each have their own dates."""
 
 import re
-from pathlib import PurePath
 
 import numpy as np
 
-from backtest.io import vocabulary
+from backtest.io import currencies, vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import Numbers, is_number, read_numbers, spread
+from backtest.io.cells.numerals import Numbers, is_fraction, read_numbers, spread
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import DateColumn
-from backtest.io.layouts.body import Body, looks_like_date, undated_row
+from backtest.io.layouts.body import DATE_THE_ROW, Body, looks_like_date, undated_row
 from backtest.io.layouts.labels import Line, name_series
-from backtest.io.layouts.table import Table, keep_named, require_readable, require_whole_rows, word_series
+from backtest.io.layouts.table import (
+    Table,
+    facts_at,
+    keep_named,
+    require_readable,
+    require_whole_rows,
+    word_series,
+)
 
 _ATTRIBUTE = re.compile(
     r"fee|expense|\bter\b|aum|assets|size|weight|leverage|minimum|hurdle|rating", re.IGNORECASE
 )
+_MOST_FIELDS = 20
 _CALENDAR_PARTS = {"year", "month", "day", "quarter", "week", "yyyymm"}
 
 
@@ -51,7 +58,7 @@ def read_months_in_rows(
     _require_named(grid, rows, columns[~labelled], bool(labelled.any()), context)
     if not labelled.any():
         columns = columns[[any(grid.column(column, rows)) for column in columns]]
-        headers = [[PurePath(context.name).name.partition(".")[0]] * grid.n_columns]
+        headers = [[context.label] * grid.n_columns]
     else:
         columns = columns[labelled]
     if not len(columns):
@@ -97,6 +104,8 @@ def read_months_in_rows(
         body.titles,
         naming.has_aum,
     )
+    table.facts = facts_at(naming.facts, kept[~attributes])
+    table.titles = [*table.titles, *_currency_column(grid, headers[-1], rows)]
     if side_columns:
         _align_blocks(table, grid, rows, columns, date_columns, context)
     return table
@@ -105,14 +114,17 @@ def read_months_in_rows(
 def _headers(grid: Grid, axis: DateColumn, body: Body, context: Context) -> list[list[str]]:
     for row in body.header_rows:
         label = grid.row(row)[axis.column]
-        figures = any(is_number(cell) and not cell.isdigit() for cell in grid.row(row)[:400] if cell != label)
+        figures = any(is_fraction(cell) for cell in grid.row(row)[:400] if cell != label)
         under_names = row == body.header_rows[-1] != body.header_rows[0] and not _ATTRIBUTE.search(label)
-        if (
+        if figures and not label and row == body.header_rows[-1] != body.header_rows[0]:
+            context.note(f"left out {grid.line(row)}, which has figures but no date.")
+            body.header_rows.pop()
+        elif (
             figures
             and (under_names or not label or looks_like_date(label))
             and not vocabulary.is_period_summary(label)
         ):
-            raise undated_row(grid, row, label, context)
+            raise context.refusal(f"{undated_row(grid, row, label)}. {DATE_THE_ROW}")
     headers = [grid.row(row) for row in body.header_rows]
     if not headers:
         return []
@@ -127,6 +139,12 @@ def _headers(grid: Grid, axis: DateColumn, body: Body, context: Context) -> list
         return [["", *header[:-1]] for header in headers]
     require_whole_rows(grid, body.rows, width, context)
     return headers
+
+
+def _currency_column(grid: Grid, header: list[str], rows: np.ndarray) -> list[str]:
+    """A currency repeated on every row, as the title that would say the same."""
+    columns = vocabulary.ranked(header[:_MOST_FIELDS], currencies.HEADINGS)
+    return [f"Currency: {text}" for column in columns for text in grid.coded(column, rows)[1][:3]]
 
 
 def _names_over_values(header: list[str], date_columns: list[int]) -> list[str]:

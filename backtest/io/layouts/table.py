@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from backtest.config.wording import counted
 from backtest.errors import suggestion
 from backtest.io import limits, vocabulary
 from backtest.io.cells.dates import Dates
-from backtest.io.cells.grid import Grid
+from backtest.io.cells.grid import UNCALCULATED, Grid
 from backtest.io.cells.numerals import Numbers, has_figure
 from backtest.io.context import Context, listed, quoted
 
@@ -29,6 +30,11 @@ class Table:
     headings: list[str] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)
     has_aum: bool = False
+    # What else the file says of each series, such as its category, by caption.
+    facts: dict[str, list[str]] = field(default_factory=dict)
+
+    def facts_by_name(self) -> pd.DataFrame:
+        return pd.DataFrame(self.facts, index=pd.Index(self.names), dtype=object)
 
 
 def select_series(table: Table, kept: list[int]) -> Table:
@@ -38,7 +44,12 @@ def select_series(table: Table, kept: list[int]) -> Table:
         values=table.values[:, kept],
         percent=table.percent[:, kept],
         place=lambda row, column: table.place(row, kept[column]),
+        facts=facts_at(table.facts, kept),
     )
+
+
+def facts_at(facts: dict[str, list[str]], kept: Sequence[int] | np.ndarray) -> dict[str, list[str]]:
+    return {caption: [labels[at] for at in kept] for caption, labels in facts.items()}
 
 
 def first_marked(mask: np.ndarray) -> tuple[int, int]:
@@ -61,6 +72,8 @@ def find_column(headings: Sequence[str], wanted: str, option: str, context: Cont
 def keep_named(names: Sequence[str], context: Context) -> np.ndarray:
     """The positions of the series to read: those asked for, or else all but totals and averages."""
     limits.check_count(context.name, len(set(names)), limits.MAX_FUNDS, "funds")
+    if UNCALCULATED in names:
+        raise context.refusal(f"a series is named {UNCALCULATED}. Give it a name.")
     if context.reading.columns is None:
         summaries = {name for name in set(names) if vocabulary.is_summary(name)}
         if summaries and not summaries.issuperset(names):
@@ -90,11 +103,16 @@ def require_readable(
         at = first_marked(numbers.unreadable)
         row, column = cell(*at)
         others = int(numbers.unreadable.sum()) - 1
-        raise context.refusal(
-            f"{quoted(grid.column(column, [row])[0])} at {grid.place(row, column)} "
+        text = grid.column(column, [row])[0]
+        context.blemish(
+            f"{quoted(text)} at {grid.place(row, column)} "
             f"({name(*at)}) is not a number"
-            + (f", nor {'is' if others == 1 else 'are'} {counted(others, 'other cell')}" if others else "")
-            + ". Correct it, or leave it blank if it is missing."
+            + (f", nor {'is' if others == 1 else 'are'} {counted(others, 'other cell')}" if others else ""),
+            "Correct it, or leave it blank if it is missing.",
+            others + 1,
+            among=0
+            if grid.first_uncalculated or context.role == "holdings"
+            else int(np.count_nonzero(~np.isnan(numbers.values))),
         )
     if numbers.letter_codes:
         count, codes = numbers.letter_codes.total(), listed(sorted(numbers.letter_codes))
@@ -179,12 +197,15 @@ def pivot(
     if len(clashes):
         first = clashes[0]
         second = present[cells[present] == cells[first]][-1]
-        raise context.refusal(
+        context.blemish(
             f"{quoted(names[fund_codes[first]])} has two different values for "
-            f"{str(days[date_codes[first]])[: 10 if dates.has_day else 7]} ({place(first)} and {place(second)}). "
-            f"Remove one or, if they are different funds, give {context.flag('fund_column', 'NAME')}."
+            f"{str(days[date_codes[first]])[: 10 if dates.has_day else 7]} ({place(first)} and {place(second)})",
+            f"Remove one or, if they are different funds, give {context.flag('fund_column', 'NAME')}.",
+            len(clashes),
+            among=len(present),
         )
-    if repeats := len(present) - int(np.count_nonzero(~np.isnan(table))):
+        table.ravel()[cells[clashes]] = np.nan
+    elif repeats := len(present) - int(np.count_nonzero(~np.isnan(table))):
         context.note(f"ignored {counted(repeats, 'exact repeat')} of a value.")
 
     def locate(row: int, column: int) -> str:
@@ -223,7 +244,7 @@ def _shared_days(
     return days[last_of_group], (np.cumsum(last_of_group) - last_of_group)[date_codes]
 
 
-def near_month_end(days: np.ndarray) -> np.ndarray:
+def near_month_end(days: np.ndarray, within: int = 5) -> np.ndarray:
     """Whether each day could be the last business day of its month, holidays allowed for."""
     next_month = (days.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[D]")
-    return next_month - days <= np.timedelta64(5, "D")
+    return next_month - days <= np.timedelta64(within, "D")

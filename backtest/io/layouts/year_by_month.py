@@ -1,7 +1,6 @@
 """Factsheet grids: a row for each year and a column for each month, for one fund or many."""
 
 import re
-from pathlib import PurePath
 
 import numpy as np
 
@@ -9,12 +8,13 @@ from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, year_number
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import is_number, read_numbers
+from backtest.io.cells.numerals import is_fraction, read_numbers
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import month_name_columns
 from backtest.io.layouts.labels import Line, name_series
 from backtest.io.layouts.table import (
     Table,
+    facts_at,
     keep_named,
     pivot,
     require_readable,
@@ -38,7 +38,7 @@ def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
         column for column in sides if column != year_column and _holds_names(header[column], sides[column])
     ]
     captions = title_lines(grid, range(header_row))
-    caption = _caption(grid, header_row, year_column) or PurePath(context.name).name.partition(".")[0]
+    caption = _caption(grid, header_row, year_column) or context.label
 
     figures = read_numbers(grid, below, columns, context)
     has_figures = ~np.isnan(figures.values).all(axis=1)
@@ -86,6 +86,7 @@ def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
         numbers, lambda i, j: (kept_rows[i], columns[j]), lambda i, _: quoted(row_names[i]), grid, context
     )
     codes = {name: code for code, name in enumerate(dict.fromkeys(row_names))}
+    first_rows = {name: at for at, name in reversed(list(enumerate(row_names)))}
     stamps = (np.array(years)[chosen, None] - 1970) * 12 + np.array(list(months.values())) - 1
     distinct, date_codes = np.unique(stamps.ravel(), return_inverse=True)
     table = pivot(
@@ -110,6 +111,7 @@ def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
     table.place = lambda row, column: locate(row + span.start, column)
     table.headings = [header[year_column], *naming.headings[:1]]
     table.titles, table.has_aum = captions, naming.has_aum
+    table.facts = facts_at(naming.facts, [kept[first_rows[name]] for name in table.names])
     return table
 
 
@@ -125,7 +127,7 @@ def _holds_names(heading: str, cells: list[str]) -> bool:
     if vocabulary.key(heading) in vocabulary.FUND_NAMES + vocabulary.FUND_IDS:
         return True
     filled = [cell for cell in cells[:200] if cell and cell != heading]
-    figures = any(is_number(cell) and not cell.isdigit() for cell in filled)
+    figures = any(is_fraction(cell) for cell in filled)
     return bool(filled) and not figures and not vocabulary.is_period_summary(heading)
 
 

@@ -80,6 +80,10 @@ def decide_units(
         jumpy = (sizes.counts >= 6) & (
             sizes.relative_moves > np.where(sizes.levels < SURELY_DECIMAL, 0.15, 0.3)
         )
+        # A collapse moves as much, but drifts.
+        for at in np.flatnonzero(jumpy):
+            logs = np.log(values[values[:, at] > 0, at])
+            jumpy[at] = np.mean(np.diff(logs) ** 2) > 0.2 * logs.var() or np.ptp(logs) < 3
         if jumpy.any():
             raise doubt(
                 context,

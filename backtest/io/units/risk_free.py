@@ -10,37 +10,23 @@ from backtest.config.sources import RF_UNITS
 from backtest.io import frequency, vocabulary
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.table import Table
+from backtest.io.units import rate_names
 from backtest.io.units.inference import shifted
 
-_NAMES = vocabulary.words(
-    "rf riskfree riskfreerate riskfreereturn rfrate rfr tbill tbills tbillrate treasurybill treasurybills "
-    "treasurybillrate"
-)
-# Series that FRED publishes as percent a year.
-_FRED_YIELDS = vocabulary.words("tb3ms tb4wk dtb3 dtb4wk dgs1mo dgs3mo gs1m gs3m")
-_ANNUAL = re.compile(r"annual|\bp\.? ?a\b|yield|per (?:year|annum)", re.IGNORECASE)
-_QUALIFIER = re.compile(
-    r"annuali[sz]ed|monthly|\bU\.?S\b\.?|(?:\d+|\bone|\bthree)[ -]?(?:m|mo|months?|w|wk|weeks?|d|days?)\b",
-    re.IGNORECASE,
-)
 # A month's US bill return peaked at 1.35% in 1981, and has stayed under 0.7% since 1990.
-_USUAL_CEILING, _CEILING_BEFORE_1991, _FLOOR = 0.008, 0.015, -0.002
+USUAL_CEILING, _CEILING_BEFORE_1991, _FLOOR = 0.008, 0.015, -0.002
 _STATED_CEILING = 0.06
-
-
-def find_risk_free(names: list[str]) -> int | None:
-    plain = [_ANNUAL.sub("", _QUALIFIER.sub("", name.replace("_", " "))) for name in names]
-    plain = [
-        name if vocabulary.key(name) in _FRED_YIELDS else short
-        for name, short in zip(names, plain, strict=True)
-    ]
-    return next(iter(vocabulary.ranked(plain, _NAMES + _FRED_YIELDS)), None)
+# A yearly rate that ever passes this is in percent.
+_MOST_IN_DECIMALS = 0.25
+# And any rate that passes this, in percent, is a yearly one.
+_MOST_IN_A_MONTH = 2.0
 
 
 def read_risk_free(table: Table, file_units: str | None, given: str | None, context: Context) -> pd.Series:
     """Monthly decimal returns from a table of the one column. ``file_units`` are those of its neighbours."""
     name, values = table.names[0], table.values
-    units = given or _units(table, file_units)
+    known = given or _certain_units(table, context)
+    units = known or _usual_units(table, file_units)
     rates = np.where(table.percent | units.endswith("percent"), shifted(values, 2), values)
     daily = frequency.values_per_month(table, context) > 1
     if units.startswith("annual"):
@@ -51,12 +37,15 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
         monthly = (1 + yearly.to_numpy()) ** (1 / 12) - 1
         series = frequency.on_every_month(yearly.index.to_numpy(), monthly, ["RF"])["RF"]
     else:
-        series = frequency.by_month(replace(table, names=["RF"]), rates, context, levels=False)["RF"]
+        prices = units == "prices"
+        rates = np.where(rates > 0, rates, np.nan) if prices else rates
+        series = frequency.monthly_changes(replace(table, names=["RF"]), rates, context, prices=prices)["RF"]
     period = "year" if units.startswith("annual") else "day" if daily else "month"
     described = f"{'percent' if units.endswith('percent') else 'decimals'} a {period}"
-    _require_plausible(series.dropna(), name, described, given is not None, context)
-    undivided = file_units == "percent" and not given and not table.percent.any()
-    if undivided and series.count() >= 12 and 0 < series.abs().max() < _USUAL_CEILING / 100:
+    described = "the levels of an index" if units == "prices" else described
+    _require_plausible(series.dropna(), name, described, known is not None, context)
+    undivided = file_units == "percent" and not known and not table.percent.any()
+    if undivided and series.count() >= 12 and 0 < series.abs().max() < USUAL_CEILING / 100:
         raise context.refusal(
             f"the factors are in percent, but the risk-free rate {quoted(name)} is small enough to be in decimals. "
             f"Give {context.flag('rf_units', 'decimal', 'percent')}."
@@ -67,16 +56,52 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
     return series
 
 
-def _units(table: Table, file_units: str | None) -> str:
-    name = table.names[0]
-    if vocabulary.key(name) in _FRED_YIELDS:
+def _certain_units(table: Table, context: Context) -> str | None:
+    """What the publisher, or the size of the values, leaves in no doubt. A column headed RF must say more."""
+    texts, values = rate_names.descriptions(table, 0, context), table.values[~np.isnan(table.values)]
+    if rate_names.is_published_in_percent(texts):
         return "annual-percent"
+    says_annual = any(map(rate_names.ANNUAL.search, texts))
+    if vocabulary.key(table.names[0]) == "rf" and not says_annual:
+        return None
+    largest, steps = np.abs(values).max(), np.diff(values)
+    grows = (
+        len(values) > 6
+        and (steps >= 0).all()
+        and (steps > 0).mean() > 0.9
+        and np.ptp(values) < largest * len(values) / 100
+    )
+    if np.median(values) > rate_names.HIGHEST_YIELD or (grows and largest >= 1):
+        return "prices"
+    daily = frequency.values_per_month(table, context) > 1
+    # Brazil quotes its rates by the day and by the month too.
+    yearly = says_annual or (
+        rate_names.is_short_rate(texts) and not re.search("(?i)selic|cdi", " ".join(texts))
+    )
+    if largest > (_MOST_IN_DECIMALS if daily or yearly else _MOST_IN_A_MONTH) or (
+        yearly and table.percent.any()
+    ):
+        return "annual-percent"
+    if yearly and rate_names.find_risk_free(table.names) is None:
+        raise context.refusal(
+            f"the rate {quoted(table.names[0])} never passes {largest:g}, which could be percent or decimals. "
+            f"Say what it holds with {context.flag('rf_units', '|'.join(RF_UNITS))}."
+        )
+    return None
+
+
+def _usual_units(table: Table, file_units: str | None) -> str:
+    name = table.names[0]
     in_percent = table.percent.any() or "%" in name or file_units in ("percent", "log-percent")
-    return ("annual-" if _ANNUAL.search(name) else "") + ("percent" if in_percent else "decimal")
+    return ("annual-" if rate_names.ANNUAL.search(name) else "") + ("percent" if in_percent else "decimal")
 
 
 def _require_plausible(rates: pd.Series, name: str, described: str, stated: bool, context: Context) -> None:
-    usual = np.where(rates.index.year < 1991, _CEILING_BEFORE_1991, _USUAL_CEILING)
+    if rates.empty:
+        raise context.refusal(
+            f"the risk-free rate {quoted(name)} covers no whole month. Export a longer period."
+        )
+    usual = np.where(rates.index.year < 1991, _CEILING_BEFORE_1991, USUAL_CEILING)
     outside = (rates > usual) | (rates < _FLOOR)
     absurd = (rates > _STATED_CEILING) | (rates < 10 * _FLOOR)
     if absurd.any() or (not stated and outside.mean() > 0.05):

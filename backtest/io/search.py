@@ -1,0 +1,208 @@
+"""Finding the tables of a source: which of its files to read, and which sheet of each."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from backtest.config.sources import Reading
+from backtest.errors import InputError, suggestion
+from backtest.io.cells.files import File, Sheet, Source, open_source, stem
+from backtest.io.cells.grid import UNCALCULATED, Grid
+from backtest.io.context import Context, NoTable, Role, listed, quoted
+from backtest.io.layouts.table import Table
+
+T = TypeVar("T")
+_SHEET_WORDS = {
+    "returns": r"return|perf|\bror\b|rendite",
+    "factors": r"factor",
+    "benchmark": r"bench|index",
+    "aum": r"aum|asset(?!.?val)|tna",
+    "funds": r"fund|term|static|detail|info",
+    "holdings": r"holding|portfolio|position",
+    "fx": r"\bfx\b|exchange",
+}
+# Whole names. "PIMCO Total Return" and "Global Asset Allocation" are funds.
+_ROLE_NAMES = {
+    "returns": r"returns?|performance",
+    "factors": r"(?:\w+ )?factors?|rf|risk free(?: rate)?",
+    "benchmark": r"benchmarks?|ind(?:ex|ices|exes)",
+    "aum": r"aum|assets|tna",
+    "fx": r"fx|exchange rates?",
+    "other": r"terms|holdings|read ?me|notes?|summary|overview|contents|disclaimer|gross(?: returns?)?",
+}
+_FILLER = re.compile(r"\b(?:monthly|daily|weekly|net|funds?|all|data|simulated)\b|\d+")
+_SAYS_SIMULATED = re.compile(
+    r"^\W*simulated\b|\bsimulated (?:data|returns|funds|factors|example)|\(simulated\)", re.I
+)
+# A sheet with fewer dates gives way to one with several times as many.
+_FEW_DATES = 6
+
+
+@dataclass
+class Found(Generic[T]):
+    content: T
+    file: File
+    grid: Grid
+    context: Context
+
+    def stamp(self, frame: pd.DataFrame, **marks: Any) -> pd.DataFrame:
+        titles = self.content.titles if isinstance(self.content, Table) else self.grid.row(0)[:1]
+        said = any(
+            _SAYS_SIMULATED.search(title) and not re.search(r"(?i)\bno[rt]? (\w+ )?simul", title)
+            for title in titles
+        )
+        frame.attrs["fundsieve"] = {
+            "files": self.file.hashes,
+            "inferred": list(self.context.notes),
+            "simulated": self.grid.marks.get("simulated") is True or said,
+        } | {name: mark for name, mark in marks.items() if mark is not None}
+        return frame
+
+
+Reader = Callable[[Grid, Context], T]
+# The options meant for each source.
+Readings = Callable[[Source], Reading]
+
+
+def find_table(source: Source, role: Role, reading: Reading, read: Reader[T]) -> Found[T]:
+    """The first table of one file."""
+    file = open_source(source, role, reading)
+    return _first_table(file, _chosen_sheets(file, role, reading), role, reading, read)
+
+
+def find_tables(
+    sources: Sequence[Source], role: Role, reading_for: Readings, read: Reader[T]
+) -> list[Found[T]]:
+    """A table from each source; from each file of a folder or an archive; or, if asked, from each sheet."""
+    found: list[Found[T]] = []
+    for source in sources:
+        reading = reading_for(source)
+        file = open_source(source, role, reading)
+        every_sheet = _wants_every_sheet(file, reading)
+        groups: dict[str, list[Sheet]] = {}
+        for sheet in file.sheets if every_sheet else _chosen_sheets(file, role, reading):
+            if not (every_sheet and sheet.hidden):
+                groups.setdefault(sheet.name if every_sheet else sheet.member, []).append(sheet)
+        own, failures = [], []
+        wanted = _for_role(groups, role, every_sheet)
+        several = len(wanted) > 1 or len(sources) > 1
+        # Among several tables, the series that were asked for are chosen once all are read.
+        options = replace(reading, columns=None) if several else reading
+        for name, label in wanted.items():
+            try:
+                label = (label or stem(file.name)) if several else ""
+                own.append(_first_table(file, groups[name], role, options, read, label))
+            except NoTable as failure:
+                failures.append(failure)
+        if not own:
+            raise failures[0] if failures else NoTable(f"{file.name}: every sheet is hidden. Name one.")
+        notes = own[0].context.notes
+        if others := [name for name in groups if name not in wanted]:
+            notes.append(f"{file.name}: left out {listed(others)}, as not named for {role}.")
+        notes += [f"Left out {failure}" for failure in failures]
+        found += own
+    return found
+
+
+def _wants_every_sheet(file: File, reading: Reading) -> bool:
+    named_so = any(sheet.name.casefold() == "all" for sheet in file.sheets)
+    return (reading.sheet or "").casefold() == "all" and not named_so
+
+
+def _for_role(groups: dict[str, list[Sheet]], role: Role, by_sheet: bool) -> dict[str, str]:
+    """The groups to read, each with the label that would name a lone series in it."""
+    labels = {
+        name: sheets[0].label(by_sheet)
+        for name, sheets in sorted(groups.items(), key=lambda group: group[1][0].member.casefold())
+    }
+    plain = {
+        name: _FILLER.sub("", re.sub(r"[\W_]+", " ", label.lower())).strip() for name, label in labels.items()
+    }
+    roles = {
+        name: next((each for each, words in _ROLE_NAMES.items() if re.fullmatch(words, text)), None)
+        for name, text in plain.items()
+    }
+    exact = not by_sheet and role == "returns" and role in roles.values()
+    kept = {
+        name: label for name, label in labels.items() if roles[name] == role or not (exact or roles[name])
+    }
+    return kept or labels
+
+
+def _first_table(
+    file: File, sheets: list[Sheet], role: Role, reading: Reading, read: Reader[T], label: str = ""
+) -> Found[T]:
+    """A mistake in the first table is refused, not skipped over."""
+    failures, best = [], None
+    for sheet in sheets:
+        name = f"{file.name} [{sheet.name}]" if len(file.sheets) > 1 else file.name
+        context = Context(name, role, reading, label or file.name.partition(".")[0])
+        others = [other.name for other in sheets if other is not sheet]
+        choose = f"{context.flag('sheet', 'NAME')} takes another"
+        try:
+            found = _read_sheet(file, sheet, read, context)
+        except NoTable as failure:
+            failures.append(failure)
+            continue
+        except InputError as refusal:
+            if best:
+                continue
+            if not others:
+                raise
+            raise InputError(f"{refusal} If it is the wrong sheet, {choose}: {listed(others)}.") from None
+        if others:
+            every = (
+                f", and {context.flag('sheet', 'all')} joins them" if isinstance(found.content, Table) else ""
+            )
+            advice = "" if role == "holdings" else f"; {choose}{every}"
+            context.note(f"took {quoted(sheet.name)}, not {listed(others)}{advice}.")
+        if best is None or _n_dates(found) > 4 * _n_dates(best):
+            best = found
+        if _n_dates(best) >= _FEW_DATES:
+            break
+    if best is None:
+        raise NoTable(f"{failures[0]}{' No other sheet holds a table either.' if len(failures) > 1 else ''}")
+    return best
+
+
+def _n_dates(found: Found[Any]) -> int:
+    return len(found.content.values) if isinstance(found.content, Table) else _FEW_DATES
+
+
+def _read_sheet(file: File, sheet: Sheet, read: Reader[T], context: Context) -> Found[T]:
+    grid = sheet.load(context)
+    try:
+        return Found(read(grid, context), file, grid, context)
+    except InputError as refusal:
+        if grid.first_uncalculated and (isinstance(refusal, NoTable) or UNCALCULATED in str(refusal)):
+            raise context.refusal(
+                f"its formulas were never calculated (the first is in {grid.first_uncalculated}), so their values "
+                "are unknown. Open the file in Excel, and save it."
+            ) from None
+        raise
+
+
+def _chosen_sheets(file: File, role: Role, reading: Reading) -> list[Sheet]:
+    """Those that the option names, or else all, the likeliest first."""
+    wanted, context = reading.sheet, Context(file.name, role, reading)
+    if wanted is None:
+
+        def standing(sheet: Sheet) -> tuple[bool, ...]:
+            about = {role for role, words in _SHEET_WORDS.items() if re.search(words, sheet.name, re.I)}
+            elsewhere = bool(about & {"aum", "factors", "benchmark"} - {role})
+            aside = bool(re.search(r"gross|summary|readme|notes|dividend|distribution", sheet.name, re.I))
+            return sheet.hidden, elsewhere, aside, role not in about
+
+        return sorted(file.sheets, key=standing)
+    names = [sheet.name for sheet in file.sheets]
+    if names == [""]:
+        raise context.refusal(f"the file has no sheets. Leave out {context.flag('sheet', wanted)}.")
+    named = [sheet for sheet in file.sheets if f"/{sheet.name.casefold()}".endswith(f"/{wanted.casefold()}")]
+    if named := named or [sheet for sheet in file.sheets if sheet.member.casefold() == wanted.casefold()]:
+        return named
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return [file.sheets[int(wanted) - 1]]
+    raise context.refusal(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, names)}")

@@ -1,0 +1,107 @@
+"""Telling an interest rate from a price or a return, by its name and by how it moves."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from backtest.io import vocabulary
+from backtest.io.context import Context
+from backtest.io.layouts.table import Table
+
+_RISK_FREE = vocabulary.words(
+    "rf riskfree riskfreerate riskfreereturn rfrate rfr tbill tbills tbillrate treasurybill treasurybills "
+    "treasurybillrate"
+)
+ANNUAL = re.compile(r"annual|\bp\.? ?a\b|yield|per (?:year|annum)", re.I)
+_QUALIFIER = re.compile(
+    r"annuali[sz]ed|monthly|\bU\.?S\b\.?|(?:\d+|\bone|\bthree)[ -]?(?:m|mo|months?|w|wk|weeks?|d|days?)\b",
+    re.I,
+)
+# Series that are published in percent a year, by FRED, Yahoo, Bloomberg and the central banks.
+_SHORT_CODES = re.compile(
+    r"w?tb[36]ms|w?tb4wk|dtb(?:[36]|4wk)|[dw]gs[136]mo|gs[136]m|fedfunds|dff|effr|irx|(?:ir3tib|irstci)01\w{3}\d+n"
+    r"|(?:usgg[136]m|gb[136]m?|us000[136]m|eur00[136]m|fdtr|fedl01)(?:index|govt)|ecbdfr|iu[dm]a?(?:bedr|soia)"
+)
+_LONG_CODES = re.compile(
+    r"[dw]?gs\d\d?(?:yr)?|tnx|tyx|fvx|usgg\d\d?yrindex|d(?:aaa|baa)|irltlt01\w{3}\d+n|mortgage\d\dus|[dm]prime"
+)
+_SHORT_RATE = re.compile(
+    r"\b(?:sofr|sonia|eonia|estr|€str|saron|corra|tonar?|bbsw|selic|cdi|[a-z]{1,3}ibor|jibar|fed(?:eral)? funds)"
+    r"(?![a-z])|\b(?:policy|repo|cash|bank|base|call|overnight|deposit|interbank|discount|money market|interest)"
+    r" rate\b|\b(?:t[- ]?bills?|treasury bills?|bills?)\b.*\b(?:rate|yield)|\b(?:rate|yield)\b.*\bbills?\b"
+    r"|\b[136][- ]?m(?:o|onth)?\b.*\byield|\byield\b.*\b[136][- ]?m(?:o|onth)?\b",
+    re.I,
+)
+_ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|constant maturity", re.I)
+# Funds, indices and factors that are named after a rate.
+_NOT_A_RATE = re.compile(
+    r"\b(?:fund|etf|trust|plus|enhanced|acc|class|tr|tri|total|returns?|change|chg|diff|spread|futures?)\b|\+",
+    re.I,
+)
+# The highest yearly rate in percent that is taken for one. An index starts at 100.
+HIGHEST_YIELD = 60.0
+
+
+def find_risk_free(names: Sequence[str]) -> int | None:
+    """The position of the first name that says outright that it is the risk-free rate."""
+    plain = [ANNUAL.sub("", _QUALIFIER.sub("", name.replace("_", " "))) for name in names]
+    return next(iter(vocabulary.ranked(plain, _RISK_FREE)), None)
+
+
+def descriptions(table: Table, at: int, context: Context) -> list[str]:
+    """What the file calls a series. The titles and the file's name speak of a lone one."""
+    texts = [table.names[at], *(labels[at] for labels in table.facts.values())]
+    if len(table.names) == 1:
+        texts += [*table.headings, *table.titles, context.label]
+    return [text.replace("_", " ") for text in texts]
+
+
+def is_published_in_percent(texts: Sequence[str]) -> bool:
+    return any(
+        _SHORT_CODES.fullmatch(key) or _LONG_CODES.fullmatch(key) for key in map(vocabulary.key, texts)
+    )
+
+
+def is_short_rate(texts: Sequence[str]) -> bool:
+    return any(
+        _SHORT_CODES.fullmatch(vocabulary.key(text))
+        or (_SHORT_RATE.search(text) and not _NOT_A_RATE.search(text))
+        for text in texts
+    )
+
+
+def named_yields(table: Table, context: Context) -> list[int]:
+    """The series that are named like a yearly rate, and move like one. A fund may be called Income Yield."""
+    if context.reading.units == "prices":
+        return []
+    found = []
+    # Few funds go without a loss or a jump, so this spares a large panel the search of its names.
+    top = table.values[:: 1 + len(table.values) // 24]
+    changes_sign = ((top[1:] < 0) & (top[:-1] > 0)).sum(axis=0) > 2
+    for at in np.flatnonzero(~changes_sign).tolist():
+        name = table.names[at]
+        texts = (
+            descriptions(table, at, context) if context.role != "returns" or len(table.names) == 1 else [name]
+        )
+        vague = context.role != "returns" and any(
+            _ANY_YIELD.search(t) and not _NOT_A_RATE.search(t) for t in texts
+        )
+        if is_short_rate(texts) or vague or is_published_in_percent(texts):
+            values = table.values[:, at]
+            if not _NOT_A_RATE.search(name) and moves_like_a_rate(values, named=True):
+                found.append(at)
+    return found
+
+
+def moves_like_a_rate(values: np.ndarray, *, named: bool = False) -> bool:
+    """Whether each value is near the one before, or there is never a loss, at a size that a rate can have."""
+    values = values[~np.isnan(values)]
+    if len(values) < (1 if named else 12) or np.median(np.abs(values)) > HIGHEST_YIELD:
+        return False
+    if (values >= 0).all() and (named or len(values) >= 24):
+        return bool(named or values.any())
+    with np.errstate(all="ignore"):
+        return len(values) > 2 and bool(
+            np.mean(np.diff(values) ** 2) < 0.4 * values.var() or values.mean() > 2.5 * values.std()
+        )
