@@ -16,6 +16,7 @@ from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.experiments.sweep.result import Sweep as Sweep
+from backtest.io.cells.files import ArrowTable
 from backtest.result import Result as Result
 from backtest.result import load as load
 from backtest.selection import Selection as Selection
@@ -316,7 +317,7 @@ def calibrate(
     """
 
 def read_aum(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable | Sequence[str | PathLike[str] | DataFrame | Series | ArrowTable],
     *,
     units: str | None = None,
     layout: str | None = None,
@@ -344,7 +345,8 @@ def read_aum(
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.
@@ -365,10 +367,11 @@ def read_aum(
     """
 
 def read_factors(
-    source: str | PathLike[str] | Sequence[str | PathLike[str]],
+    source: str | PathLike[str] | DataFrame | Series | ArrowTable | Sequence[str | PathLike[str] | DataFrame | Series | ArrowTable],
     *,
     units: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
+    rf_column: str | None = None,
     rf_units: str | None = None,
     layout: str | None = None,
     date_column: str | int | None = None,
@@ -386,16 +389,19 @@ def read_factors(
     """Read factor returns from files, or download Kenneth French's.
 
     Args:
-        source: A file, `"ff3"`, `"ff5"` or `"carhart"`, or a list of these to join by month.
+        source: A file or a DataFrame, `"ff3"`, `"ff5"` or `"carhart"`, or a list of these to join by
+            month.
         units: What the files hold, as for `read_returns`: one for all, or one for each.
         columns: The factors to keep besides RF.
-        rf_units: What the RF column holds: decimal, percent, annual-decimal or annual-percent.
+        rf_column: The column that is the risk-free rate, if its heading is not a usual one.
+        rf_units: What that column holds: decimal, percent, annual-decimal, annual-percent or prices.
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.
@@ -415,7 +421,7 @@ def read_factors(
     """
 
 def read_funds(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable,
     *,
     units: str | None = None,
     layout: str | None = None,
@@ -435,7 +441,7 @@ def read_funds(
     """Read a table of facts about each fund.
 
     Args:
-        path: A file with one row a fund.
+        path: A file with one row a fund, or a vendor's export of returns with attribute columns.
         units: What the returns file holds: decimal, percent, bps, prices, gross, log, log-percent.
             Default: `None`.
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
@@ -444,7 +450,8 @@ def read_funds(
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.
@@ -467,7 +474,7 @@ def read_funds(
     """
 
 def read_fx(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable | Sequence[str | PathLike[str] | DataFrame | Series | ArrowTable],
     *,
     units: str | None = None,
     layout: str | None = None,
@@ -497,7 +504,8 @@ def read_fx(
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.
@@ -518,7 +526,7 @@ def read_fx(
     """
 
 def read_holdings(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable,
     *,
     mixed_currencies: bool = False,
     units: str | None = None,
@@ -549,7 +557,8 @@ def read_holdings(
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.
@@ -571,7 +580,7 @@ def read_holdings(
     """
 
 def read_returns(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable | Sequence[str | PathLike[str] | DataFrame | Series | ArrowTable],
     *,
     units: str | None = None,
     layout: str | None = None,
@@ -588,11 +597,12 @@ def read_returns(
     time_zone: str | None = None,
     zeros: str | None = None,
 ) -> DataFrame:
-    """Read fund returns from a file.
+    """Read fund returns from files or DataFrames.
 
     Args:
-        path: A CSV, TSV, zip, gzip, xlsx, xls or Parquet file, in any usual layout, holding returns or
-            prices. The other arguments override what is inferred from it.
+        path: A file, a folder, an archive, a pandas or polars DataFrame, or a list of these to join.
+            Each may hold returns or prices, in any usual layout. The other arguments override what is
+            inferred.
         units: What the returns file holds: decimal, percent, bps, prices, gross, log, log-percent.
             Default: `None`.
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
@@ -601,7 +611,8 @@ def read_returns(
         fund_column: The column of fund names, by heading or number. Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
-        sheet: The sheet of a workbook or file of an archive, by name or number. Default: `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
         table: Which of several stacked tables, from 1. Default: `None`.
         date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
         decimal: The decimal mark: point or comma. Default: `None`.

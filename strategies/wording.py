@@ -9,8 +9,10 @@ READER_OPTIONS = {
     "factor_units": "read_factors(units=...)",
     "factor_columns": "read_factors(columns=...)",
     "aum_units": "read_aum(units=...)",
+    "rf_column": "read_factors(rf_column=...)",
+    "zeros": 'read_returns(zeros=...)',
 }
-TABLES = {name: f"{name}=read_{name}(...)" for name in ("factors", "funds", "aum")}
+TABLES = {name: f"{name}=read_{name}(...)" for name in ("factors", "funds", "aum", "fx")}
 SWITCHES = {
     "excess",
     "screen_returns",
@@ -30,7 +32,7 @@ _PIECE = re.compile(
     | (?:\b(?P<subject>\w+)(?P<setting>=\S+)?)?\ \(--(?P<aside>{_NAME})\)
     | (?<![^\s(`])--(?P<flag>{_NAME})(?![\w=-])
       (?!(?:[\w -]*\w)?(?:\.[a-zA-Z]{{2,7}}\b|[/\\]))              # part of a file's name
-      (?:\ (?P<value>[A-Z]+\b|-?\d(?:[\w.-]*\w)?|(?:listing|infer)\b|[\w.-]+(?=`)))?
+      (?:\ (?P<value>[A-Z]+\b|-?\d(?:[\w.-]*\w)?|(?:listing|infer|padding)\b|[\w.-]+(?=`)))?
     """,
     re.VERBOSE,
 )
@@ -84,4 +86,6 @@ def _in_python(piece: re.Match[str]) -> str:
 def _keyword(name: str, value: str) -> str:
     if name in SWITCHES:
         return f"{name}=True {value}".rstrip()
+    if name in READER_OPTIONS and value.islower():
+        return READER_OPTIONS[name].replace("...", f'"{value}"')
     return READER_OPTIONS.get(name) or TABLES.get(name) or as_keyword(name, value)

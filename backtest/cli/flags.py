@@ -59,7 +59,7 @@ def _flag(declared: Field[Any], panel: str | None) -> Callable[[Command], Comman
     """Values stay text here: the option's own parser checks them, as it does those of a study file."""
     name, default, about = declared.name, declared.default, declared.metadata
     if name == "returns":
-        return click.argument(name, required=False)
+        return click.argument(name, nargs=-1)
     if isinstance(default, bool):
         flag = f"{flag_name(name)}/{flag_name('no_' + name)}" if default else flag_name(name)
         return click.option(flag, cls=Flag, panel=panel, is_flag=True, help=about["help"])
@@ -87,7 +87,9 @@ def with_options(*groups: type[Options], without: Collection[str] = ()) -> Calla
             source = click.get_current_context().get_parameter_source
             flags = {name: values.pop(name) for name in declared}
             given = {
-                name: value for name, value in flags.items() if source(name) is ParameterSource.COMMANDLINE
+                name: value
+                for name, value in flags.items()
+                if source(name) is ParameterSource.COMMANDLINE and value != ()
             }
             command(given=(_from_file(config, declared) if config else {}) | given, **values)
 

@@ -100,8 +100,9 @@ def _require_one_rate(frames: list[pd.DataFrame], parts: list[Found[Table]], opt
     if len(rates) > 1:
         table = pd.DataFrame({at: frames[at]["RF"] for at in rates})
         if ((difference := table.max(axis=1) - table.min(axis=1)) > joining.SAME_FIGURE).any():
+            files = " and ".join(parts[at].context.name for at in rates)
             raise InputError(
-                f"{' and '.join(parts[at].context.name for at in rates)} each have a risk-free rate, and differ in {difference.idxmax()}. Choose one "
+                f"{files} each have a risk-free rate, and differ in {difference.idxmax()}. Choose one "
                 "with --rf-column NAME, where NAME is its heading or the name of its file."
             )
 

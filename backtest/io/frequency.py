@@ -82,7 +82,8 @@ def merge_rows(
             (table.place(row, column) for row in (first, second)), key=lambda text: (len(text), text)
         )
         context.blemish(
-            f"{keys[first]} appears twice ({' and '.join(places)}), with different values for {quoted(table.names[column])}",
+            f"{keys[first]} appears twice ({' and '.join(places)}), "
+            f"with different values for {quoted(table.names[column])}",
             "Remove one, or correct its date.",
             int(clash.sum()),
             among=int(np.count_nonzero(~np.isnan(values))),

@@ -21,19 +21,13 @@ from backtest.io.factors import join_factors
 from backtest.io.readers import announced
 
 
-class _Inputs(NamedTuple):
+class Inputs(NamedTuple):
     returns: pd.DataFrame
     factors: pd.DataFrame | None
     aum: pd.DataFrame | None
     funds: pd.DataFrame | None
     benchmark: pd.Series | None
     fx: pd.DataFrame | None = None
-
-
-class Inputs(_Inputs):
-    def _asdict(self) -> dict:
-        """Until `run` takes exchange rates."""
-        return {name: data for name, data in super()._asdict().items() if name != "fx" or data is not None}
 
 
 def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:

@@ -147,7 +147,8 @@ def _positive_prices(table: Table, context: Context) -> np.ndarray:
         return f"{quoted(table.names[column])} has a price of {values[row, column]:g} ({table.place(row, column)})"
 
     if (negative := values < 0).any():
-        remedy = f"Leave a missing price blank or, if these are returns, give {context.flag('units', 'decimal', 'percent')}."
+        as_returns = context.flag("units", "decimal", "percent")
+        remedy = f"Leave a missing price blank or, if these are returns, give {as_returns}."
         context.blemish(fault(negative), remedy, int(negative.sum()), among=int(priced.sum()))
     if (between := started & ~ended & (values == 0)).any():
         context.note(f"{fault(between)} and a higher one later, so zeros are taken as missing.")

@@ -82,11 +82,9 @@ def find_tables(
         reading = reading_for(source)
         file = open_source(source, role, reading)
         every_sheet = _wants_every_sheet(file, reading)
-        groups: dict[str, list[Sheet]] = {}
-        for sheet in file.sheets if every_sheet else _chosen_sheets(file, role, reading):
-            if not (every_sheet and sheet.hidden):
-                groups.setdefault(sheet.name if every_sheet else sheet.member, []).append(sheet)
-        own, failures = [], []
+        groups = _groups(file, role, reading)
+        own: list[Found[T]] = []
+        failures = []
         wanted = _for_role(groups, role, every_sheet)
         several = len(wanted) > 1 or len(sources) > 1
         # Among several tables, the series that were asked for are chosen once all are read.
@@ -99,12 +97,37 @@ def find_tables(
                 failures.append(failure)
         if not own:
             raise failures[0] if failures else NoTable(f"{file.name}: every sheet is hidden. Name one.")
+        if role == "returns" and len(file.hashes) == 1 and not every_sheet:
+            own = _one_view(own, file)
         notes = own[0].context.notes
         if others := [name for name in groups if name not in wanted]:
             notes.append(f"{file.name}: left out {listed(others)}, as not named for {role}.")
         notes += [f"Left out {failure}" for failure in failures]
         found += own
     return found
+
+
+def _groups(file: File, role: Role, reading: Reading) -> dict[str, list[Sheet]]:
+    """The sheets among which to find one table each, in the file's order."""
+    if _wants_every_sheet(file, reading):
+        return {sheet.name: [sheet] for sheet in file.sheets if not sheet.hidden}
+    groups: dict[str, list[Sheet]] = {sheet.member: [] for sheet in file.sheets}
+    for sheet in _chosen_sheets(file, role, reading):
+        groups[sheet.member].append(sheet)
+    return {member: sheets for member, sheets in groups.items() if sheets}
+
+
+def _one_view(members: list[Found[Any]], file: File) -> list[Found[Any]]:
+    """Files of one archive with the same funds from the same date are views of one panel, such as net and gross."""
+    shapes = {(frozenset(each.content.names), each.content.dates.days[0]) for each in members}
+    first = members[0]
+    if len(members) == 1 or len(shapes) > 1 or len(first.content.names) == 1:
+        return members
+    first.context.note(
+        f"took {quoted(first.context.name[len(file.name) + 2 : -1])}, as the other files hold the same funds; "
+        f"{first.context.flag('sheet', 'NAME')} takes another, and {first.context.flag('sheet', 'all')} joins them."
+    )
+    return [first]
 
 
 def _wants_every_sheet(file: File, reading: Reading) -> bool:
@@ -114,10 +137,7 @@ def _wants_every_sheet(file: File, reading: Reading) -> bool:
 
 def _for_role(groups: dict[str, list[Sheet]], role: Role, by_sheet: bool) -> dict[str, str]:
     """The groups to read, each with the label that would name a lone series in it."""
-    labels = {
-        name: sheets[0].label(by_sheet)
-        for name, sheets in sorted(groups.items(), key=lambda group: group[1][0].member.casefold())
-    }
+    labels = {name: sheets[0].label(by_sheet) for name, sheets in groups.items()}
     plain = {
         name: _FILLER.sub("", re.sub(r"[\W_]+", " ", label.lower())).strip() for name, label in labels.items()
     }
@@ -136,11 +156,11 @@ def _first_table(
     file: File, sheets: list[Sheet], role: Role, reading: Reading, read: Reader[T], label: str = ""
 ) -> Found[T]:
     """A mistake in the first table is refused, not skipped over."""
-    failures, best = [], None
+    failures, best, names = [], None, {sheet.name for sheet in sheets}
     for sheet in sheets:
         name = f"{file.name} [{sheet.name}]" if len(file.sheets) > 1 else file.name
         context = Context(name, role, reading, label or file.name.partition(".")[0])
-        others = [other.name for other in sheets if other is not sheet]
+        others = [other.name for other in file.sheets if other is not sheet and other.name in names]
         choose = f"{context.flag('sheet', 'NAME')} takes another"
         try:
             found = _read_sheet(file, sheet, read, context)

@@ -175,10 +175,10 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: np.ndarray, context: Co
         lead, doubtful = _votes(grid, rows, columns, 50 * _SAMPLE)
     if lead == 0 and doubtful:
         lead = _votes(grid, rows, np.arange(grid.n_columns), _SAMPLE)[0]
-    # Semicolons go with decimal commas. Were they thousands after all, a price's returns would be the same.
+    # Semicolons go with decimal commas. Were 98,300 in thousands after all, its returns would be the same.
     if (
         lead == 0
-        and "," in doubtful
+        and re.search(r"\d\d,", doubtful)
         and grid.separator == ";"
         and context.role in ("returns", "factors", "benchmark")
     ):

@@ -117,7 +117,7 @@ def _r_months(years: Any, _: Mapping[str, Any]) -> pd.PeriodIndex:
     return pd.PeriodIndex.from_ordinals(np.round(12 * (_r_numbers(years) - 1970)).astype(int), freq="M")
 
 
-_R_TIMES = {
+_R_TIMES: dict[Any, Any] = {
     "Date": lambda days, _: pd.to_datetime(_r_numbers(days), unit="D"),
     "POSIXct": _r_instants,
     "yearmon": _r_months,

@@ -115,8 +115,8 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
     table.headings = [cell for row in body.header_rows if (cell := grid.row(row)[value_column])]
     table.headings += [field] if field else []
     table.titles, table.has_aum = body.titles, bool(vocabulary.ranked(headings + fields, vocabulary.AUM))
-    others = set(range(grid.n_columns)) - {*axis.columns, fund_column, value_column}
-    facts = _facts(grid, {headings[at]: at for at in sorted(others)}, rows, fund_codes)
+    rest = set(range(grid.n_columns)) - {*axis.columns, fund_column, value_column}
+    facts = _facts(grid, {headings[at]: at for at in sorted(rest)}, rows, fund_codes)
     table.facts = facts_at(facts, pd.Index(names).get_indexer(table.names))
     return table
 

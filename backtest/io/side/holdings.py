@@ -1,7 +1,6 @@
 """Today's holdings: a row for each fund, with its weight or its value."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,18 +26,6 @@ _SURELY_TOTAL = re.compile(
 )
 # "Total Macro" may add up a group. "Total Return" and "Total Bond Market" are funds whatever they weigh.
 _PERHAPS_TOTAL = re.compile(r"|total (?!return|stock|bond|market|world|international).*|.* total", re.I)
-
-
-def read_holdings(path: Any) -> pd.Series:
-    """Until `select` takes the table of `fundsieve.read_holdings`."""
-    import backtest
-
-    held = backtest.read_holdings(path)
-    return (
-        held["weight"]
-        if "weight" in held
-        else (held["amount"] / (held["amount"].sum() or 1))[~held["is_cash"]]
-    )
 
 
 def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.DataFrame:

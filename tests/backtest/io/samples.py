@@ -8,6 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
+import backtest
+
 INPUTS = Path(__file__).parents[2] / "fixtures" / "inputs"
 
 CLEAN = pd.read_csv(INPUTS / "clean.csv", index_col=0, dtype=str).map(float)
@@ -80,3 +82,11 @@ def assert_same(found, expected=CLEAN, tolerance=0.0):
 
 def said(frame):
     return " ".join(frame.attrs["fundsieve"]["inferred"])
+
+
+def weights_in(path):
+    held = backtest.read_holdings(path)
+    weights = (
+        held["weight"] if "weight" in held else (held["amount"] / held["amount"].sum())[~held["is_cash"]]
+    )
+    return weights.to_dict()

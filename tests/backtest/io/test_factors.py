@@ -38,11 +38,12 @@ def test_files_in_different_units_are_joined_on_shared_months(write):
         backtest.read_factors(files, units="percent,percent,percent")
 
 
-def test_a_factor_in_two_files_must_agree(write):
+def test_a_factor_in_two_files_is_one_only_if_they_agree(write):
     first = write(wide(THREE), "a.csv")
     assert_same(backtest.read_factors([first, write(wide(THREE[["SMB", "RF"]]), "b.csv")]), THREE)
-    with pytest.raises(InputError, match=r"a\.csv and c\.csv both have 'SMB', and differ in 201"):
-        backtest.read_factors([first, write(wide(-THREE[["SMB"]]), "c.csv")])
+    both = backtest.read_factors([first, write(wide(-THREE[["SMB"]]), "c.csv")])
+    assert list(both) == ["Mkt-RF", "SMB (a)", "SMB (c)", "HML", "RF"]
+    assert list(both["SMB (c)"]) == list(-THREE["SMB"])
     with pytest.raises(InputError, match="share no month"):
         backtest.read_factors([first, write(wide(MOMENTUM.shift(100, freq="M")), "d.csv")])
 
@@ -210,10 +211,10 @@ def test_a_bad_reply_is_not_cached(library, tmp_path):
     good = files.pop("/F-F_Research_Data_Factors_CSV.zip")
     with pytest.raises(InputError, match="answered 404"):
         backtest.read_factors("ff3")
-    for bad in (b"<html>Please log in</html>", good[:200]):
+    for bad, cause in ((b"<html>Please log in</html>", "not a zip file"), (good[:200], "cut short")):
         files["/F-F_Research_Data_Factors_CSV.zip"] = bad
-        with pytest.raises(InputError, match="not a zip file"):
+        with pytest.raises(InputError, match=cause):
             backtest.read_factors("ff3")
-    assert not list((tmp_path / "cache").iterdir())
+    assert not list(tmp_path.glob("cache/*"))
     files["/F-F_Research_Data_Factors_CSV.zip"] = good
     assert_same(backtest.read_factors("ff3"), THREE)

@@ -73,13 +73,13 @@ def test_files_that_are_no_table(read, content, message):
         read(content)
 
 
-def test_wrong_paths():
+def test_wrong_paths(tmp_path):
     with pytest.raises(InputError, match=r"Did you mean 'clean\.csv'"):
         backtest.read_returns(INPUTS / "claen.csv")
     with pytest.raises(InputError, match="is a folder"):
-        backtest.read_returns(INPUTS)
-    with pytest.raises(InputError, match="got a DataFrame"):
-        backtest.read_returns(CLEAN)
+        backtest.read_returns(tmp_path)
+    with pytest.raises(InputError, match="got a dict"):
+        backtest.read_returns({})
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import backtest
 from backtest import InputError
 from backtest.config.sources import Sources
 from backtest.io.inputs import load_inputs
-from backtest.io.side.holdings import read_holdings
 from tests.backtest.io.samples import (
     CLEAN,
     PERCENT,
@@ -18,6 +17,7 @@ from tests.backtest.io.samples import (
     panel,
     said,
     text_of,
+    weights_in,
     wide,
 )
 
@@ -169,7 +169,7 @@ def test_a_bill_with_its_term_is_the_risk_free_rate(write, name):
     ],
 )
 def test_totals_are_not_holdings(write, rows):
-    assert read_holdings(write(f"fund,value\n{rows}\n")).to_dict() == {"A": 0.25, "Total Return": 0.25}
+    assert weights_in(write(f"fund,value\n{rows}\n")) == {"A": 0.25, "Total Return": 0.25}
 
 
 def test_a_fund_kept_by_name_keeps_its_terms(write):

@@ -88,6 +88,9 @@ def test_an_open_date_order_is_refused_until_given(read):
 def test_a_bad_date_is_refused_wherever_it_is(read, line, bad):
     rows = wide_rows()
     rows[line][0] = bad
+    if (line, bad) == (1, ""):  # Above the first date, it leaves no hole.
+        assert_same(read(text_of(rows)), CLEAN.iloc[1:])
+        return
     with pytest.raises(InputError, match=f"line {line + 1} (is not a|has no) date"):
         read(text_of(rows))
 

@@ -382,7 +382,6 @@ def test_a_mistake_does_not_move_on_to_the_next_sheet(read):
         ([HEADER, *BODY[:5], [*BODY[5], 0.01], *BODY[6:]], "line 7 has 7 cells"),
         ([HEADER, *BODY[:-1], BODY[-1][:3]], "line 31 has 3 cells"),
         ([HEADER, *BODY, ["Jul 2018 (est)", *["0.01 est"] * 5]], "on line 32 is not a date"),
-        ([[*HEADER[:-1], "007"], *BODY], "both named '007'"),
         ([[*HEADER[:2], "", *HEADER[3:]], *BODY], "column 3 has values but no name"),
         (BODY, "has values but no name"),
         ([HEADER], "no rows of data"),

@@ -10,9 +10,17 @@ from backtest.config.sources import Screens, Sources
 from backtest.data.names import spelled_as
 from backtest.data.screens import apply_screens
 from backtest.io.inputs import load_inputs
-from backtest.io.side.holdings import read_holdings
 from backtest.store.writing import write_csv
-from tests.backtest.io.samples import CLEAN, assert_same, observations, said, text_of, wide_rows, workbook
+from tests.backtest.io.samples import (
+    CLEAN,
+    assert_same,
+    observations,
+    said,
+    text_of,
+    weights_in,
+    wide_rows,
+    workbook,
+)
 
 DOLLARS = CLEAN * 0 + 25e6
 
@@ -136,15 +144,15 @@ def test_a_doubtful_table_of_funds_is_refused(write, text, message):
     ids=range(5),
 )
 def test_holdings(write, content):
-    assert read_holdings(write(content)).to_dict() == {"007": 0.6, "NA": 0.3}
+    assert weights_in(write(content)) == {"007": 0.6, "NA": 0.3}
 
 
 def test_our_own_portfolio_file_reads_back(tmp_path):
     table = pd.DataFrame({"method": "yd", "level": 0.1, "fund": ["=A1", "Équité"], "weight": 0.5})
     write_csv(table, tmp_path / "held.csv")
-    assert read_holdings(tmp_path / "held.csv").to_dict() == {"=A1": 0.5, "Équité": 0.5}
+    assert weights_in(tmp_path / "held.csv") == {"=A1": 0.5, "Équité": 0.5}
     write_csv(table.iloc[:0], tmp_path / "held.csv")
-    assert read_holdings(tmp_path / "held.csv").empty
+    assert backtest.read_holdings(tmp_path / "held.csv").empty
 
 
 @pytest.mark.parametrize(
@@ -162,4 +170,4 @@ def test_our_own_portfolio_file_reads_back(tmp_path):
 )
 def test_doubtful_holdings_are_refused(write, text, message):
     with pytest.raises(InputError, match=message):
-        read_holdings(write(text))
+        backtest.read_holdings(write(text))
