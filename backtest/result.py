@@ -1,22 +1,23 @@
 """What a backtest found."""
 
 import os
-from contextlib import suppress
 from functools import cached_property
-from html import escape
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from backtest.analytics import skill
 from backtest.analytics.forward import Forward
-from backtest.analytics.overview import overview
 from backtest.config.options import integer
 from backtest.errors import InputError, suggestion
+from backtest.report.brief import Brief
 from backtest.report.text_tables import Publishable, TextTable
 from backtest.store.tables import RunTables
+
+if TYPE_CHECKING:
+    from backtest.report.fund_page import FundPage
 
 PathLike = str | os.PathLike[str]
 _MOST = 1_000  # months of a horizon, or bins
@@ -68,6 +69,19 @@ class Result(RunTables, Publishable):
         """
         return pd.DataFrame(map(skill.skill_at, self._selections()), columns=skill.COLUMNS)
 
+    def fund(self, name: str) -> "FundPage":
+        """One fund's page: its record against its peers, its alpha, and the evidence on it through time.
+
+        Args:
+            name: Its name in the returns.
+
+        Returns:
+            The page. A notebook displays it, and `.save("fund.html")` writes it.
+        """
+        from backtest.report.run_fund import fund_page
+
+        return fund_page(self, name)
+
     def plot(self) -> Any:
         """The growth of each portfolio, as a matplotlib figure."""
         from backtest.report.plots import plot_result
@@ -78,7 +92,8 @@ class Result(RunTables, Publishable):
         """Write the comparison report.
 
         The keywords are `title`; `calibration`, from `calibrate`; `trials`, the number of portfolios ever
-        tried, for the deflated Sharpe ratio; and `seed`, for the bootstrap.
+        tried, for the deflated Sharpe ratio; `seed`, for the bootstrap; and `all_rows`, for a workbook with
+        every holding however many there are.
 
         Args:
             path: A page (.html) or a workbook (.xlsx).
@@ -127,25 +142,27 @@ class Result(RunTables, Publishable):
         save(self, folder, keep=self._own_reports)
 
     def _text_tables(self) -> list[TextTable]:
-        view = overview(self.summary(), self.info)
-        return [TextTable(view.heading, view.table, view.notes)]
+        from backtest.report.run_brief import summary_table
+
+        return [summary_table(self)]
+
+    def _brief(self) -> Brief:
+        from backtest.report.run_brief import run_brief
+
+        return run_brief(self)
 
     def __repr__(self) -> str:
-        view = overview(self.summary(), self.info)
-        return "\n\n".join([view.heading, view.table.to_string(index=False), *view.notes])
+        return self._brief().as_text()
 
     def _repr_html_(self) -> str:
-        view = overview(self.summary(), self.info)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in view.notes)
-        table = view.table.to_html(index=False)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(view.heading)}</p>{table}{notes}</div>'
+        return self._brief().as_html()
 
 
 def _count(name: str, value: Any, least: int) -> int:
-    with suppress(ValueError):
-        if (count := integer(least)(value)) <= _MOST:
-            return count
-    raise InputError(f"{name} must be a whole number from {least} to {_MOST:,}; got {value!r}.")
+    try:
+        return integer(least, _MOST)(value)
+    except ValueError as expected:
+        raise InputError(f"{name} must be {expected}; got {value!r}.") from None
 
 
 def load(folder: PathLike) -> Result:

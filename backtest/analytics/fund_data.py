@@ -101,3 +101,17 @@ def numbered(column: pd.Series, known: pd.Index) -> np.ndarray:
     else:
         codes, distinct = pd.factorize(column)
     return known.get_indexer(distinct).astype(np.int32)[codes]
+
+
+class Numbering:
+    """Gives each name a number when it is first met, and the same one ever after."""
+
+    def __init__(self) -> None:
+        self.names = pd.Index([], dtype=str)
+
+    def __call__(self, column: pd.Series) -> np.ndarray:
+        numbers = numbered(column, self.names)
+        if (numbers < 0).any():
+            self.names = self.names.append(pd.Index(column[numbers < 0].unique()).astype(str))
+            numbers = numbered(column, self.names)
+        return numbers

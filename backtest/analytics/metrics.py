@@ -90,3 +90,27 @@ def drawdown_episodes(returns: np.ndarray) -> list[tuple[float, int, int, int]]:
         (float(depths[first:end].min()), int(first), int(first + depths[first:end].argmin()), int(end))
         for first, end in edges.reshape(-1, 2)
     )
+
+
+def loses(returns: np.ndarray) -> bool:
+    return varies(returns) and bool(returns.min() < -ROUNDING)
+
+
+def sortino(excess: np.ndarray) -> float:
+    if not loses(excess):
+        return math.nan
+    return float(ANNUALISE * excess.mean() / np.sqrt((np.minimum(excess, 0) ** 2).mean()))
+
+
+def calmar(returns: np.ndarray) -> float:
+    return cagr(returns) / -max_drawdown(returns) if loses(returns) else math.nan
+
+
+def rolling_sharpe(excess: np.ndarray, months: int) -> np.ndarray:
+    """Over the months that end in each; NaN until there are as many, and where they do not vary."""
+    ratios = np.full(len(excess), np.nan)
+    if len(excess) >= months:
+        windows = np.lib.stride_tricks.sliding_window_view(excess, months)
+        spread = np.where(np.ptp(windows, axis=1) > ROUNDING, windows.std(axis=1, ddof=1), np.nan)
+        ratios[months - 1 :] = ANNUALISE * windows.mean(axis=1) / spread
+    return ratios

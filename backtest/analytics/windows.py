@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.fund_data import FundData, numbered
+from backtest.analytics.fund_data import FundData, Numbering, numbered
 from backtest.analytics.regression import FundFits, fit_funds
 from strategies.evidence import SCORES
 from strategies.kernels.compile import Floats, Integers
@@ -25,7 +25,7 @@ class Scores(NamedTuple):
 
 
 class Peers(NamedTuple):
-    """Funds that were tested together, and each month's factors for them, from the window's first on."""
+    """Funds that were tested together, the factors for them in every month, and their fits on the window."""
 
     funds: Integers
     factors: Floats
@@ -41,28 +41,28 @@ class Selected:
     window: slice
     scores: dict[str, Scores]
     groups: Integers
+    group_names: list[str]
     with_peers: bool
 
     @cached_property
     def regressions(self) -> list[Peers]:
         """One for all the tested funds; with ``peers``, one a group, as each has a factor of its own."""
-        data, start, length = self.data, self.window.start, self.window.stop - self.window.start
         groups = self.groups if self.with_peers else np.minimum(self.groups, 0)
-        found = []
-        for group in np.unique(groups[groups >= 0]):
-            funds, factors = np.flatnonzero(groups == group), data.factors.to_numpy(float)[start:]
-            if self.with_peers:
-                factors = np.column_stack([factors, reported_mean(data.excess[start:, funds])])
-            found.append(Peers(funds, factors, fit_funds(data.excess[self.window, funds], factors[:length])))
-        return found
+        return [self.regressed(np.flatnonzero(groups == group)) for group in np.unique(groups[groups >= 0])]
+
+    def regressed(self, funds: Integers) -> Peers:
+        excess, factors = self.data.excess, self.data.factors.to_numpy(float)
+        if self.with_peers:
+            factors = np.column_stack([factors, reported_mean(excess[:, funds])])
+        return Peers(funds, factors, fit_funds(excess[self.window, funds], factors[self.window]))
 
     def abnormal_returns(self, months: int) -> Floats:
         """Months from the one held, by all funds: excess returns less the window's betas times the factors."""
-        excess = self.data.excess[self.row : self.row + months]
-        abnormal, first = np.full(excess.shape, np.nan), self.row - self.window.start
+        later = slice(self.row, self.row + months)
+        excess = self.data.excess[later]
+        abnormal = np.full(excess.shape, np.nan)
         for peers in self.regressions:
-            explained = peers.factors[first : first + months] @ peers.fits.betas
-            abnormal[:, peers.funds] = excess[:, peers.funds] - explained
+            abnormal[:, peers.funds] = excess[:, peers.funds] - peers.factors[later] @ peers.fits.betas
         return abnormal
 
 
@@ -77,8 +77,10 @@ def selections(
 ) -> Iterator[Selected]:
     """From the parts of ``Result.evidence``, which is never in memory whole."""
     settings = info["settings"]
-    methods = pd.Index(settings["methods"])
-    for row, pieces in groupby(_by_month(evidence, data, methods), key=lambda piece: int(piece["row"][0])):
+    methods, numbering = pd.Index(settings["methods"]), Numbering()
+    for row, pieces in groupby(
+        _by_month(evidence, data, methods, numbering), key=lambda piece: int(piece["row"][0])
+    ):
         columns = _joined(list(pieces))
         scores = {
             method: Scores(*(columns[name][own] for name in ("fund", *SCORES)))
@@ -89,7 +91,7 @@ def selections(
         groups[columns["fund"]] = columns["group"]
         stop = row - settings["lag"]
         window = slice(stop - settings["window"], stop)
-        yield Selected(data, row, window, scores, groups, bool(settings.get("peers")))
+        yield Selected(data, row, window, scores, groups, list(numbering.names), bool(settings.get("peers")))
 
 
 def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -97,10 +99,9 @@ def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 
 
 def _by_month(
-    evidence: Iterable[pd.DataFrame], data: FundData, methods: pd.Index
+    evidence: Iterable[pd.DataFrame], data: FundData, methods: pd.Index, groups: Numbering
 ) -> Iterator[dict[str, np.ndarray]]:
     """Each part's columns as numbers, cut where the month changes. A month may go on in the next part."""
-    groups = pd.Index([], dtype=str)
     for part in evidence:
         if part.empty:
             continue
@@ -108,12 +109,9 @@ def _by_month(
             "row": numbered(part["month"], data.month_names),
             "method": numbered(part["method"], methods),
             "fund": numbered(part["fund"], data.funds),
-            "group": np.zeros(len(part), np.int32),
+            "group": groups(part["group"]) if "group" in part else np.zeros(len(part), np.int32),
             **{name: part[name].to_numpy() for name in SCORES},
         }
-        if "group" in part:
-            groups = groups.union(pd.Index(list(part["group"].unique()), dtype=str), sort=False)
-            columns["group"] = numbered(part["group"], groups)
         order = np.argsort(columns["row"], kind="stable")
         for places in np.split(order, np.flatnonzero(np.diff(columns["row"][order])) + 1):
             yield {name: column[places] for name, column in columns.items()}

@@ -11,6 +11,9 @@ from backtest.config.wording import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from backtest.report.brief import Brief
+    from backtest.result import Result
+
 
 def _console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
@@ -42,13 +45,20 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     console.print()
 
 
-def show_result(result: Any) -> None:
-    from backtest.analytics.overview import overview
-
-    view = overview(result.summary(), result.info)
-    print_table(view.heading, list(view.table.columns), view.table.itertuples(index=False))
-    for note in view.notes:
+def show(brief: "Brief") -> None:
+    console = _console()
+    console.print(printable(brief.heading) + "\n", style="bold")
+    for alarm in brief.alarms:
+        console.print(printable(alarm) + "\n", style="bold red")
+    say(brief.verdict + "\n")
+    for table in brief.tables:
+        print_table(table.caption, list(table.cells.columns), table.cells.itertuples(index=False))
+    for note in brief.notes:
         say(note + "\n")
+
+
+def show_result(result: "Result") -> None:
+    show(result._brief())
 
 
 class NoticeHandler(logging.Handler):

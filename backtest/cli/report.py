@@ -9,8 +9,10 @@ import click
 from backtest.cli.console import say
 from backtest.config import options
 from backtest.errors import InputError
+from backtest.store.writing import ensure_closed
 
 _COMPARISON_FOLDER = Path("fundsieve-comparison")
+_LONGEST_NAME = 60
 
 
 def _names(folders: tuple[Path, ...]) -> list[str]:
@@ -34,14 +36,23 @@ def _targets(out: Path, usual_names: list[str]) -> list[Path]:
     from backtest.store.run_folder import is_our_report
 
     if out.suffix.lower() in (".html", ".xlsx"):
+        ensure_closed([out])
         return [out]
     if out.suffix.lower() in (".htm", ".xls", ".pdf", ".csv") and not out.is_dir():
-        raise InputError(f"Cannot write {out}: --out takes a folder, or a file ending in .html or .xlsx.")
+        raise InputError(
+            f"Cannot write {out}: --out takes a folder, or a file ending in .html or .xlsx "
+            "(.tex or .md for the summary table)."
+        )
     targets = [out / name for name in usual_names]
     for target in targets:
         if target.exists() and not is_our_report(target):
             raise InputError(f"{target} was not written by fundsieve. Move it, or choose another --out.")
+    ensure_closed(targets)
     return targets
+
+
+def _page_name(kind: str, subject: str) -> str:
+    return f"{kind}-" + re.sub(r"[^\w.]+", "-", subject.lower())[:_LONGEST_NAME] + ".html"
 
 
 def _saved_calibration(results: list[Any]) -> Any:
@@ -61,17 +72,23 @@ def _saved_calibration(results: list[Any]) -> Any:
 @click.option(
     "--out",
     type=Path,
-    help=f"A folder, or one .html or .xlsx file (the run's folder; {_COMPARISON_FOLDER} for several).",
+    help=f"A folder, or one .html, .xlsx, .tex or .md file (the run's folder; {_COMPARISON_FOLDER} for several).",
 )
 @click.option("--title", help="The page's heading.")
 @click.option(
     "--trials", metavar="N", help="All the portfolios you have tried, for the deflated Sharpe ratio."
 )
+@click.option(
+    "--all-rows", is_flag=True, default=None, help="Put every holding in the workbook, however many."
+)
 @click.option("--seed", metavar="N", help="Seeds the bootstrap (0).")
 @click.option(
     "--tear-sheet", metavar="METHOD:LEVEL", help="Write one portfolio's tear sheet instead: yd:0.10."
 )
-def command(runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, **given: Any) -> None:
+@click.option("--fund", metavar="NAME", help="Write one fund's page instead.")
+def command(
+    runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, fund: str | None, **given: Any
+) -> None:
     """Rebuild the report of a saved run, or compare several runs."""
     from backtest.result import load
     from backtest.store.run_folder import REPORTS
@@ -79,18 +96,29 @@ def command(runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, **
     names = _names(runs)
     out = out or (runs[0] if len(runs) == 1 else _COMPARISON_FOLDER)
     given = {name: value for name, value in given.items() if value is not None}
-    if tear_sheet is None:
+    instead = {
+        "--tear-sheet": tear_sheet is not None,
+        "--fund": fund is not None,
+        f"A {out.suffix} table": out.suffix.lower() in (".tex", ".md"),
+    }
+    asked = [name for name, is_asked in instead.items() if is_asked]
+    if asked and (len(asked) > 1 or len(runs) > 1 or given):
+        raise InputError(f"{asked[0]} takes one run, and no other option but --out.")
+    if tear_sheet is not None:
+        method, level = _portfolio(tear_sheet)
+        targets = _targets(out, [_page_name("tear-sheet", tear_sheet)])
+        load(runs[0]).tear_sheet(targets[0], method, level)
+    elif fund is not None:
+        targets = _targets(out, [_page_name("fund", fund)])
+        load(runs[0]).fund(fund).save(targets[0])
+    elif asked:
+        targets = [out]
+        load(runs[0])._publish(out)
+    else:
         from backtest.report.writer import write_report
 
         results = [load(folder) for folder in runs]
         targets = _targets(out, list(REPORTS))
         write_report(results, targets, names=names, calibration=_saved_calibration(results), **given)
-    else:
-        if len(runs) > 1 or given:
-            raise InputError("--tear-sheet takes one run, and no other option but --out.")
-        method, level = _portfolio(tear_sheet)
-        result = load(runs[0])
-        targets = _targets(out, ["tear-sheet-" + re.sub(r"[^\w.]+", "-", tear_sheet.lower()) + ".html"])
-        result.tear_sheet(targets[0], method, level)
     for target in targets:
         say(f"Wrote {target}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 
 class Block(Protocol):
@@ -15,6 +15,7 @@ class Block(Protocol):
 class Paragraph:
     text: str
     heading: str = ""
+    emphasis: str = ""  # a CSS class: "alarm", "flag", "advice", "answer", "lead" or "note"
     kind: ClassVar[str] = "paragraph"
 
 
@@ -25,6 +26,7 @@ class Cell:
     emphasis: str = ""  # a CSS class: "best", "strong", "faint" or "flagged"
     shade: float = 0.0  # from −1 (orange) to 1 (blue)
     span: int = 1
+    bar: float = 0.0  # the share of the cell's width to fill
     whisker: tuple[float, float, float, float] | None = None  # zero, low, estimate, high; 0 to 100
 
 
@@ -34,6 +36,7 @@ class Row:
     cells: Sequence[Cell | str]
     colour: str = ""
     starts_group: bool = False
+    link: str = ""  # the anchor that its label leads to
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,23 @@ class Table:
     note: str = ""
     groups: Sequence[tuple[str, int]] = ()  # headings above the other columns, and how many each covers
     prose: bool = False  # cells are text: wrap them and align them left
-    fold_after: int | None = None  # later rows show on a click
+    text_columns: Sequence[int] = ()  # cells that are so, counted from 0
+    fold_after: int | None = None  # later rows show on a click, and always on paper
+    searchable: bool = False
     kind: ClassVar[str] = "table"
+
+
+class Figure(NamedTuple):
+    value: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A few numbers, set large."""
+
+    figures: Sequence[Figure]
+    kind: ClassVar[str] = "figures"
 
 
 @dataclass(frozen=True)
@@ -60,7 +78,7 @@ class Columns:
     """Blocks side by side where the screen is wide enough."""
 
     blocks: Sequence[Block]
-    in_pairs: bool = False
+    layout: str = ""  # a CSS class: "pairs", "thirds", "headline" or "lists"
     kind: ClassVar[str] = "columns"
 
 

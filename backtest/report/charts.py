@@ -1,16 +1,17 @@
-"""What the charts over time show: one small panel a method, one line a level."""
+"""What the charts show. One over time has small panels side by side, or a single large one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
+from backtest.analytics.attribution import rolling_betas
 from backtest.analytics.labels import level_label
-from backtest.report import quant
-from backtest.report.comparison import Comparison, Portfolio, Run, families
+from backtest.report.colours import BENCHMARK_COLOUR
+from backtest.report.comparison import Comparison, Portfolio, Role, families
 
 ROLLING_MONTHS = 36
 Measure = Callable[[Portfolio], np.ndarray]
@@ -26,18 +27,28 @@ class Stroke:
 
 _LEVEL_STROKES = [(1.7, ()), (1.7, (6, 2.5)), (2.0, (2, 1.5)), (0.8, ()), (1.4, (8, 2, 2, 2)), (3.0, (2, 4))]
 SOLID = Stroke("", 1.8)
-UNIVERSE = Stroke("All eligible funds", 1.1, colour="#aab1b9")
-BENCHMARK = Stroke("Benchmark", 0.9, colour="#1c2530")
+UNIVERSE = Stroke("All eligible funds", 1.3, colour="#9aa2ab")
+BENCHMARK = Stroke("Benchmark", 1.1, colour=BENCHMARK_COLOUR)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Each line has a value for the start of the first month and for the end of every month."""
+    """Each line, and each edge of the band, has a value for the start of the first month and the end of every one.
+
+    ``shaded`` is true for the months to mark.
+    """
 
     title: str
     colour: str
     lines: list[tuple[Stroke, np.ndarray]]
     remark: str = ""
+    band: tuple[np.ndarray, np.ndarray] | None = None
+    shaded: np.ndarray | None = None
+
+    @property
+    def legend(self) -> list[Stroke]:
+        """Lines in the panel's own colour are named in the panel, so that a key always looks like its line."""
+        return [stroke for stroke, _ in self.lines if stroke.label and not stroke.colour]
 
 
 @dataclass(frozen=True)
@@ -49,19 +60,37 @@ class Chart:
     baseline: float = 0.0
     percent: bool = False
     shared_scale: bool = True
+    decades: int = 0  # if given, the scale is logarithmic and reaches this far below the baseline
+    large: bool = False
     kind: ClassVar[str] = "chart"
 
     @property
     def legend(self) -> list[Stroke]:
-        strokes = dict.fromkeys(stroke for panel in self.panels for stroke, _ in panel.lines if stroke.label)
-        return sorted(strokes, key=lambda stroke: bool(stroke.colour))
+        strokes = (stroke for panel in self.panels for stroke, _ in panel.lines)
+        return list(dict.fromkeys(stroke for stroke in strokes if stroke.label and stroke.colour))
 
 
-def placed(values: np.ndarray, run: Run, months: pd.PeriodIndex, start: float = np.nan) -> np.ndarray:
-    """A run's monthly values on a chart's time axis."""
-    line = np.full(len(months) + 1, np.nan)
-    first = run.months[0].ordinal - months[0].ordinal
-    line[first : first + len(values) + 1] = [start, *values]
+class BarPanel(NamedTuple):
+    title: str
+    colour: str
+    values: list[float]
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Percentages, as upright bars on one scale."""
+
+    title: str
+    note: str
+    labels: Sequence[str]
+    panels: list[BarPanel]
+    kind: ClassVar[str] = "bars"
+
+
+def placed(values: np.ndarray, first: pd.Period, months: pd.PeriodIndex, start: float = np.nan) -> np.ndarray:
+    """Monthly values from ``first`` on, on a chart's time axis."""
+    line, place = np.full(len(months) + 1, np.nan), first.ordinal - months[0].ordinal
+    line[place : place + len(values) + 1] = [start, *values]
     return line
 
 
@@ -71,32 +100,61 @@ def panels(
     *,
     start: float = np.nan,
     portfolios: list[Portfolio] | None = None,
-    benchmark: Callable[[Run, np.ndarray], np.ndarray] | None = None,
+    with_benchmark: bool = False,
 ) -> list[Panel]:
-    """By default the selections, each over its universe; ``portfolios`` names others, shown alone."""
+    """A panel a method: by default the selections, each over its universe; ``portfolios`` are shown alone."""
     strokes = {
-        level: Stroke(f"Level {level_label(level)}", *_LEVEL_STROKES[number % len(_LEVEL_STROKES)])
+        level: Stroke(level_label(level), *_LEVEL_STROKES[number % len(_LEVEL_STROKES)])
         for number, level in enumerate(comparison.levels)
     }
     found = []
     for family in families(comparison.selections if portfolios is None else portfolios):
         run = family[0].run
-        lines = [(UNIVERSE, measure(run.universe))] if portfolios is None else []
-        if benchmark is not None and run.benchmark is not None:
-            lines.append((BENCHMARK, benchmark(run, run.benchmark)))
-        lines += [(strokes.get(portfolio.level, SOLID), measure(portfolio)) for portfolio in family]
-        never = [level_label(p.level) for p in family if not p.months_invested and not p.is_universe]
-        lines = [(stroke, placed(values, run, comparison.months, start)) for stroke, values in lines]
+        drawn = [(UNIVERSE, run.universe)] if portfolios is None else []
+        if with_benchmark and run.benchmark is not None:
+            drawn.append((BENCHMARK, run.benchmark))
+        drawn += [(strokes.get(portfolio.level, SOLID), portfolio) for portfolio in family]
+        never = [level_label(p.level) for p in family if not p.months_invested and p.picks_funds]
+        lines = [(stroke, placed(measure(p), run.months[0], comparison.months, start)) for stroke, p in drawn]
         remark = f"never invested at {', '.join(never)}" if never else ""
         found.append(Panel(family[0].family, family[0].colour, lines, remark))
     return found
 
 
+def headline_growth(comparison: Comparison, portfolios: list[Portfolio], leader: Portfolio | None) -> Chart:
+    """One large panel, with the leader drawn last and boldest."""
+    lines = []
+    for portfolio in sorted(portfolios, key=lambda p: (p is leader, p.picks_funds)):
+        width, dashes = 3.0 if portfolio is leader else 1.6, (5, 3) * (portfolio.role is Role.RANKING_RULE)
+        value = placed(metrics.growth(portfolio.net), portfolio.months[0], comparison.months, 1)
+        lines.append((Stroke(portfolio.label, width, dashes, portfolio.colour), value))
+    return Chart("Growth of 1", "", comparison.months, [Panel("", "", lines)], baseline=1, large=True)
+
+
+def exposures(portfolio: Portfolio) -> list[Chart]:
+    """A panel a factor, beside the universe; nothing if the record is too short for its factors."""
+    run = portfolio.run
+    if not 0 < len(run.factors.columns) <= ROLLING_MONTHS // 2 or len(portfolio.months) <= ROLLING_MONTHS:
+        return []
+    drawn = {run.universe: UNIVERSE, portfolio: Stroke(portfolio.label, 1.8, colour=portfolio.colour)}
+    betas = {stroke: rolling_betas(p.excess, p.factors, ROLLING_MONTHS) for p, stroke in drawn.items()}
+    found = [
+        Panel(str(name), "", [(s, placed(b[:, place], run.months[0], run.months)) for s, b in betas.items()])
+        for place, name in enumerate(run.factors.columns)
+    ]
+    note = f"Betas over the last {ROLLING_MONTHS} months. Each panel has its own scale."
+    return [Chart("Exposures through time", note, run.months, found, shared_scale=False)]
+
+
 def growth(comparison: Comparison) -> Chart:
-    found = panels(
-        comparison, lambda p: metrics.growth(p.net), start=1, benchmark=lambda _, r: metrics.growth(r)
+    found = panels(comparison, lambda p: metrics.growth(p.net), start=1, with_benchmark=True)
+    return Chart(
+        "Growth of 1",
+        "A line for each level. Cash earns the risk-free rate.",
+        comparison.months,
+        found,
+        baseline=1,
     )
-    return Chart("Growth of 1", "Cash earns the risk-free rate.", comparison.months, found, baseline=1)
 
 
 def drawdown(comparison: Comparison) -> Chart:
@@ -109,7 +167,7 @@ def drawdown(comparison: Comparison) -> Chart:
 def rolling_sharpe(comparison: Comparison) -> Chart:
     def measure(portfolio: Portfolio) -> np.ndarray:
         invested = pd.Series(portfolio.column("n_funds") > 0).rolling(ROLLING_MONTHS).sum().to_numpy()
-        return np.where(invested >= 12, quant.rolling_sharpe(portfolio.excess, ROLLING_MONTHS), np.nan)
+        return np.where(invested >= 12, metrics.rolling_sharpe(portfolio.excess, ROLLING_MONTHS), np.nan)
 
     note = f"Over the last {ROLLING_MONTHS} months; blank where fewer than 12 of them were invested."
     return Chart("Rolling Sharpe ratio", note, comparison.months, panels(comparison, measure))

@@ -2,26 +2,39 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.labels import level_label, listed, method_label, portfolio_label
+from backtest.analytics import metrics
+from backtest.analytics.fund_data import numbered
+from backtest.analytics.labels import level_label, listed, method_label, portfolio_label, tested_by
 from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.config.method_lookup import UNIVERSE
+from backtest.data.doubts import Doubt
 from backtest.errors import InputError
+from backtest.report.alerts import stamp
+from backtest.report.colours import BENCHMARK_COLOUR, method_colours
 from backtest.report.risk_figures import risk_figures
-from backtest.report.style import method_colours
 from backtest.store.tables import RunTables
 
 MIN_COMMON_MONTHS = 24
 
 
+class Role(Enum):
+    SELECTION = auto()
+    RANKING_RULE = auto()
+    UNIVERSE = auto()
+    BENCHMARK = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Portfolio:
     run: "Run"
+    role: Role
     method: str
     level: float
     colour: str
@@ -29,25 +42,39 @@ class Portfolio:
     summary: dict[Any, Any]
 
     @property
-    def is_universe(self) -> bool:
-        return self.method == UNIVERSE
+    def picks_funds(self) -> bool:
+        return self.role in (Role.SELECTION, Role.RANKING_RULE)
 
     @property
     def family(self) -> str:
         """The label shared by one method's levels in one run."""
-        return self.run.prefix + method_label(self.method)
+        return self.run.prefix + ("Benchmark" if self.role is Role.BENCHMARK else method_label(self.method))
 
     @property
     def label(self) -> str:
-        return self.run.prefix + portfolio_label(self.method, self.level)
+        return self.run.prefix + portfolio_label(self.method, self.level) if self.picks_funds else self.family
 
     @property
     def sharpe(self) -> float:
         return self.summary["sharpe"]
 
     @property
+    def months(self) -> pd.PeriodIndex:
+        """Those of the run, up to the month of any ruin."""
+        return self.run.months[: len(self.table)]
+
+    @property
     def months_invested(self) -> int:
         return self.summary["months"] - self.summary["months_in_cash"]
+
+    @cached_property
+    def months_picking(self) -> int:
+        """Fewer than those invested, if the portfolio holds other funds when it has picked none."""
+        return int((self.column("n_selected") > 0).sum())
+
+    @cached_property
+    def wiped_out(self) -> bool:
+        return bool(self.net.min() <= -1 + metrics.ROUNDING) or len(self.table) < len(self.run.months)
 
     @cached_property
     def net(self) -> np.ndarray:
@@ -56,6 +83,10 @@ class Portfolio:
     @cached_property
     def excess(self) -> np.ndarray:
         return self.column("excess_return")
+
+    @property
+    def factors(self) -> np.ndarray:
+        return self.run.factors.to_numpy(float)[: len(self.table)]
 
     @cached_property
     def risk(self) -> dict[str, float]:
@@ -66,54 +97,89 @@ class Portfolio:
 
 
 class Run:
-    """One result, cut to ``months``. ``name`` is empty when it is reported alone."""
+    """One result, cut to ``months``. ``name`` is empty when it is reported alone.
+
+    ``portfolios`` are those that the run held; ``compared`` adds its benchmark.
+    """
 
     def __init__(self, result: RunTables, name: str, months: pd.PeriodIndex, colours: dict[str, str]) -> None:
         self.result, self.name, self.months = result, name, months
+        self.month_names = pd.Index(months.strftime("%Y-%m"))
         self.info = result.info
         self.prefix = f"{name}: " if name else ""
         self.returns = self.cut(result.returns)
         self.summary = summarise(self.returns)
         self.portfolios = [
-            Portfolio(self, method, level, colours[method], self.returns.iloc[rows], summary)
+            Portfolio(
+                self, self._role(method), method, level, colours[method], self.returns.iloc[rows], summary
+            )
             for (method, level, rows), summary in zip(
                 portfolio_rows(self.returns), self.summary.to_dict("records"), strict=True
             )
         ]
-        self.universe = next(portfolio for portfolio in self.portfolios if portfolio.is_universe)
-        self.selections = [portfolio for portfolio in self.portfolios if not portfolio.is_universe]
+        if UNIVERSE not in self.returns["method"].array:
+            raise InputError(f"{name} was wiped out before the months that the runs share. Report it alone.")
+        self.universe = next(portfolio for portfolio in self.portfolios if portfolio.role is Role.UNIVERSE)
+        self.selections = [portfolio for portfolio in self.portfolios if portfolio.picks_funds]
+        self.benchmark = None if result.benchmark is None else self._as_portfolio(result.benchmark)
+        self.compared = [*self.selections, self.universe, *filter(None, [self.benchmark])]
+
+    def tested_by(self, portfolio_name: str) -> str:
+        return tested_by(portfolio_name, self.info["settings"]["methods"])
+
+    def _role(self, name: str) -> Role:
+        if name == UNIVERSE:
+            return Role.UNIVERSE
+        rules = [method["name"] for method in self.info.get("methods", []) if method.get("ranks")]
+        return Role.RANKING_RULE if self.tested_by(name) in rules else Role.SELECTION
+
+    def _as_portfolio(self, benchmark: pd.Series) -> Portfolio:
+        net = benchmark.reindex(self.months).to_numpy(float)
+        risk_free = self.returns.groupby("month")["risk_free"].first().reindex(self.month_names).to_numpy()
+        columns = {"month": self.month_names, "method": "benchmark", "level": np.nan, "risk_free": risk_free}
+        columns |= {"return": net, "gross_return": net, "excess_return": net - risk_free}
+        table = pd.DataFrame(columns | {"n_funds": np.nan, "turnover": np.nan})
+        [summary] = summarise(table).to_dict("records")
+        return Portfolio(self, Role.BENCHMARK, "benchmark", np.nan, BENCHMARK_COLOUR, table, summary)
 
     def cut(self, table: pd.DataFrame, column: str = "month") -> pd.DataFrame:
         """The rows of one of the result's tables that fall in this run's months."""
-        kept = table[column].isin(self.months.strftime("%Y-%m"))
+        kept = numbered(table[column], self.month_names) >= 0
         return table if kept.all() else table[kept]
 
-    def split(self, table: pd.DataFrame) -> dict[Portfolio, pd.DataFrame]:
-        """Each portfolio's rows of a table with ``method`` and ``level`` columns."""
+    def rows_of(self, table: pd.DataFrame) -> dict[Portfolio, np.ndarray]:
+        """Each portfolio's row numbers in a table with ``method`` and ``level`` columns."""
         found = {(method, str(level)): rows for method, level, rows in portfolio_rows(table)}
-        return {p: table.iloc[found.get((p.method, str(p.level)), [])] for p in self.portfolios}
-
-    @cached_property
-    def holdings(self) -> pd.DataFrame:
-        return self.cut(self.result.holdings)
+        return {p: found.get((p.method, str(p.level)), np.empty(0, int)) for p in self.portfolios}
 
     @cached_property
     def frictionless(self) -> dict[Portfolio, pd.DataFrame]:
         """Each portfolio's months with no dealing terms; empty if the run had none."""
-        return {} if self.result.frictionless is None else self.split(self.cut(self.result.frictionless))
+        if self.result.frictionless is None:
+            return {}
+        table = self.cut(self.result.frictionless)
+        return {portfolio: table.iloc[rows] for portfolio, rows in self.rows_of(table).items()}
 
     @cached_property
     def factors(self) -> pd.DataFrame:
         return self.result.factors.reindex(self.months)
 
     @cached_property
-    def risk_free(self) -> np.ndarray:
-        return self.universe.column("risk_free")
+    def measured_cuts(self) -> pd.DataFrame | None:
+        """None where each cut is simply its level."""
+        is_measured = self.info["settings"].get("level_rule") == "measured" and self.result._has("cuts")
+        return self.result._table("cuts") if is_measured else None
 
-    @cached_property
-    def benchmark(self) -> np.ndarray | None:
-        benchmark = self.result.benchmark
-        return None if benchmark is None else benchmark.reindex(self.months).to_numpy(float)
+    def cuts_of(self, portfolio: Portfolio) -> np.ndarray:
+        """The q-value bound in force at each of its selections, up to this run's last month."""
+        if (cuts := self.measured_cuts) is None:
+            return np.array([portfolio.level])
+        own = (cuts["method"] == self.tested_by(portfolio.method)) & (cuts["level"] == portfolio.level)
+        return cuts["cut"][own & (cuts["month"] <= self.month_names[-1])].to_numpy(float)
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return [Doubt(**doubt) for doubt in self.info.get("doubts", [])]
 
 
 class Comparison:
@@ -142,11 +208,12 @@ class Comparison:
         self.portfolios = [portfolio for run in self.runs for portfolio in (*run.selections, run.universe)]
         self.selections = [portfolio for run in self.runs for portfolio in run.selections]
         self.levels = sorted({portfolio.level for portfolio in self.selections})
-        # Repeated wherever a part of a report may be seen alone.
-        self.stamp = " · ".join(
-            words
-            for key, words in (("simulated", "Simulated data"), ("look_ahead", "Look-ahead"))
-            if any(run.info[key] for run in self.runs)
+        self.compared = [portfolio for run in self.runs for portfolio in run.compared]
+        self.in_doubt = any(doubt.serious for run in self.runs for doubt in run.doubts)
+        self.stamp = stamp(
+            simulated=any(run.info["simulated"] for run in self.runs),
+            look_ahead=any(run.info["look_ahead"] for run in self.runs),
+            in_doubt=self.in_doubt,
         )
 
 
@@ -157,9 +224,9 @@ def _span(result: RunTables) -> pd.PeriodIndex:
 
 def families(portfolios: Iterable[Portfolio]) -> list[list[Portfolio]]:
     """Portfolios grouped by run and method."""
-    groups: dict[tuple[Run, str], list[Portfolio]] = {}
+    groups: dict[tuple[Run, Role, str], list[Portfolio]] = {}
     for portfolio in portfolios:
-        groups.setdefault((portfolio.run, portfolio.method), []).append(portfolio)
+        groups.setdefault((portfolio.run, portfolio.role, portfolio.method), []).append(portfolio)
     return list(groups.values())
 
 
@@ -170,5 +237,5 @@ def named(portfolios: Iterable[Portfolio]) -> str:
         first = family[0]
         every = len(family) > 2 and len(family) == sum(p.method == first.method for p in first.run.selections)
         levels = "every level" if every else listed([level_label(p.level) for p in family])
-        parts.append(first.family if first.is_universe else f"{first.family} at {levels}")
+        parts.append(f"{first.family} at {levels}" if first.picks_funds else first.family)
     return "; ".join(parts)

@@ -4,17 +4,26 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
+from backtest.analytics.attribution import Split, split_return
 from backtest.analytics.regression import Fit, regress
 from backtest.report.comparison import Portfolio
 
 
 def factor_fit(portfolio: Portfolio) -> Fit:
-    return regress(portfolio.excess, portfolio.run.factors.to_numpy(float))
+    return regress(portfolio.excess, portfolio.factors)
 
 
-def benchmark_figures(portfolio: Portfolio, benchmark: np.ndarray) -> dict[str, float]:
-    fit = regress(portfolio.excess, (benchmark - portfolio.run.risk_free)[:, None])
-    active = portfolio.net - benchmark
+def return_split(portfolio: Portfolio) -> Split:
+    gross, risk_free = portfolio.column("gross_return"), portfolio.column("risk_free")
+    excess, factors = gross - risk_free, portfolio.factors
+    betas = regress(excess, factors).coefficients[1:] if metrics.varies(excess) else np.zeros(len(factors.T))
+    return split_return(gross, portfolio.net, risk_free, factors, betas)
+
+
+def benchmark_figures(portfolio: Portfolio, benchmark: Portfolio) -> dict[str, float]:
+    shared = slice(min(len(portfolio.net), len(benchmark.net)))
+    fit = regress(portfolio.excess[shared], benchmark.excess[shared, None])
+    active = portfolio.net[shared] - benchmark.net[shared]
     return {
         "alpha": metrics.MONTHS_A_YEAR * fit.coefficients[0],
         "alpha_t": fit.t_statistics[0],
@@ -31,7 +40,7 @@ def cost_figures(portfolio: Portfolio) -> dict[str, float]:
         "frictionless_cagr": metrics.cagr(free["return"].to_numpy(float)),
         "gross_cagr": metrics.cagr(gross),
         "frictionless_sharpe": metrics.sharpe(free["excess_return"].to_numpy(float)),
-        "gross_sharpe": metrics.sharpe(gross - portfolio.run.risk_free),
+        "gross_sharpe": metrics.sharpe(gross - portfolio.column("risk_free")),
     }
 
 

@@ -19,6 +19,24 @@ def percent(value: float, digits: int = 1) -> str:
     return number(100 * value, digits) + "%" if math.isfinite(value) else MISSING
 
 
+def compact(value: float) -> str:
+    """Three figures at most: 0.25, 40, 1.5m."""
+    for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if 0.9995 * size <= abs(value) < 1e12:
+            return f"{value / size:.3g}{letter}".replace("-", "−")
+    return f"{value:.3g}".replace("-", "−")
+
+
+def weight(value: float) -> str:
+    """A small holding never reads as none."""
+    return percent(value, 1 if abs(value) >= 0.01 or not value else 2)
+
+
+def shortened(name: str, most: int = 60) -> str:
+    """For a name inside a sentence."""
+    return name if len(name) <= most else name[: most - 1].rstrip() + "…"
+
+
 def probability(value: float) -> str:
     """A percentage that never claims certainty, and never rounds up to a bar such as 95%."""
     if not math.isfinite(value):

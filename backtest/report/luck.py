@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE, SharpeBootstrap
 from backtest.analytics.deflated import MIN_MONTHS, deflated_sharpe
 from backtest.errors import InputError
-from backtest.report.comparison import Comparison, Portfolio
+from backtest.report.comparison import Comparison, Portfolio, Role
+
+MOST_TRIALS = 10**9
 
 
 @dataclass(frozen=True)
@@ -32,39 +35,56 @@ class Interval:
 
 
 def identical(first: Portfolio, second: Portfolio) -> bool:
-    same_months = first.run.months.equals(second.run.months)
+    same_months = first.months.equals(second.months)
     return same_months and bool(np.abs(first.excess - second.excess).max() <= metrics.ROUNDING)
+
+
+@lru_cache(maxsize=1)
+def _bootstrap(excess: bytes, n_months: int, seed: int) -> SharpeBootstrap:
+    """Kept, because the terminal's verdict and the report's ask for the same one."""
+    return SharpeBootstrap(np.frombuffer(excess).reshape(n_months, -1), seed=seed)
+
+
+def _best(portfolios: list[Portfolio]) -> Portfolio | None:
+    return max(portfolios, key=lambda portfolio: portfolio.sharpe, default=None)
 
 
 class Luck:
     """Tests on the portfolios that were invested for two years or more; the others are in no mapping.
 
-    ``leader`` is the tested selection with the highest Sharpe ratio. As it is picked after the fact, the
-    intervals of ``over_universe`` hold jointly for all selections, and those of ``behind_leader`` for
-    all pairs of them.
+    ``candidates`` are the selections that the report judges: ranking rules are baselines, unless there is
+    nothing else. ``leader`` is the tested candidate with the highest Sharpe ratio, among those that picked
+    funds in at least half of the months. As it is picked after the fact, the intervals of ``over_universe``
+    and ``over_benchmark`` hold jointly for all selections, and those of ``behind_leader`` for all their pairs.
     """
 
     def __init__(self, comparison: Comparison, *, seed: int = 0, trials: int | None = None) -> None:
         selections = comparison.selections
-        self.seed, self.trials = seed, len(selections) if trials is None else trials
+        self.seed, self.reported = seed, len(selections)
+        self.trials = self.reported if trials is None else trials
         if self.trials < len(selections):
             raise InputError(
                 f"trials (--trials) counts every portfolio tried, so it must be at least the "
                 f"{len(selections)} in this report; got {trials}."
             )
         self.tested = [
-            portfolio
-            for portfolio in comparison.portfolios
+            p
+            for p in comparison.compared
             if comparison.aligned
-            and portfolio.months_invested >= MIN_MONTHS
-            and math.isfinite(portfolio.sharpe)
+            and p.months_invested >= MIN_MONTHS
+            and math.isfinite(p.sharpe)
+            and not p.wiped_out
         ]
-        self.contenders = [portfolio for portfolio in self.tested if not portfolio.is_universe]
-        self.leader = max(self.contenders, key=lambda portfolio: portfolio.sharpe, default=None)
+        self.contenders = [portfolio for portfolio in self.tested if portfolio.picks_funds]
+        self.candidates = [p for p in selections if p.role is Role.SELECTION] or selections
+        self.judged = [p for p in self.candidates if p in self.tested and 2 * p.months_picking >= len(p.net)]
+        self.leader = _best(self.judged)
+        self.best_rule = _best([p for p in self.contenders if p not in self.candidates])
         sharpes = [portfolio.sharpe for portfolio in selections]
         self.deflated = {p: deflated_sharpe(p.excess, sharpes, self.trials) for p in self.contenders}
         self.sharpe: dict[Portfolio, Interval] = {}
         self.over_universe: dict[Portfolio, Interval] = {}
+        self.over_benchmark: dict[Portfolio, Interval] = {}
         self.behind_leader: dict[Portfolio, Interval] = {}
         self.p_values: dict[Portfolio, float] = {}
         if self.tested:
@@ -83,13 +103,15 @@ class Luck:
         distinct = sorted(set(column.values()))
         self._column = {portfolio: distinct.index(number) for portfolio, number in column.items()}
         excess = np.column_stack([self.tested[number].excess for number in distinct])
-        self._bootstrap = SharpeBootstrap(excess, seed=self.seed)
+        self._bootstrap = _bootstrap(excess.tobytes(), len(excess), self.seed)
         p_values = self._bootstrap.confidence_set_p_values()
         for portfolio, number in self._column.items():
             self.sharpe[portfolio] = Interval(portfolio.sharpe, self._bootstrap.margin(number))
             self.p_values[portfolio] = float(p_values[number])
         gaps = self._gaps([(p, p.run.universe) for p in self.contenders if p.run.universe in column])
         self.over_universe = {portfolio: gap for (portfolio, _), gap in gaps.items()}
+        gaps = self._gaps([(p, p.run.benchmark) for p in self.contenders if p.run.benchmark in column])
+        self.over_benchmark = {portfolio: gap for (portfolio, _), gap in gaps.items()}
         gaps = self._gaps(list(itertools.permutations(self.contenders, 2)))
         self.behind_leader = {
             portfolio: gap for (portfolio, other), gap in gaps.items() if other is self.leader

@@ -27,8 +27,10 @@ def plot_result(result: RunTables) -> Figure:
                 if chart.shared_scale and axes is not column[0]:
                     axes.sharey(column[0])
                 _draw(axes, chart, panel, years)
-        handles = [_line(stroke, "#444444") for stroke in columns[0].legend]
-        figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 6))
+        for panel, axes in zip(columns[0].panels, grid[:, 0], strict=True):
+            axes.legend(handles=[_line(stroke, panel.colour) for stroke in panel.legend], loc="upper left")
+        handles = [_line(stroke, stroke.colour) for stroke in columns[0].legend]
+        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
         figure.suptitle(" · ".join(filter(None, [span(months), comparison.stamp])), x=0.01, ha="left")
     return figure
 

@@ -1,5 +1,7 @@
 """The one module that calls quantstats, and only where it is right for monthly data.
 
+It takes over a second to import, so only the tear sheet uses it.
+
 It always gets a fresh series on naive month ends, twelve periods a year and no risk-free rate (callers
 subtract that). A figure that does not exist comes back as NaN, never as 0, 2e16 or infinity.
 """
@@ -49,23 +51,10 @@ def _shrunk(excess: np.ndarray) -> pd.Series:
     return _series(excess / max(1.0, 2 * excess.max()))
 
 
-def _loses(returns: np.ndarray) -> bool:
-    return metrics.varies(returns) and bool(returns.min() < -metrics.ROUNDING)
-
-
-def sortino(excess: np.ndarray) -> float:
-    return float(_stats().sortino(_shrunk(excess), periods=MONTHS_A_YEAR)) if _loses(excess) else math.nan
-
-
 def omega(excess: np.ndarray) -> float:
-    return float(_stats().omega(_shrunk(excess), periods=MONTHS_A_YEAR)) if _loses(excess) else math.nan
-
-
-def calmar(returns: np.ndarray) -> float:
-    # A series with a loss is never taken for prices.
-    if not _loses(returns):
-        return math.nan
-    return float(_stats().calmar(_series(np.maximum(returns, -1)), periods=MONTHS_A_YEAR))
+    return (
+        float(_stats().omega(_shrunk(excess), periods=MONTHS_A_YEAR)) if metrics.loses(excess) else math.nan
+    )
 
 
 def skewness(returns: np.ndarray) -> float:
@@ -89,18 +78,9 @@ def _rolling(name: str, returns: np.ndarray, months: int) -> np.ndarray:
     ).to_numpy(float)
 
 
-def _where_positive(values: np.ndarray, sizes: pd.Series) -> np.ndarray:
-    return np.where(sizes.to_numpy() > metrics.ROUNDING, values, np.nan)
-
-
-def rolling_sharpe(excess: np.ndarray, months: int) -> np.ndarray:
-    windows = pd.Series(excess).rolling(months)
-    return _where_positive(_rolling("rolling_sharpe", excess, months), windows.max() - windows.min())
-
-
 def rolling_sortino(excess: np.ndarray, months: int) -> np.ndarray:
     worst_loss = -pd.Series(excess).rolling(months).min()
-    return _where_positive(_rolling("rolling_sortino", excess, months), worst_loss)
+    return np.where(worst_loss > metrics.ROUNDING, _rolling("rolling_sortino", excess, months), np.nan)
 
 
 def rolling_volatility(returns: np.ndarray, months: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from backtest.analytics import metrics
-from backtest.report import quant
 
 
 def risk_figures(net: np.ndarray, excess: np.ndarray) -> dict[str, float]:
@@ -12,8 +11,8 @@ def risk_figures(net: np.ndarray, excess: np.ndarray) -> dict[str, float]:
         "volatility": metrics.volatility(net),
         "sharpe": metrics.sharpe(excess),
         "lo_sharpe": metrics.lo_sharpe(excess),
-        "sortino": quant.sortino(excess),
-        "calmar": quant.calmar(net),
+        "sortino": metrics.sortino(excess),
+        "calmar": metrics.calmar(net),
         "max_drawdown": metrics.max_drawdown(net),
         "cvar": metrics.cvar(net),
     }

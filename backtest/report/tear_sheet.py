@@ -2,7 +2,6 @@
 
 import calendar
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,12 +13,11 @@ from backtest.report.blocks import Cell, Paragraph, Row, Table
 from backtest.report.comparison import Comparison, Portfolio
 from backtest.report.figures import benchmark_figures, calendar_years
 from backtest.report.formats import number, percent, probability
-from backtest.report.page import write_page
+from backtest.report.page import Place, report_path, write_page
 from backtest.report.risk_figures import risk_figures
 from backtest.report.sections import overview
 from backtest.report.sections.risk import RISK_COLUMNS
 from backtest.report.sections.rows import return_cell
-from backtest.report.writer import Place, report_path
 from backtest.store.tables import RunTables
 
 _TRAILING = {
@@ -31,7 +29,7 @@ _TRAILING = {
     "10 years, annualised": 120,
 }
 _ROLLING = 12
-_CREDIT = "Sortino, Calmar, Omega, probabilistic Sharpe, moments and rolling figures by quantstats, monthly."
+_CREDIT = "Omega, probabilistic Sharpe, moments, and rolling volatility and Sortino by quantstats, monthly."
 
 
 def write_tear_sheet(result: RunTables, path: Place, method: str, level: float | None = None) -> None:
@@ -42,18 +40,18 @@ def write_tear_sheet(result: RunTables, path: Place, method: str, level: float |
     if run.benchmark is not None:
         stroke, reference = charts.BENCHMARK, run.benchmark
     else:
-        stroke, reference = charts.UNIVERSE, run.universe.net
+        stroke, reference = charts.UNIVERSE, run.universe
     own = run.summary.iloc[[run.portfolios.index(portfolio)]]
     write_page(
         path,
         "tear_sheet.html",
         title=f"Tear sheet: {portfolio.label}",
         stamp=comparison.stamp,
-        descriptions=[overview.description(run), _CREDIT],
+        descriptions=[overview.description(run), *overview.reading_notes(comparison), _CREDIT],
         flags=[*overview.flags(comparison), *(Paragraph(text) for text in cash_advice(own))],
         figures=_figure_tables(portfolio, stroke.label, reference),
         charts=_charts(portfolio, stroke, reference),
-        tables=[_monthly_table(portfolio), _drawdown_table(portfolio)],
+        below=[_monthly_table(portfolio), _drawdown_table(portfolio), *charts.exposures(portfolio)],
     )
 
 
@@ -62,7 +60,7 @@ def _find(comparison: Comparison, method: str, level: float | None) -> Portfolio
         portfolio
         for portfolio in comparison.portfolios
         if portfolio.method == str(method).lower()
-        and (level is None or portfolio.is_universe or math.isclose(portfolio.level, level))
+        and (level is None or not portfolio.picks_funds or math.isclose(portfolio.level, level))
     ]
     if len(found) != 1:
         methods = ", ".join(dict.fromkeys(portfolio.method for portfolio in comparison.portfolios))
@@ -96,10 +94,10 @@ def _figures(net: np.ndarray, excess: np.ndarray) -> dict[str, dict[str, str]]:
     }
 
 
-def _figure_tables(portfolio: Portfolio, name: str, reference: np.ndarray) -> list[Table]:
+def _figure_tables(portfolio: Portfolio, name: str, reference: Portfolio) -> list[Table]:
     own, other = (
         _figures(portfolio.net, portfolio.excess),
-        _figures(reference, reference - portfolio.run.risk_free),
+        _figures(reference.net, reference.excess),
     )
     tables = [
         Table(
@@ -119,37 +117,41 @@ def _figure_tables(portfolio: Portfolio, name: str, reference: np.ndarray) -> li
     return [*tables, Table(f"Against {name.lower()}", [], relative)]
 
 
-def _charts(portfolio: Portfolio, stroke: charts.Stroke, reference: np.ndarray) -> list[charts.Chart]:
-    run, cash = portfolio.run, portfolio.run.risk_free
+def _charts(portfolio: Portfolio, stroke: charts.Stroke, reference: Portfolio) -> list[charts.Chart]:
+    run = portfolio.run
     own = charts.Stroke("Portfolio", 1.8, colour=portfolio.colour)
 
     def chart(
-        title: str, measure: Callable[[np.ndarray], np.ndarray], start: float = np.nan, ratio: bool = False
+        title: str, measure: charts.Measure, start: float = np.nan, ratio: bool = False
     ) -> charts.Chart:
         lines = [
-            (s, charts.placed(measure(r), run, run.months, start))
-            for s, r in ((stroke, reference), (own, portfolio.net))
+            (s, charts.placed(measure(p), run.months[0], run.months, start))
+            for s, p in ((stroke, reference), (own, portfolio))
         ]
         panel = charts.Panel("", portfolio.colour, lines)
         return charts.Chart(title, "", run.months, [panel], baseline=float(start == 1), percent=not ratio)
 
     found = [
-        chart("Growth of 1", metrics.growth, start=1, ratio=True),
-        chart("Drawdown", metrics.drawdown, start=0),
-        chart("Monthly returns", lambda returns: returns),
+        chart("Growth of 1", lambda p: metrics.growth(p.net), start=1, ratio=True),
+        chart("Drawdown", lambda p: metrics.drawdown(p.net), start=0),
+        chart("Monthly returns", lambda p: p.net),
     ]
     if len(run.months) > _ROLLING:
-        found.append(chart(f"Volatility, {_ROLLING} months", lambda r: quant.rolling_volatility(r, _ROLLING)))
+        found.append(
+            chart(f"Volatility, {_ROLLING} months", lambda p: quant.rolling_volatility(p.net, _ROLLING))
+        )
     if len(run.months) > (months := charts.ROLLING_MONTHS):
         found.append(
             chart(
-                f"Sharpe ratio, {months} months", lambda r: quant.rolling_sharpe(r - cash, months), ratio=True
+                f"Sharpe ratio, {months} months",
+                lambda p: metrics.rolling_sharpe(p.excess, months),
+                ratio=True,
             )
         )
         found.append(
             chart(
                 f"Sortino ratio, {months} months",
-                lambda r: quant.rolling_sortino(r - cash, months),
+                lambda p: quant.rolling_sortino(p.excess, months),
                 ratio=True,
             )
         )
@@ -157,7 +159,7 @@ def _charts(portfolio: Portfolio, stroke: charts.Stroke, reference: np.ndarray) 
 
 
 def _monthly_table(portfolio: Portfolio) -> Table:
-    months = portfolio.run.months
+    months = portfolio.months
     cells = {
         (month.year, month.month): return_cell(number(100 * value), value, 0.05)
         for month, value in zip(months, portfolio.net, strict=True)
@@ -175,7 +177,7 @@ def _monthly_table(portfolio: Portfolio) -> Table:
 
 
 def _drawdown_table(portfolio: Portfolio) -> Table:
-    months, body = portfolio.run.months, []
+    months, body = portfolio.months, []
     for depth, first, trough, end in metrics.drawdown_episodes(portfolio.net)[:5]:
         recovered = formats.month(months[end]) if end < len(months) else "not yet"
         cells = [percent(depth, 2), formats.month(months[trough]), recovered, str(end - first)]

@@ -1,156 +1,138 @@
-"""The few sentences at the top of a report. None claims more than the tests behind it show."""
+"""The answer at the top of a report. It claims no more than the tests behind it show."""
 
 import math
+from typing import NamedTuple
 
 from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE
 from backtest.analytics.deflated import MIN_MONTHS
+from backtest.analytics.labels import listed
 from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph
-from backtest.report.comparison import Comparison, Portfolio, families, named
+from backtest.report.comparison import Comparison, Portfolio, Role
 from backtest.report.figures import cost_figures
 from backtest.report.formats import number, percent, probability
 from backtest.report.luck import Interval, Luck, identical
 
-_EVERY_FUND = "holding every eligible fund"
-_FAMILIES_NAMED = 6
-_NARROW = 0.025
+
+class Yardstick(NamedTuple):
+    """``gap`` is the leader's Sharpe ratio less this one's, if the two could be tested."""
+
+    name: str
+    portfolio: Portfolio
+    gap: Interval | None
 
 
-def verdict(comparison: Comparison, luck: Luck) -> list[Paragraph]:
-    ranked = [portfolio for portfolio in comparison.selections if math.isfinite(portfolio.sharpe)]
-    if not comparison.aligned:
-        return [Paragraph("They share too few months for a fair comparison.", "The runs are not ranked.")]
-    if not any(portfolio.months_invested for portfolio in comparison.selections):
-        return [Paragraph("There is nothing to rank.", "No method ever held a fund.")]
-    if not ranked:
-        return [Paragraph("No portfolio has returns that vary, so none has a Sharpe ratio.", "No leader.")]
-    highest = max(ranked, key=lambda portfolio: portfolio.sharpe)
-    if luck.leader is None:
-        text = (
-            f"{_record(highest)} No portfolio was invested for the {MIN_MONTHS} months that the tests need."
-        )
-        return [
-            Paragraph(text, f"{_leaders(highest, ranked)} ranked first of the selections."),
-            Paragraph(
-                "Do not choose a method on this ranking.", "The record is too short to tell from luck."
-            ),
-        ]
-    found = [_who_led(luck.leader, highest, luck), _against_universe(luck.leader, luck)]
-    if len(comparison.selections) > 1:
-        found.append(_against_others(luck.leader, comparison, luck))
-    return [*found, _cautions(luck.leader, luck)]
+def verdict(comparison: Comparison, luck: Luck) -> Paragraph:
+    if (leader := luck.leader) is None:
+        return _no_leader(comparison, luck)
+    yardsticks = _yardsticks(leader, luck)
+    subject = f"The best selection, {leader.label}," if len(luck.candidates) > 1 else leader.label
+    record = f"{subject} {_record(leader, yardsticks)}"
+    if comparison.in_doubt:
+        text = f"{record} The doubt above could explain these figures: settle it, and run the study again."
+        return Paragraph(text, "No verdict on skill: the data is in doubt.")
+    heading, *more = _judgement(leader, yardsticks, luck)
+    return Paragraph(" ".join([record, *more, *_remarks(leader, luck)]), heading)
 
 
-def _tied(leader: Portfolio, among: list[Portfolio]) -> list[Portfolio]:
-    return [portfolio for portfolio in among if number(portfolio.sharpe) == number(leader.sharpe)]
+def _yardsticks(portfolio: Portfolio, luck: Luck) -> list[Yardstick]:
+    run = portfolio.run
+    found = [Yardstick("holding every eligible fund", run.universe, luck.over_universe.get(portfolio))]
+    if run.benchmark is not None:
+        found.append(Yardstick("the benchmark", run.benchmark, luck.over_benchmark.get(portfolio)))
+    if (rule := luck.best_rule) is not None:
+        behind = luck.behind_leader.get(rule)
+        gap = behind and Interval(-behind.estimate, behind.margin)
+        found.append(Yardstick(f"the ranking rule {rule.label}", rule, gap))
+    return found
 
 
-def _leaders(leader: Portfolio, among: list[Portfolio]) -> str:
-    tied = _tied(leader, among)
-    return leader.label if len(tied) == 1 else f"{_some(tied)} jointly"
+def _record(portfolio: Portfolio, yardsticks: list[Yardstick]) -> str:
+    def earned(each: Portfolio) -> str:
+        return percent(metrics.total_return(each.net) if is_brief else each.summary["cagr"])
 
-
-def _some(portfolios: list[Portfolio]) -> str:
+    is_brief = len(portfolio.run.months) < metrics.MONTHS_A_YEAR
+    others = [
+        f"{earned(each.portfolio)} and {number(each.portfolio.sharpe)} for {each.name}" for each in yardsticks
+    ]
     return (
-        named(portfolios) if len(families(portfolios)) <= _FAMILIES_NAMED else f"{len(portfolios)} portfolios"
+        f"earned {earned(portfolio)}{'' if is_brief else ' a year'} with a Sharpe ratio of "
+        f"{number(portfolio.sharpe)}, against {'; '.join(others)}."
     )
 
 
-def _range(interval: Interval, sign: int = 1) -> str:
-    low, high = sorted((sign * interval.low, sign * interval.high))
-    return f"95% interval {number(low)} to {number(high)}"
+def _judgement(leader: Portfolio, yardsticks: list[Yardstick], luck: Luck) -> list[str]:
+    """The heading, and then any sentence that qualifies it."""
+    # The intervals allow for the portfolios in the report, but not for others that were tried.
+    outnumbered = luck.trials > luck.reported and luck.deflated[leader] < CONFIDENCE
+    clear = [each.name for each in yardsticks if each.gap and each.gap.low > 0 and not outnumbered]
+    standing = [each for each in yardsticks if not each.portfolio.wiped_out]
+    unbeaten = [each.name for each in standing if each.portfolio.sharpe >= leader.sharpe - metrics.ROUNDING]
+    if unbeaten := ["cash"] * (leader.sharpe <= 0) + unbeaten:
+        but = [f"It did beat {listed(clear)}, by more than luck would explain."] if clear else []
+        return [f"Picking did not beat {' or '.join(unbeaten)}, for the risk taken.", *but]
+    richer = [each.name for each in standing if each.portfolio.summary["cagr"] > leader.summary["cagr"]]
+    less = f" It earned less than {listed(richer)}." if richer else ""
+    if unclear := [each.name for each in yardsticks if each.name not in clear]:
+        why = f"among {luck.trials:,} trials" if outnumbered else f"its lead over {listed(unclear)}"
+        how = "that could be luck" if outnumbered else "cannot be told from luck"
+        return [f"{leader.label} came out ahead for the risk taken, but {why} {how}.{less}"]
+    return [f"{leader.label} beat {listed(clear)} for the risk taken, by more than luck would explain.{less}"]
 
 
-def _record(portfolio: Portfolio) -> str:
-    mine, every = portfolio.summary, portfolio.run.universe.summary
-    text = f"Its Sharpe ratio was {number(portfolio.sharpe)}, against {number(every['sharpe'])} for {_EVERY_FUND}"
-    if mine["months"] >= metrics.MONTHS_A_YEAR:
-        text += f"; it earned {percent(mine['cagr'])} a year against {percent(every['cagr'])}"
-    return text + "."
-
-
-def _who_led(leader: Portfolio, highest: Portfolio, luck: Luck) -> Paragraph:
-    heading, text = f"{_leaders(leader, luck.contenders)} led", _record(leader)
-    if len(_tied(leader, luck.contenders)) > 1:
-        text = f"What follows is for {leader.label}. {text}"
-    if luck.trials == 1:
-        heading = f"{leader.label} was the only portfolio tried"
-    elif leader.run.universe.sharpe > leader.sharpe:
-        heading += " the selections"
-    if highest.sharpe > leader.sharpe:
-        text += (
-            f" {highest.label} shows a higher ratio ({number(highest.sharpe)}), but was invested in only "
-            f"{counted(highest.months_invested, 'month')}: too few to judge."
-        )
-    if leader.summary["months_in_cash"] * 10 > leader.summary["months"]:
-        text += (
-            f" {leader.label} sat in cash for {leader.summary['months_in_cash']} of {len(leader.net)} months."
-        )
-    return Paragraph(text, heading + ".")
-
-
-def _against_universe(leader: Portfolio, luck: Luck) -> Paragraph:
-    gap = luck.over_universe.get(leader)
-    if gap is None:
-        return Paragraph(
-            "That portfolio has too short a record.", f"It cannot be tested against {_EVERY_FUND}."
-        )
+def _remarks(leader: Portfolio, luck: Luck) -> list[str]:
+    remarks = []
     if identical(leader, leader.run.universe):
-        return Paragraph("Selection changed nothing.", f"Its returns are those of {_EVERY_FUND}.")
-    chance = "is unlikely to be luck" if gap.excludes_zero else "cannot be told from luck"
-    if gap.estimate < 0:
-        text = f"The shortfall of {number(-gap.estimate)} in Sharpe ratio {chance} ({_range(gap, -1)})."
-        return Paragraph(text, f"It did not beat {_EVERY_FUND}.")
-    text = f"The gap in Sharpe ratio is {number(gap.estimate)} ({_range(gap)})."
-    others = [p for p, gap in luck.over_universe.items() if p is not leader and gap.low > 0]
-    if others:
-        text += f" {'Also clearly' if gap.excludes_zero else 'Clearly'} ahead of that: {_some(others)}."
-    return Paragraph(text, f"Its lead over {_EVERY_FUND} {chance}.")
+        remarks.append("Selection changed nothing: its returns are those of every eligible fund.")
+    if leader.months_picking * 10 < len(leader.net) * 9:
+        remarks.append(f"It {_picking(leader)}.")
+    higher = [p for p in luck.candidates if p.sharpe > leader.sharpe and not p.wiped_out]
+    if rare := max(higher, key=lambda portfolio: portfolio.sharpe, default=None):
+        remarks.append(
+            f"{rare.label} shows a higher ratio ({number(rare.sharpe)}), but {_picking(rare)}: too few to judge."
+        )
+    return remarks
 
 
-def _against_others(leader: Portfolio, comparison: Comparison, luck: Luck) -> Paragraph:
-    others = [portfolio for portfolio in luck.contenders if portfolio is not leader]
-    copies = [portfolio for portfolio in others if identical(portfolio, leader)]
-    ruled_out = [p for p in others if p not in copies and not luck.could_be_best(p)]
-    close = [portfolio for portfolio in others if portfolio not in copies + ruled_out]
-    if not (close or ruled_out):
-        heading = "There is no different portfolio to test it against."
-    elif not luck.could_be_best(leader):
-        heading = "It is itself ruled out as the best."
-    elif not close:
-        heading = "Every different portfolio tested is ruled out as the best."
-    elif ruled_out and all(portfolio.family == leader.family for portfolio in close):
-        heading = f"Of the methods tested, only {leader.family} could be the best."
-    elif ruled_out:
-        tested = len(close + ruled_out)
-        heading = f"Its lead over {len(close)} of the {tested} others tested cannot be told from luck."
-    else:
-        heading = "Its lead over the other portfolios cannot be told from luck."
-    narrow = [luck.p_values[portfolio] > _NARROW for portfolio in ruled_out]
-    how = ", if narrowly" if all(narrow) else ", some narrowly" if any(narrow) else ""
-    groups = {
-        "Could also be the best": close,
-        f"Ruled out at 95% confidence{how}": ruled_out,
-        "Identical returns": copies,
-        "Too seldom invested to test": [p for p in comparison.selections if p not in luck.tested],
-    }
-    text = " ".join(f"{words}: {_some(group)}." for words, group in groups.items() if group)
-    return Paragraph(text, heading)
+def _picking(portfolio: Portfolio) -> str:
+    return f"picked funds in {portfolio.months_picking} of {counted(len(portfolio.net), 'month')}"
 
 
-def _cautions(leader: Portfolio, luck: Luck) -> Paragraph:
+def _no_leader(comparison: Comparison, luck: Luck) -> Paragraph:
+    if not comparison.aligned:
+        return Paragraph("They share too few months for a fair comparison.", "The runs are not ranked.")
+    if not any(portfolio.months_invested for portfolio in comparison.selections):
+        return Paragraph("There is nothing to rank.", "No method ever held a fund.")
+    survivors = [portfolio for portfolio in luck.candidates if not portfolio.wiped_out]
+    if not survivors:
+        return Paragraph("Each record ends in the month of its ruin.", "Every selection was wiped out.")
+    busiest = max(survivors, key=lambda portfolio: portfolio.months_picking)
+    record = f"{busiest.label} {_picking(busiest)}. It {_record(busiest, _yardsticks(busiest, luck))}"
+    if len(comparison.months) < MIN_MONTHS:
+        text = f"{record} The tests need {MIN_MONTHS} months: do not choose a method on these figures."
+        return Paragraph(text, "The record is too short to tell from luck.")
+    if busiest.months_invested >= MIN_MONTHS and not math.isfinite(busiest.sharpe):
+        return Paragraph(
+            "Its returns never varied, so it has no Sharpe ratio.", f"{busiest.label} cannot be judged."
+        )
+    needed = f"A verdict needs picks in half of the months, and {MIN_MONTHS} months invested."
+    return Paragraph(f"{record} {needed}", "No method picked funds often enough to be judged.")
+
+
+def cautions(luck: Luck) -> list[Paragraph]:
+    """What flatters the leader's figures."""
+    if (leader := luck.leader) is None:
+        return []
     sentences = ["A backtest is not a forecast."]
-    heading = "Before you rely on it."
     if luck.trials > 1:
-        heading = f"It was picked with hindsight, from {luck.trials:,} portfolios."
-        deflated = luck.deflated[leader]
-        sentences = [
-            f"That flatters its figures. Its deflated Sharpe ratio, which allows for this, is "
-            f"{probability(deflated)}: {'it meets' if deflated >= CONFIDENCE else 'short of'} the usual bar of 95%."
-        ]
-    adjusted = metrics.lo_sharpe(leader.excess)
-    if 0 < adjusted < 0.9 * leader.sharpe:
+        sentences = [f"{leader.label} was picked with hindsight, from {luck.trials:,} portfolios."]
+        if (deflated := luck.deflated[leader]) < CONFIDENCE:
+            sentences.append(
+                f"Its deflated Sharpe ratio, which allows for that, is {probability(deflated)}: short of the "
+                "usual bar of 95%."
+            )
+    if 0 < (adjusted := metrics.lo_sharpe(leader.excess)) < 0.9 * leader.sharpe:
         sentences.append(f"Allowing for smoothed returns cuts its Sharpe ratio to {number(adjusted)}.")
     if leader.run.frictionless:
         unhindered = cost_figures(leader)["frictionless_cagr"]
@@ -159,4 +141,19 @@ def _cautions(leader: Portfolio, luck: Luck) -> Paragraph:
             sentences.append("No trading costs were charged.")
     else:
         sentences.append("No costs, lag or lock-ups were applied.")
-    return Paragraph(" ".join(sentences), heading)
+    return [Paragraph(" ".join(sentences), "Before you rely on it.", "note")]
+
+
+def featured(comparison: Comparison, luck: Luck) -> list[Portfolio]:
+    """For the first screen: every method at the leader's level, and all that the leader is judged against."""
+    leader = luck.leader or max(luck.candidates, key=lambda portfolio: portfolio.months_picking)
+
+    def level_shown(portfolio: Portfolio) -> float:
+        return min(portfolio.run.info["settings"]["levels"], key=lambda level: abs(level - leader.level))
+
+    shown = [
+        p
+        for p in comparison.compared
+        if not p.picks_funds or p.level == level_shown(p) or p is luck.best_rule
+    ]
+    return sorted(shown, key=lambda portfolio: list(Role).index(portfolio.role))

@@ -26,12 +26,13 @@ MAX_ROWS = 1_048_575  # Excel's limit, less the header
 _MAX_CHARACTERS = 32_767
 _ROWS_AT_ONCE = 50_000
 _COLUMNS_BY_FORMAT = {
-    "0.0%": "level deflated_sharpe fdr fdr_se power power_se null_picks null_picks_se",
+    "0.0%": "level deflated_sharpe fdr fdr_se power power_se null_picks null_picks_se stopped zero "
+    "skilled unskilled cut",
     "0.00%": "return excess_return gross_return fund_return mean_return cagr volatility max_drawdown cvar "
     "turnover mean_turnover weight current_weight change cash awaiting_redemption factor_alpha "
-    "gross_cagr frictionless_cagr",
+    "gross_cagr frictionless_cagr contribution from_cash from_factors from_alpha from_costs trade",
     "0.000%": "alpha cost risk_free",
-    "0.00": "sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
+    "0.00": "t sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
     "gross_sharpe frictionless_sharpe",
     "0.0": "mean_funds",
 }
@@ -40,14 +41,17 @@ _FORMATS = {column: code for code, columns in _COLUMNS_BY_FORMAT.items() for col
 _UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_tables(path: str | Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write one sheet for each table, atomically. A table too long for Excel continues on "<name> 2", …"""
+def write_tables(path: str | Path, tables: Mapping[str, pd.DataFrame], opens_on: str | None = None) -> None:
+    """Write one sheet for each table, atomically. A table too long for Excel continues on "<name> 2", …
+
+    ``opens_on`` is the sheet that a reader sees first. The order stays, for programs that read the first one.
+    """
     sheets = {
         f"{name} {start // MAX_ROWS + 1}" if start else name: table.iloc[start : start + MAX_ROWS]
         for name, table in tables.items()
         for start in range(0, max(len(table), 1), MAX_ROWS)
     }
-    skeleton, styles = _skeleton(sheets)
+    skeleton, styles = _skeleton(sheets, opens_on)
     bodies = {
         f"xl/worksheets/sheet{number}.xml": body
         for number, body in enumerate(zip(sheets.values(), styles, strict=True), start=1)
@@ -78,7 +82,7 @@ def _layout(name: str, column: pd.Series) -> tuple[int, dict[str, Any]]:
     return min(longest + 4, 100), {"num_format": "@", "text_wrap": longest > 96, "valign": "top"}
 
 
-def _skeleton(sheets: Mapping[str, pd.DataFrame]) -> tuple[io.BytesIO, list[list[int]]]:
+def _skeleton(sheets: Mapping[str, pd.DataFrame], opens_on: str | None) -> tuple[io.BytesIO, list[list[int]]]:
     """The workbook with headers only, and the style number of each column of each sheet."""
     buffer = io.BytesIO()
     formats: list[list[Any]] = []
@@ -89,6 +93,8 @@ def _skeleton(sheets: Mapping[str, pd.DataFrame]) -> tuple[io.BytesIO, list[list
         add_format = cache(lambda **properties: book.add_format(properties))
         for title, table in sheets.items():
             sheet = book.add_worksheet(title)
+            if title == opens_on:
+                sheet.activate()
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, len(table), max(table.shape[1] - 1, 0))
             formats.append([])

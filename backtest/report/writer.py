@@ -1,27 +1,28 @@
 """The comparison report, as a page, a workbook or both."""
 
+import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
-from backtest.config.options import integer, parsed
-from backtest.errors import InputError
+from backtest.config.options import integer, parsed, switch
+from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison
-from backtest.report.luck import Luck
-from backtest.report.page import write_page
+from backtest.report.luck import MOST_TRIALS, Luck
+from backtest.report.page import Place, report_path, write_page
+from backtest.report.sections import afterwards, data, holdings, overview, performance, risk, sources, terms
 from backtest.report.sections import calibration as calibration_section
-from backtest.report.sections import data, holdings, overview, performance, risk, terms
 from backtest.report.sections import luck as luck_section
 from backtest.report.sections.calibration import Calibration
-from backtest.report.sheets import sheets
-from backtest.report.verdict import verdict
+from backtest.report.sheets import MOST_ROWS, sheets
+from backtest.report.study_view import StudyView
+from backtest.report.verdict import cautions
 from backtest.report.workbook import write_tables
 from backtest.store.tables import RunTables
-from backtest.store.writing import ensure_writable
 
-Place = str | os.PathLike[str]
 SUFFIXES = (".html", ".xlsx")
 
 
@@ -34,58 +35,59 @@ def write_report(
     calibration: Calibration | None = None,
     trials: int | None = None,
     seed: int = 0,
+    all_rows: bool = False,
 ) -> None:
     """Write the report on one or more results to ``path``: an .html or .xlsx file, or a list of such.
 
     ``names`` label several results. ``calibration`` is what ``backtest.calibrate`` returned. ``trials``
     counts every portfolio ever tried, for the deflated Sharpe ratio; ``seed`` seeds the bootstrap.
+    ``all_rows`` lifts the workbook's limit on holdings.
     """
     paths = [report_path(one, SUFFIXES) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
-    trials = None if trials is None else parsed("trials", integer(1), trials)
+    trials = None if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
     comparison = Comparison(results, names)
     luck = Luck(comparison, seed=parsed("seed", integer(0), seed), trials=trials)
-    findings = verdict(comparison, luck)
-    if calibration is not None:
-        findings += calibration_section.warning(calibration)
+    view = StudyView(comparison, luck, math.inf if parsed("all_rows", switch, all_rows) else MOST_ROWS)
     # Arrow and zlib release the GIL, so the workbook is written while the page is made.
     with ThreadPoolExecutor(1) as pool:
         workbooks = [
-            pool.submit(write_tables, one, sheets(comparison, luck, findings, calibration))
+            pool.submit(
+                write_tables, one, sheets(view, calibration), "Notes" if comparison.in_doubt else None
+            )
             for one in paths
             if one.suffix.lower() == ".xlsx"
         ]
         for one in paths:
             if one.suffix.lower() == ".html":
-                _write_html(one, title or "Fund selection backtest", comparison, luck, findings, calibration)
+                _write_html(one, title or "Fund selection backtest", view, calibration)
         for workbook in workbooks:
             workbook.result()
 
 
-def report_path(path: Place, suffixes: Sequence[str]) -> Path:
-    """Checked before the work starts."""
-    path = Path(path).expanduser()
-    if path.suffix.lower() not in suffixes or path.is_dir():
-        raise InputError(f"Cannot write a report to {path}: name a file ending in {' or '.join(suffixes)}.")
-    ensure_writable(path.parent)
-    return path
-
-
-def _write_html(
-    path: Path,
-    title: str,
-    comparison: Comparison,
-    luck: Luck,
-    findings: list[Paragraph],
-    calibration: Calibration | None,
-) -> None:
+def _write_html(path: Path, title: str, view: StudyView, calibration: Calibration | None) -> None:
+    comparison, luck = view.comparison, view.luck
+    summary = [
+        replace(view.verdict, emphasis="verdict"),
+        overview.chart_and_table(view),
+        *holdings.leaders_funds(luck.leader, view.held),
+        *cautions(luck),
+        *([] if calibration is None else calibration_section.warning(calibration)),
+        *(Paragraph(note, emphasis="note") for note in overview.reading_notes(comparison)),
+    ]
+    if lesser := overview.lesser_doubts(comparison):
+        text = f"See Data and method for {counted(len(lesser), 'lesser doubt')} about the data."
+        summary.append(Paragraph(text, emphasis="note"))
     sections = [
-        performance.section(comparison),
+        afterwards.section(view),
+        sources.section(view),
+        holdings.section(comparison, view.held),
+        performance.section(comparison, luck),
         risk.section(comparison),
         luck_section.section(comparison, luck),
         terms.section(comparison),
         None if calibration is None else calibration_section.section(calibration, comparison),
-        holdings.section(comparison),
         data.section(comparison),
+        data.appendix(comparison),
     ]
     write_page(
         path,
@@ -94,8 +96,6 @@ def _write_html(
         stamp=comparison.stamp,
         descriptions=[overview.description(run) for run in comparison.runs],
         flags=overview.flags(comparison),
-        findings=findings,
-        summary=overview.summary_table(comparison, luck),
-        cash_notes=overview.cash_notes(comparison),
+        summary=summary,
         sections=[section for section in sections if section is not None],
     )

@@ -8,9 +8,9 @@ import pandas as pd
 
 from backtest.analytics.labels import listed, portfolio_label
 from backtest.report.blocks import Cell, Paragraph, Picture, Row, Section, Table
+from backtest.report.colours import method_colour
 from backtest.report.comparison import Comparison
 from backtest.report.formats import number, percent
-from backtest.report.style import method_colour
 
 
 class Calibration(Protocol):
@@ -40,7 +40,7 @@ def warning(calibration: Calibration) -> list[Paragraph]:
         for row in over.to_dict("records")
     ]
     text = f"With alphas planted in the data, the share of false picks was {listed(cases)}."
-    return [Paragraph(text, "Not every method keeps to its level.")]
+    return [Paragraph(text, "Not every method keeps to its level.", "flag")]
 
 
 def section(calibration: Calibration, comparison: Comparison) -> Section:

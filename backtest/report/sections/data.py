@@ -4,42 +4,47 @@ from typing import Any
 
 from backtest.config.wording import counted
 from backtest.report import formats
+from backtest.report.alerts import lesser_doubts
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
-from backtest.report.comparison import Comparison, Run
+from backtest.report.comparison import Comparison, Portfolio, Run
 from backtest.report.formats import number, percent, setting
-
-_METHODS = {
-    "ind": "IND tests each fund's alpha alone, with no allowance for the number of funds.",
-    "pca": "PCA removes latent factors and corrects for the number of funds; it assumes independent months.",
-    "yd": "YD asks both halves of the window to agree on an alpha; disagreements gauge the false ones.",
-    "yd_th": "YD_TH is YD, corrected by the funds that appear to have no alpha.",
-    "yd_r": "YD_R is YD with each fund scaled by its own long-run volatility.",
-    "decoy": "DECOY compares each alpha with decoys that share its noise; it rests on experiment, not proof.",
-}
+from backtest.report.sections.rows import prose_table, rows
+from backtest.report.setting_words import describe_methods
 
 
 def section(comparison: Comparison) -> Section:
-    methods = dict.fromkeys(portfolio.method for portfolio in comparison.selections)
-    text = " ".join(_METHODS[method] for method in methods if method in _METHODS)
-    text += " A fund is selected when its alpha is positive and its q-value is within the level."
+    methods = [name for run in comparison.runs for name in run.info["settings"]["methods"]]
+    text = f"{describe_methods(methods)} A test selects a fund when its alpha is positive and its q-value is within "
+    is_measured = any(run.measured_cuts is not None for run in comparison.runs)
+    text += "the cut that was measured for the level." if is_measured else "the level, which is thus the cut."
     blocks: list[Block] = [Paragraph(text.strip(), "Methods.")]
     for run in comparison.runs:
-        blocks.append(_prose(f"{run.prefix}Data", facts(run)))
+        doubts = [("Lesser doubts", text) for text in lesser_doubts(run.doubts)]
+        blocks.append(prose_table(f"{run.prefix}Data", [*doubts, *facts(run)]))
         if run.info["screens"]:
             blocks.append(_screens(run))
-    return Section("data", "Data and method", [*blocks, _settings(comparison)])
+        if run.measured_cuts is not None:
+            blocks.append(_cuts(run))
+    return Section("data", "Data and method", blocks)
 
 
-def _prose(title: str, lines: list[tuple[str, str]]) -> Table:
-    body = [
-        Row(
-            "" if place and lines[place - 1][0] == topic else topic,
-            [text],
-            starts_group=not place or lines[place - 1][0] != topic,
-        )
-        for place, (topic, text) in enumerate(lines)
-    ]
-    return Table(title, [], body, prose=True)
+def appendix(comparison: Comparison) -> Section:
+    sources = [prose_table(f"{run.prefix}Inputs and versions", provenance(run)) for run in comparison.runs]
+    return Section("appendix", "Appendix", [_settings(comparison), *sources])
+
+
+def _cuts(run: Run) -> Table:
+    def cells(portfolio: Portfolio) -> list[str]:
+        cuts = run.cuts_of(portfolio)
+        return [number(cut, 3) for cut in (cuts.min(), cuts.max(), cuts[-1])]
+
+    note = "A fund is selected when its q-value is within the cut, which is renewed once a year."
+    return Table(
+        f"{run.prefix}Cuts in force",
+        ["Portfolio", "Lowest", "Highest", "Last"],
+        rows(run.selections, cells),
+        note,
+    )
 
 
 def facts(run: Run) -> list[tuple[str, str]]:
@@ -54,6 +59,12 @@ def facts(run: Run) -> list[tuple[str, str]]:
         ("Serial correlation", _serial(info["serial_correlation"])),
         *(("Inferred", sentence) for sentence in info["inferred"]),
         *([] if info["screens"] else [("Screens", "None.")]),
+    ]
+
+
+def provenance(run: Run) -> list[tuple[str, str]]:
+    info = run.info
+    return [
         *(("Inputs", f"{item['role']}: {item['name']}, SHA-256 {item['sha256']}") for item in info["inputs"]),
         ("Versions", ", ".join(f"{name} {version}" for name, version in info["versions"].items())),
     ]

@@ -3,86 +3,88 @@
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.holdings import Stakes, first_months, overlap, spells
-from backtest.analytics.labels import level_label
+from backtest.analytics.holdings import first_months, overlap, spells
+from backtest.analytics.labels import level_label, listed
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, families
 from backtest.report.formats import MISSING, number, percent, small_probability
+from backtest.report.held import Held
 from backtest.report.sections.rows import abreast, rows
 
-_PICKS_SHOWN, _PICKS_FOLDED = 8, 500
+_PICKS_NAMED, _PICKS_SHOWN = 5, 8
 _METHODS_ABREAST = 10
 
 
-def section(comparison: Comparison) -> Section:
-    held = {p: table for run in comparison.runs for p, table in run.split(run.holdings).items()}
-    stakes = _stakes(comparison, held)
+def section(comparison: Comparison, held: Held) -> Section:
     blocks: list[Block] = [
         Paragraph(
             "What each method held in the last month of the record, strongest evidence first: the "
-            "monthly alpha and q-value when last selected, and the weight at each level. "
-            "`fundsieve select` gives next month's portfolio.",
+            "monthly alpha and q-value when last selected, and the weight at each level. The q-value is the lowest "
+            "level at which a fund passes. `fundsieve select` gives next month's portfolio.",
             "Latest picks.",
+            "lead",
         ),
-        Columns([_picks(family, held) for family in families(comparison.selections)], in_pairs=True),
+        Columns(
+            [_picks(comparison, family, held) for family in families(comparison.selections)], layout="lists"
+        ),
     ]
     overlaps = [
         part
         for level, group in _by_level(comparison).items()
         if len(group) > 1
-        for part in abreast(_overlap(level, group, stakes), _METHODS_ABREAST)
+        for part in abreast(_overlap(level, group, held), _METHODS_ABREAST)
     ]
     if overlaps:
         text = "Of the funds a row's method held, the percentage that the column's held in the same month."
-        blocks += [Paragraph(text, "Overlap."), Columns(overlaps)]
-    return Section("holdings", "Holdings", [*blocks, _periods(comparison, held, stakes)])
+        blocks += [Paragraph(text, "Overlap.", "lead"), Columns(overlaps)]
+    return Section("holdings", "Holdings", [*blocks, _periods(comparison, held)])
 
 
-def _stakes(comparison: Comparison, held: dict[Portfolio, pd.DataFrame]) -> dict[Portfolio, Stakes]:
-    """Months and funds as numbers that mean the same in every run."""
-    funds = pd.Index([fund for run in comparison.runs for fund in run.holdings["fund"].unique()]).unique()
-    months = pd.Index(comparison.months.strftime("%Y-%m"))
-
-    def numbered(column: pd.Series, known: pd.Index) -> np.ndarray:
-        codes, distinct = pd.factorize(column)
-        return known.get_indexer(pd.Index(distinct).astype(str))[codes]
-
-    return {
-        p: (numbered(table["month"], months), numbered(table["fund"], funds)) for p, table in held.items()
-    }
+def latest_picks(family: list[Portfolio], held: Held) -> pd.DataFrame:
+    """Alpha, q-value and whether it has stopped, by fund; strongest evidence first."""
+    picks = (
+        pd.concat([held.latest[portfolio] for portfolio in family]).drop_duplicates("fund").set_index("fund")
+    )
+    picks = picks[["alpha", "q_value"]].assign(stopped=picks["status"] == "stopped")
+    return picks.sort_values(["stopped", "q_value", "alpha"], ascending=[True, True, False])
 
 
-def _picks(family: list[Portfolio], held: dict[Portfolio, pd.DataFrame]) -> Block:
-    last = family[0].run.months[-1]
-    title = f"{family[0].family}, {formats.month(last)}"
-    latest = [held[p][held[p]["month"] == str(last)].astype({"fund": str}).set_index("fund") for p in family]
-    picks = pd.concat([table[["alpha", "q_value", "status"]] for table in latest])
-    picks["stopped"] = picks.pop("status") == "stopped"
-    picks = picks[~picks.index.duplicated()].sort_values(
-        ["stopped", "q_value", "alpha"], ascending=[True, True, False]
+def leaders_funds(leader: Portfolio | None, held: Held) -> list[Paragraph]:
+    """For the first screen."""
+    if leader is None or (picks := latest_picks([leader], held)).empty:
+        return []
+    names = [formats.shortened(name) for name in picks.index[:_PICKS_NAMED]]
+    text = (
+        f"The strongest evidence was for {listed(names)}." if len(picks) > len(names) else f"{listed(names)}."
+    )
+    heading = f"In {formats.month(leader.months[-1])}, {leader.label} held {counted(len(picks), 'fund')}."
+    return [Paragraph(text, heading, "note")]
+
+
+def _picks(comparison: Comparison, family: list[Portfolio], held: Held) -> Block:
+    title, picks = (
+        f"{family[0].family}, {formats.month(family[0].run.months[-1])}",
+        latest_picks(family, held),
     )
     if picks.empty:
-        months = [month for portfolio in family for month in held[portfolio]["month"].unique()]
-        history = (
-            f"It last held a fund in {formats.month(max(months))}." if months else "It never held a fund."
-        )
-        return Table(title, [], [], f"Cash at every level. {history}")
-    weights = [table["weight"].to_dict() for table in latest]
+        last = max(held.stakes[portfolio].months.max(initial=-1) for portfolio in family)
+        history = f"It last held a fund in {formats.month(comparison.months[last])}."
+        state = "Wiped out." if all(portfolio.wiped_out for portfolio in family) else "No fund at any level."
+        return Table(title, [], [], f"{state} {history if last >= 0 else 'It never held a fund.'}")
+    weights = [held.latest[portfolio].set_index("fund")["weight"].to_dict() for portfolio in family]
     body = [
         Row(
             f"{fund} (stopped reporting)" if stopped else fund,
             [percent(alpha, 2), small_probability(q_value)]
-            + [percent(weight[fund]) if fund in weight else "–" for weight in weights],
+            + [formats.weight(weight[fund]) if fund in weight else "–" for weight in weights],
         )
-        for fund, alpha, q_value, stopped in picks.head(_PICKS_FOLDED).itertuples()
+        for fund, alpha, q_value, stopped in picks.itertuples()
     ]
     headers = ["Fund", "Alpha", "q-value", *(f"At {level_label(p.level)}" for p in family)]
-    note = f"{counted(len(picks), 'fund')} held" + "; the workbook lists them all" * (
-        len(picks) > _PICKS_FOLDED
-    )
+    note = f"{counted(len(picks), 'fund')} held"
     if stopped_funds := int(picks["stopped"].sum()):
         note += f". {stopped_funds:,} of them stopped reporting, and come last"
     return Table(title, headers, body, note + ".", fold_after=_PICKS_SHOWN)
@@ -92,11 +94,11 @@ def _by_level(comparison: Comparison) -> dict[float, list[Portfolio]]:
     return {level: [p for p in comparison.selections if p.level == level] for level in comparison.levels}
 
 
-def _overlap(level: float, group: list[Portfolio], stakes: dict[Portfolio, Stakes]) -> Table:
+def _overlap(level: float, group: list[Portfolio], held: Held) -> Table:
     def cell(portfolio: Portfolio, other: Portfolio) -> Cell:
         if other is portfolio:
             return Cell("–", emphasis="faint")
-        share = overlap(stakes[portfolio], stakes[other])
+        share = overlap(held.stakes[portfolio].pairs, held.stakes[other].pairs)
         return (
             Cell(MISSING, emphasis="faint") if np.isnan(share) else Cell(number(100 * share, 0), shade=share)
         )
@@ -105,26 +107,23 @@ def _overlap(level: float, group: list[Portfolio], stakes: dict[Portfolio, Stake
     return Table(f"At level {level_label(level)}", ["", *(p.family for p in group)], body)
 
 
-def _periods(
-    comparison: Comparison, held: dict[Portfolio, pd.DataFrame], stakes: dict[Portfolio, Stakes]
-) -> Table:
+def _periods(comparison: Comparison, held: Held) -> Table:
     def cells(portfolio: Portfolio) -> list[str]:
-        table, months = held[portfolio], portfolio.run.months
-        if table.empty:
+        stake, last = held.stakes[portfolio], portfolio.run.months[-1].ordinal - comparison.months[0].ordinal
+        if not len(stake.funds):
             return ["0", *[MISSING] * 4, "0", "0", percent(0)]
-        lengths, ends = spells(stakes[portfolio])
-        stopped, skipped = (table["status"] == status for status in ("stopped", "skipped"))
-        stopped_stakes = stakes[portfolio][0][stopped], stakes[portfolio][1][stopped]
+        lengths, ends = spells(stake.pairs)
+        stopped = stake.where("stopped")
         return [
-            number(len(np.unique(stakes[portfolio][1])), 0),
+            number(len(np.bincount(stake.funds).nonzero()[0]), 0),
             number(float(np.median(lengths)), 1),
             number(lengths.mean(), 1),
             str(lengths.max()),
-            percent((ends == months[-1].ordinal - comparison.months[0].ordinal).mean(), 0),
-            number(skipped.sum(), 0),
-            number(stopped.sum(), 0),
+            percent((ends == last).mean(), 0),
+            number(len(stake.where("skipped").funds), 0),
+            number(len(stopped.funds), 0),
             percent(
-                table["weight"][stopped][first_months(stopped_stakes)].sum() * MONTHS_A_YEAR / len(months)
+                stopped.weights[first_months(stopped.pairs)].sum() * MONTHS_A_YEAR / len(portfolio.months)
             ),
         ]
 

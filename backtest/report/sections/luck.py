@@ -18,6 +18,9 @@ def section(comparison: Comparison, luck: Luck) -> Section:
         )
         return Section("luck", "Is it luck?", [Paragraph(text)])
     blocks: list[Block] = [_table(comparison, luck)]
+    if comparison.in_doubt:
+        text = "These tests take the returns at face value, so a clear gap is no sign of skill."
+        blocks.insert(0, Paragraph(text, "The data is in doubt.", "answer"))
     if len(luck.tested) > 1:
         kept = [portfolio for portfolio in luck.tested if luck.could_be_best(portfolio)]
         who = "every portfolio tested" if len(kept) == len(luck.tested) else named(kept)
@@ -38,7 +41,7 @@ def section(comparison: Comparison, luck: Luck) -> Section:
         Paragraph(
             f"Studentised circular block bootstrap: {DRAWS:,} draws of "
             f"{block_length(len(comparison.months))}-month blocks, seed {luck.seed}. The intervals of each "
-            "gap column hold jointly, so they allow for picking the leader afterwards. "
+            "gap column hold jointly, so they allow for picking the best selection afterwards. "
             f"Portfolios invested for fewer than {MIN_MONTHS} months are not tested.",
             "Method.",
         ),
@@ -58,6 +61,10 @@ def _table(comparison: Comparison, luck: Luck) -> Table:
     low = min(0, *(interval.low for interval in luck.sharpe.values()))
     high = max(0, *(interval.high for interval in luck.sharpe.values()))
 
+    yardsticks = {"Gap to all eligible funds": luck.over_universe}
+    if luck.over_benchmark:
+        yardsticks["Gap to the benchmark"] = luck.over_benchmark
+
     def place(value: float) -> float:
         return round(2 + 96 * (value - low) / (high - low), 1)
 
@@ -66,18 +73,21 @@ def _table(comparison: Comparison, luck: Luck) -> Table:
             reason = f"not tested: invested in {counted(portfolio.months_invested, 'month')}"
             if portfolio.months_invested >= MIN_MONTHS:
                 reason = "not tested: its excess return never varied"
-            return [Cell(number(portfolio.sharpe), emphasis="faint"), Cell(reason, emphasis="faint", span=5)]
+            if portfolio.wiped_out:
+                reason = "not tested: wiped out"
+            untested = Cell(reason, emphasis="faint", span=len(headers) - 1)
+            return [Cell(number(portfolio.sharpe), emphasis="faint"), untested]
         own, p_value = luck.sharpe[portfolio], luck.p_values[portfolio]
         kept = luck.could_be_best(portfolio)
         behind = _interval(luck.behind_leader.get(portfolio), signed=True)
         gaps = [
-            _interval(luck.over_universe.get(portfolio), signed=True),
-            "leader" if portfolio is luck.leader else behind,
+            *(_interval(gaps.get(portfolio), signed=True) for gaps in yardsticks.values()),
+            "itself" if portfolio is luck.leader else behind,
         ]
         return [
             _interval(own),
             Cell("", whisker=(place(0), place(own.low), place(own.estimate), place(own.high))),
-            *(["", ""] if portfolio.is_universe else gaps),
+            *(gaps if portfolio.picks_funds else [""] * len(gaps)),
             Cell("yes" if kept else "no", f"p {small_probability(p_value)}", "strong" if kept else ""),
             probability(luck.deflated[portfolio]) if portfolio in luck.deflated else "",
         ]
@@ -85,12 +95,12 @@ def _table(comparison: Comparison, luck: Luck) -> Table:
     headers = [
         "Sharpe ratio",
         "",
-        "Gap to all eligible funds",
-        "Gap to the leader",
+        *yardsticks,
+        "Gap to the best selection",
         "Could be best",
         "Deflated Sharpe",
     ]
     note = (
         "Sharpe ratios and their gaps, with 95% intervals; the upright line is zero. Bold gaps exclude zero."
     )
-    return Table("", ["Portfolio", *headers], rows(comparison.portfolios, cells), note)
+    return Table("", ["Portfolio", *headers], rows(comparison.compared, cells), note)

@@ -1,55 +1,47 @@
-"""The first screen: what was tested, the warnings, and the paper's table."""
-
-from collections.abc import Callable
-from typing import Any
+"""The first screen: what was tested, the warnings, and the table beside the growth chart."""
 
 from backtest.analytics.advice import cash_advice, mostly_cash
 from backtest.analytics.deflated import MIN_MONTHS
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import listed
 from backtest.config.wording import counted
-from backtest.report import formats
-from backtest.report.blocks import Cell, Paragraph, Row, Table
-from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Run, families, named
-from backtest.report.formats import number, percent
+from backtest.report import alerts, charts, formats
+from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Table
+from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Role, Run, named
+from backtest.report.formats import number, percent, small_probability
 from backtest.report.luck import Luck
-from backtest.report.sections.rows import rows
-
-_LEVELS_ABREAST = 4
-_MEASURES: dict[str, Callable[[dict[str, Any]], str]] = {
-    "Sharpe ratio": lambda summary: number(summary["sharpe"]),
-    "Mean monthly return": lambda summary: percent(summary["mean_return"], 2),
-    "Funds held, mean": lambda summary: number(summary["mean_funds"], int(0 < summary["mean_funds"] < 10)),
-    "Months in cash": lambda summary: str(summary["months_in_cash"]),
-}
+from backtest.report.setting_words import in_words, rules_in_words
+from backtest.report.study_view import StudyView
 
 
 def description(run: Run) -> str:
-    data, window = run.info["data"], run.info["settings"]["window"]
+    data, settings = run.info["data"], run.info["settings"]
     # A role's last input is the hash of its values; any before it are files.
     files = [item["name"] for item in run.info["inputs"] if item["role"] == "returns"][:-1]
     source = f" in {listed(files)}" if files else ""
     eligible = number(run.universe.table["n_eligible"].mean(), 0)
-    terms, rules = (
-        ", ".join(f"{name} {formats.setting(value)}" for name, value in run.info.get(key, {}).items())
-        for key in ("terms", "rules")
-    )
+    terms, rules = in_words(run.info.get("terms", {})), rules_in_words(settings, run.info.get("rules", {}))
     kind = "simulated fund" if run.info["simulated"] else "fund"
     factors = counted(len(data["factors"]), "observed factor") if data["factors"] else "no observed factors"
+    currency = f", in {data['currency']}" if data.get("currency") else ""
     return (
-        f"{run.prefix}{counted(len(families(run.selections)), 'method')} chose among "
+        f"{run.prefix}{counted(len(settings['methods']), 'method')} chose among "
         f"{counted(data['n_funds'], kind)}{source} ({eligible} eligible in an average month), "
-        f"using a rolling {window}-month window and {factors}. "
-        f"Track record: {formats.span(run.months)}, {counted(len(run.months), 'month')}, "
-        f"{f'under these terms: {terms}' if terms else 'without costs or dealing terms'}."
-        f"{f' Portfolio rules: {rules}.' if rules else ''}"
+        f"using a rolling {settings['window']}-month window and {factors}. "
+        f"Track record: {formats.span(run.months)}, {counted(len(run.months), 'month')}{currency}, "
+        f"{f'with {terms}' if terms else 'without costs or dealing terms'}."
+        f"{f' Rules: {rules}.' if rules else ''}"
     )
+
+
+def alarms(comparison: Comparison) -> list[Paragraph]:
+    return [alarm for run in comparison.runs for alarm in alerts.serious_doubts(run.doubts, run.prefix)]
 
 
 def flags(comparison: Comparison) -> list[Paragraph]:
     """What a reader must know before believing any figure."""
     found = []
     for key, heading, text in (
-        ("simulated", "Simulated data", "These are not real funds; no figure here says how real funds did."),
+        ("simulated", "Simulated data", alerts.SIMULATED),
         (
             "look_ahead",
             "Look-ahead",
@@ -69,10 +61,41 @@ def flags(comparison: Comparison) -> list[Paragraph]:
         found.append(Paragraph(text, "Different periods."))
     for run in comparison.runs:
         found += [Paragraph(text, f"{run.prefix}Warning.") for text in run.info["warnings"]]
-    return found
+    return [*alarms(comparison), *found, *ruins(comparison)]
 
 
-def cash_notes(comparison: Comparison) -> list[Paragraph]:
+def ruins(comparison: Comparison) -> list[Paragraph]:
+    ruined = [f"{p.label} in {formats.month(p.months[-1])}" for p in comparison.portfolios if p.wiped_out]
+    text = f"{listed(ruined)}. A portfolio's record ends with its ruin, and it is not tested."
+    return [Paragraph(text, "Wiped out:")] if ruined else []
+
+
+def reading_notes(comparison: Comparison) -> list[str]:
+    """How to read the run: the cuts in force, what the engine noted, and what ranking rules are."""
+    notes = []
+    for run in comparison.runs:
+        if run.measured_cuts is not None:
+            tests = {
+                (run.tested_by(p.method), p.level): p for p in run.selections if p.role is Role.SELECTION
+            }
+            cuts = [f"{small_probability(run.cuts_of(p)[-1])} for {p.label}" for p in tests.values()]
+            notes += [
+                f"The cut in force at the end, the largest q-value selected, was {listed(cuts)}."
+            ] * bool(cuts)
+        notes += [run.prefix + note for note in run.info.get("notes", [])]
+    if rules := [portfolio for portfolio in comparison.selections if portfolio.role is Role.RANKING_RULE]:
+        notes.append(
+            f"Ranking rules are baselines to beat: {listed(list(dict.fromkeys(p.family for p in rules)))}. "
+            "Their level is the share of the funds that they hold, and no false discovery rate."
+        )
+    return notes
+
+
+def lesser_doubts(comparison: Comparison) -> list[str]:
+    return [run.prefix + text for run in comparison.runs for text in alerts.lesser_doubts(run.doubts)]
+
+
+def cash_notes(comparison: Comparison) -> list[str]:
     notes = [run.prefix + text for run in comparison.runs for text in cash_advice(run.summary)]
     # Under some terms, the count of months in cash does not tell the whole story.
     invested = [portfolio for portfolio in comparison.selections if not mostly_cash(portfolio.summary)]
@@ -81,44 +104,49 @@ def cash_notes(comparison: Comparison) -> list[Paragraph]:
             f"More than half in cash on average: {named(thin)}. The likely reason is orders waiting to be "
             "filled or, if `--max-weight` is set, too few funds selected to take the money."
         )
-    if idle := [p for p in invested if (p.column("n_selected") == 0).mean() > 0.5]:
+    if idle := [p for p in invested if 2 * p.months_picking < len(p.net)]:
         notes.append(
             f"Selected nothing in most months: {named(idle)}. Those months' returns come from what "
             "`--when-empty` or the dealing terms kept them in. `fundsieve calibrate` measures what each "
             "method can find in your data."
         )
-    return [Paragraph(note) for note in notes]
+    return notes
 
 
-def summary_table(comparison: Comparison, luck: Luck) -> Table:
-    def cell(portfolio: Portfolio | None, measure: str, span: int = 1) -> Cell:
-        if portfolio is None:
-            return Cell("")
-        emphasis = ""
-        if measure == "Months in cash" and mostly_cash(portfolio.summary):
-            emphasis = "flagged"
-        elif measure == "Sharpe ratio" and portfolio.months_invested < MIN_MONTHS:
-            emphasis = "faint"
-        elif measure == "Sharpe ratio" and luck.leader and portfolio in luck.contenders:
-            emphasis = "best" if number(portfolio.sharpe) == number(luck.leader.sharpe) else ""
-        return Cell(_MEASURES[measure](portfolio.summary), emphasis=emphasis, span=span)
+def headline_cells(portfolio: Portfolio, luck: Luck) -> dict[str, Cell]:
+    summary, holds_funds = portfolio.summary, portfolio.role is not Role.BENCHMARK
+    unjudged = portfolio in luck.candidates and portfolio not in luck.judged
+    funds = number(summary["mean_funds"], int(0 < summary["mean_funds"] < 10))
+    return {
+        "Return a year": Cell(percent(summary["cagr"])),
+        "Mean monthly return": Cell(percent(summary["mean_return"], 2)),
+        "Sharpe ratio": Cell(number(portfolio.sharpe), emphasis="faint" if unjudged else "strong"),
+        "Worst drawdown": Cell(percent(summary["max_drawdown"])),
+        "Funds held": Cell(funds if holds_funds else ""),
+        "Months in cash": Cell(
+            str(summary["months_in_cash"]) if holds_funds else "", emphasis="flagged" * mostly_cash(summary)
+        ),
+    }
 
-    levels = comparison.levels
+
+def chart_and_table(view: StudyView) -> Block:
+    measures = ["Return a year", "Sharpe ratio", "Worst drawdown", "Funds held", "Months in cash"]
+    body, role = [], None
+    for portfolio in view.featured:
+        cells = headline_cells(portfolio, view.luck)
+        starts_group = portfolio.role is not role and role is not Role.UNIVERSE
+        body.append(Row(portfolio.label, [cells[name] for name in measures], portfolio.colour, starts_group))
+        role = portfolio.role
     note = (
-        "The level is the share of false discoveries a method aims to allow (for IND, the significance level "
-        "of each fund's own test). Sharpe ratios are annualised, over cash; grey ones rest on fewer than "
-        f"{MIN_MONTHS} invested months."
+        "The Sharpe ratio is the return above cash for each unit of risk. The level is the share of false "
+        "picks that a method aims to allow"
     )
-    if not 1 < len(levels) <= _LEVELS_ABREAST:
-        body = rows(comparison.portfolios, lambda p: [cell(p, measure) for measure in _MEASURES])
-        return Table("", ["Portfolio", *_MEASURES], body, note)
-    body = []
-    for family in families(comparison.portfolios):
-        first, by_level = family[0], {portfolio.level: portfolio for portfolio in family}
-        if first.is_universe:
-            cells = [cell(first, measure, len(levels)) for measure in _MEASURES]
-        else:
-            cells = [cell(by_level.get(level), measure) for measure in _MEASURES for level in levels]
-        body.append(Row(first.family, cells, first.colour, starts_group=True))
-    headers = ["Method, by level", *(level_label(level) for _ in _MEASURES for level in levels)]
-    return Table("", headers, body, note, groups=[(measure, len(levels)) for measure in _MEASURES])
+    if any(portfolio.run.tested_by(portfolio.method) == "ind" for portfolio in view.featured):
+        note += " (IND only tests each fund at that level)"
+    note += "; other levels are under Performance." if len(view.comparison.levels) > 1 else "."
+    if any(p in view.luck.candidates and p not in view.luck.judged for p in view.featured):
+        note += (
+            f" Grey ratios are not judged: that needs picks in half of the months, and {MIN_MONTHS} invested."
+        )
+    chart = charts.headline_growth(view.comparison, view.featured, view.luck.leader)
+    return Columns([chart, Table("", ["", *measures], body, note)], layout="headline")

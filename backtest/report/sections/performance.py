@@ -1,25 +1,52 @@
-"""Charts over time, and calendar-year returns."""
+"""Every portfolio: the paper's table, charts over time, and calendar-year returns."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from backtest.analytics.labels import level_label
 from backtest.report import charts
-from backtest.report.blocks import Block, Cell, Row, Section, Table
-from backtest.report.comparison import Comparison
+from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
+from backtest.report.comparison import Comparison, families
 from backtest.report.figures import calendar_years
 from backtest.report.formats import number
+from backtest.report.luck import Luck
+from backtest.report.sections.overview import cash_notes, headline_cells
 from backtest.report.sections.rows import abreast, return_cell, rows
 
 _YEARS_ABREAST = 12
+_LEVELS_ABREAST = 4
+_MEASURES = ["Sharpe ratio", "Mean monthly return", "Funds held", "Months in cash"]
 
 
-def section(comparison: Comparison) -> Section:
-    blocks: list[Block] = [charts.growth(comparison), charts.drawdown(comparison)]
+def section(comparison: Comparison, luck: Luck) -> Section:
+    blocks: list[Block] = [_by_level(comparison, luck)]
+    blocks += [Paragraph(note, emphasis="advice") for note in cash_notes(comparison)]
+    blocks += [charts.growth(comparison), charts.drawdown(comparison)]
     if max(len(run.months) for run in comparison.runs) > charts.ROLLING_MONTHS:
         blocks.append(charts.rolling_sharpe(comparison))
     blocks += [charts.funds_held(comparison), charts.turnover(comparison)]
     blocks += abreast(_calendar(comparison), _YEARS_ABREAST)
     return Section("performance", "Performance", blocks)
+
+
+def _by_level(comparison: Comparison, luck: Luck) -> Table:
+    """The paper's table."""
+    levels, cells = comparison.levels, {p: headline_cells(p, luck) for p in comparison.compared}
+    if not 1 < len(levels) <= _LEVELS_ABREAST:
+        body = rows(comparison.compared, lambda portfolio: [cells[portfolio][name] for name in _MEASURES])
+        return Table("", ["Portfolio", *_MEASURES], body)
+    body = []
+    for family in families(comparison.compared):
+        first, by_level = family[0], {portfolio.level: cells[portfolio] for portfolio in family}
+        if first.picks_funds:
+            own = [by_level[x][name] if x in by_level else Cell("") for name in _MEASURES for x in levels]
+        else:
+            own = [replace(cells[first][name], span=len(levels)) for name in _MEASURES]
+        body.append(Row(first.family, own, first.colour, starts_group=True))
+    headers = ["Method, by level", *(level_label(level) for _ in _MEASURES for level in levels)]
+    return Table("", headers, body, groups=[(name, len(levels)) for name in _MEASURES])
 
 
 def _calendar(comparison: Comparison) -> Table:
@@ -35,12 +62,7 @@ def _calendar(comparison: Comparison) -> Table:
             for year in years
         ]
 
-    body = rows(comparison.portfolios, lambda portfolio: cells(portfolio.net, portfolio.run.months))
-    body += [
-        Row(run.prefix + "Benchmark", cells(run.benchmark, run.months), charts.BENCHMARK.colour, True)
-        for run in comparison.runs
-        if run.benchmark is not None
-    ]
-    partial = any(run.months[0].month != 1 or run.months[-1].month != 12 for run in comparison.runs)
+    body = rows(comparison.compared, lambda portfolio: cells(portfolio.net, portfolio.months))
+    partial = any(p.months[0].month != 1 or p.months[-1].month != 12 for p in comparison.compared)
     note = "Percent, compounded." + " * Part of a year, not annualised." * partial
     return Table("Calendar-year returns", ["Portfolio", *map(str, years)], body, note)

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from backtest.analytics.metrics import MONTHS_A_YEAR
-from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
-from backtest.report.charts import BENCHMARK
+from backtest.report.blocks import Block, Cell, Paragraph, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, Run
 from backtest.report.figures import benchmark_figures, factor_fit
-from backtest.report.formats import MISSING, number, percent
-from backtest.report.risk_figures import risk_figures
-from backtest.report.sections.rows import abreast, rows
+from backtest.report.formats import number, percent
+from backtest.report.sections.rows import abreast, estimate_cell, rows
 
 _FACTORS_ABREAST = 9
 RISK_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -34,14 +30,7 @@ def section(comparison: Comparison) -> Section:
 
 
 def _risk_table(comparison: Comparison) -> Table:
-    def cells(figures: dict[str, float]) -> list[str]:
-        return [show(figures[key]) for key, (_, show) in RISK_COLUMNS.items()]
-
-    body = rows(comparison.portfolios, lambda portfolio: cells(portfolio.risk))
-    for run in comparison.runs:
-        if run.benchmark is not None:
-            figures = cells(risk_figures(run.benchmark, run.benchmark - run.risk_free))
-            body.append(Row(run.prefix + "Benchmark", figures, BENCHMARK.colour, starts_group=True))
+    body = rows(comparison.compared, lambda p: [show(p.risk[key]) for key, (_, show) in RISK_COLUMNS.items()])
     note = (
         "Smoothed fund returns flatter the plain Sharpe ratio; Lo's adjustment allows for their "
         "autocorrelation (where that is negative, it raises the ratio); it needs 36 months and is itself "
@@ -50,17 +39,11 @@ def _risk_table(comparison: Comparison) -> Table:
     return Table("", ["Portfolio", *(title for title, _ in RISK_COLUMNS.values())], body, note)
 
 
-def _estimate(text: str, t_statistic: float) -> Cell:
-    if text == MISSING:
-        return Cell(text)
-    return Cell(text, f"({number(t_statistic, 1)})", "strong" if round(abs(t_statistic), 1) >= 2 else "")
-
-
 def _factor_tables(run: Run) -> list[Block]:
     if run.factors.columns.empty:
         return [Paragraph(f"{run.prefix}No factors were given, so there is no alpha or beta to show.")]
     headers = ["Alpha a year", *map(str, run.factors.columns), "R²"]
-    body = rows([*run.selections, run.universe], _factor_cells)
+    body = rows(run.compared, _factor_cells)
     note = (
         "Excess returns regressed on the factors. In brackets, t statistics from Newey-West (HAC) errors; "
         "bold where 2 or more in size, with no allowance for the number of tests."
@@ -73,13 +56,13 @@ def _factor_tables(run: Run) -> list[Block]:
 def _factor_cells(portfolio: Portfolio) -> list[Cell | str]:
     fit = factor_fit(portfolio)
     texts = [percent(MONTHS_A_YEAR * fit.coefficients[0]), *(number(x, 3) for x in fit.coefficients[1:])]
-    return [*map(_estimate, texts, fit.t_statistics), number(fit.r_squared)]
+    return [*map(estimate_cell, texts, fit.t_statistics), number(fit.r_squared)]
 
 
-def _benchmark_table(run: Run, benchmark: np.ndarray) -> Table:
+def _benchmark_table(run: Run, benchmark: Portfolio) -> Table:
     def cells(portfolio: Portfolio) -> list[Cell | str]:
         found = benchmark_figures(portfolio, benchmark)
-        alpha = _estimate(percent(found["alpha"]), found["alpha_t"])
+        alpha = estimate_cell(percent(found["alpha"]), found["alpha_t"])
         return [
             alpha,
             number(found["beta"]),

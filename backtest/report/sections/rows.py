@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from backtest.report.blocks import Block, Cell, Row, Table
 from backtest.report.comparison import Portfolio, families
+from backtest.report.formats import MISSING, number
 
 
 def rows(portfolios: Iterable[Portfolio], cells: Callable[[Portfolio], Sequence[Cell | str]]) -> list[Row]:
@@ -33,4 +34,26 @@ def abreast(table: Table, most: int) -> list[Block]:
 
 def return_cell(text: str, value: float, full_shade: float) -> Cell:
     """Shaded by size, fully at plus or minus ``full_shade``."""
-    return Cell(text, shade=max(-1.0, min(1.0, value / full_shade)))
+    return Cell(text, shade=max(-1.0, min(1.0, value / full_shade)) if math.isfinite(value) else 0.0)
+
+
+def is_clear(t_statistic: float) -> bool:
+    return bool(round(abs(t_statistic), 1) >= 2)
+
+
+def estimate_cell(text: str, t_statistic: float) -> Cell:
+    if text == MISSING:
+        return Cell(text)
+    return Cell(text, f"({number(t_statistic, 1)})", "strong" * is_clear(t_statistic))
+
+
+def prose_table(title: str, lines: list[tuple[str, str]]) -> Table:
+    body = [
+        Row(
+            "" if place and lines[place - 1][0] == topic else topic,
+            [text],
+            starts_group=not place or lines[place - 1][0] != topic,
+        )
+        for place, (topic, text) in enumerate(lines)
+    ]
+    return Table(title, [], body, prose=True)

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
-from backtest.config.options import flag_name
 from backtest.report import charts
 from backtest.report.blocks import Block, Paragraph, Section, Table
 from backtest.report.comparison import Comparison, Portfolio
 from backtest.report.figures import cost_figures
-from backtest.report.formats import MISSING, number, percent, setting
+from backtest.report.formats import MISSING, number, percent
 from backtest.report.sections.rows import rows
+from backtest.report.setting_words import in_words
 
 
 def section(comparison: Comparison) -> Section | None:
@@ -18,17 +18,17 @@ def section(comparison: Comparison) -> Section | None:
     if not portfolios:
         return None
     blocks: list[Block] = [
-        Paragraph(
-            ", ".join(f"`{flag_name(name)} {setting(value)}`" for name, value in run.info["terms"].items()),
-            f"{run.prefix}Terms applied:",
-        )
+        Paragraph(in_words(run.info["terms"]) + ".", f"{run.prefix}Terms applied:")
         for run in comparison.runs
         if run.frictionless
     ]
 
     def relative_value(portfolio: Portfolio) -> np.ndarray:
         unhindered = metrics.growth(portfolio.run.frictionless[portfolio]["return"].to_numpy(float))
-        return metrics.growth(portfolio.net) / np.where(unhindered > 0, unhindered, np.nan) - 1
+        shared = slice(min(len(unhindered), len(portfolio.net)))
+        return (
+            metrics.growth(portfolio.net)[shared] / np.where(unhindered > 0, unhindered, np.nan)[shared] - 1
+        )
 
     panels = charts.panels(comparison, relative_value, start=0, portfolios=portfolios)
     note = "Below zero, the terms have cost money so far."
@@ -59,18 +59,20 @@ def _costs(portfolios: list[Portfolio]) -> Table:
 
 def _month_numbers(column: pd.Series) -> np.ndarray:
     codes, months = pd.factorize(column)
-    return np.array([pd.Period(month, freq="M").ordinal for month in months], dtype=int)[codes]
+    return np.array(list(months), dtype="datetime64[M]").astype(np.int32)[codes]
 
 
 def _orders(portfolios: list[Portfolio]) -> Table:
-    trades: dict[Portfolio, pd.DataFrame] = {}
+    pieces: dict[Portfolio, list[np.ndarray]] = {portfolio: [] for portfolio in portfolios}
     for run in dict.fromkeys(portfolio.run for portfolio in portfolios):
-        ledger = run.cut(run.result.trades, "month_filled")
-        waits = _month_numbers(ledger["month_filled"]) - _month_numbers(ledger["month_ordered"])
-        trades |= run.split(ledger[["method", "level"]].assign(wait=waits))
+        for part in run.result._parts("trades"):
+            ledger = run.cut(part, "month_filled")
+            waits = _month_numbers(ledger["month_filled"]) - _month_numbers(ledger["month_ordered"])
+            for portfolio, own in run.rows_of(ledger).items():
+                pieces[portfolio].append(waits[own])
 
     def cells(portfolio: Portfolio) -> list[str]:
-        waits = trades[portfolio]["wait"].to_numpy()
+        waits = np.concatenate([np.empty(0, np.int32), *pieces[portfolio]])
         late = waits[waits > 0]
         return [
             number(len(waits), 0),

@@ -5,8 +5,8 @@ import pytest
 
 import strategies
 from backtest.report import charts, svg
+from backtest.report.colours import method_colour, method_colours
 from backtest.report.comparison import Comparison
-from backtest.report.style import method_colour, method_colours
 from strategies.plotting import rejection_threshold
 
 pytestmark = pytest.mark.filterwarnings("error")

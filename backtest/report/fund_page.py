@@ -1,0 +1,244 @@
+"""One fund on one page: alone, or among those of a selection paper."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from backtest.analytics import metrics
+from backtest.analytics.fund_data import TERMS
+from backtest.analytics.profile import Profile
+from backtest.config.wording import counted, printable
+from backtest.report import charts, formats
+from backtest.report.alerts import as_line
+from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
+from backtest.report.formats import number, percent
+from backtest.report.page import Place, render, report_path, save_page
+from backtest.report.setting_words import in_words
+
+FLATTERED = (
+    "A pick's alpha is flattered by having been picked: among many funds, those that pass a test had more than "
+    "their share of luck. Expect less from here on."
+)
+_COLOUR, _MOST_DETAILS = "#0b5c8e", 10
+_FUND, _PEERS = (
+    charts.Stroke("Fund", 2, colour=_COLOUR),
+    charts.Stroke("Peers", 1.3, colour=charts.UNIVERSE.colour),
+)
+_CUT = charts.Stroke("Cut", 1, (4, 3), "#1c2530")
+_FREE = {"lock_up": 0, "notice": 0, "dealing": 1, "subscription": 1}
+
+
+class Trail(NamedTuple):
+    """One portfolio's view of a fund. Each array has an entry for every month of the data, and one after.
+
+    ``q_values`` and ``cuts`` stand at the month in which the selection was first held; NaN elsewhere.
+    """
+
+    label: str
+    colour: str
+    q_values: np.ndarray
+    cuts: np.ndarray
+    held: np.ndarray
+
+
+def shown_q_values(alpha: np.ndarray, q_values: np.ndarray, ranks: bool) -> np.ndarray:
+    """A small q-value for a negative alpha would look like good news, so it counts as no evidence."""
+    return np.where(ranks | (alpha > 0), np.minimum(q_values, 1), 1)
+
+
+def fund_blocks(
+    profile: Profile, trails: Sequence[Trail], first_row: int, anchor_of: Callable[[int], str] = lambda _: ""
+) -> list[Block]:
+    """Charts start no earlier than ``first_row``. ``anchor_of`` leads to a twin's page, if it has one."""
+    reported = np.flatnonzero(~np.isnan(profile.record[first_row:])) + first_row
+    if not len(reported):
+        return [Paragraph("It has no return in these months."), _facts(profile)]
+    rows = slice(reported[0], reported[-1] + 1)
+    drawn = [*_growth(profile, rows), _rolling_alpha(profile, rows), *_evidence(profile, trails)]
+    tables = [_sources(profile), _facts(profile), _twins(profile, anchor_of)]
+    return [
+        *_figures(profile),
+        Columns([chart for chart in drawn if chart is not None], layout="pairs"),
+        Columns([table for table in tables if table.rows], layout="thirds"),
+    ]
+
+
+def _figures(profile: Profile) -> list[Block]:
+    cohort, returns, estimate = profile.cohort, profile.returns, profile.estimate
+    window, count = cohort.data.months[cohort.selected.window], len(cohort.peers.funds)
+    if len(returns) < metrics.MONTHS_A_YEAR:
+        return [
+            Paragraph(
+                f"It reported in {len(returns)} of the months {formats.span(window)}: too few for figures."
+            )
+        ]
+
+    def ranked(measure: str) -> str:
+        return "" if (rank := profile.rank(measure)) is None else f"; rank {rank:,} of {count:,}"
+
+    interval = f" ({percent(float(estimate.low))} to {percent(float(estimate.high))})" * math.isfinite(
+        estimate.low
+    )
+    figures = [
+        Figure(percent(metrics.cagr(returns)), f"return a year{ranked('return')}"),
+        Figure(percent(float(estimate.alpha)), f"alpha a year{interval}{ranked('alpha')}"),
+        Figure(number(metrics.sharpe(profile.excess)), f"Sharpe ratio{ranked('sharpe')}"),
+        Figure(percent(metrics.volatility(returns)), "volatility"),
+        Figure(percent(metrics.max_drawdown(returns)), "worst drawdown"),
+    ]
+    gaps = f", of which it reported {len(returns)} months" * (len(returns) < len(window))
+    where = f" in {formats.shortened(cohort.name)}" if cohort.name else ""
+    note = (
+        f"Over {formats.span(window)}{gaps}. Its peers are the {counted(count, 'fund')} tested then{where}."
+    )
+    return [Figures(figures), Paragraph(note, emphasis="note")]
+
+
+def _growth(profile: Profile, rows: slice) -> list[charts.Chart]:
+    """Both stand still in a month that the fund skipped."""
+    skipped, months = np.isnan(profile.record[rows]), profile.cohort.data.months[rows]
+
+    def panel(measure: Callable[[np.ndarray], np.ndarray], start: float) -> list[charts.Panel]:
+        lines = []
+        for stroke, record in ((_PEERS, profile.peers_record[rows]), (_FUND, profile.record[rows])):
+            values = measure(np.where(skipped, 0, np.nan_to_num(record)))
+            lines.append((stroke, np.append(start, np.where(skipped | np.isnan(record), np.nan, values))))
+        return [charts.Panel("", "", lines)]
+
+    return [
+        charts.Chart("Growth of 1", "", months, panel(metrics.growth, 1), baseline=1),
+        charts.Chart("Drawdown", "", months, panel(metrics.drawdown, 0), percent=True),
+    ]
+
+
+def _rolling_alpha(profile: Profile, rows: slice) -> charts.Chart | None:
+    alpha, low, high = (np.append(np.nan, each[rows]) for each in profile.rolling)
+    if np.isnan(alpha).all():
+        return None
+    window, months = profile.cohort.selected.window, profile.cohort.data.months[rows]
+    note = f"Over the last {window.stop - window.start} months, with its 95% interval."
+    panel = charts.Panel("", _COLOUR, [(charts.SOLID, alpha)], band=(low, high))
+    return charts.Chart("Alpha a year", note, months, [panel], percent=True)
+
+
+def _evidence(profile: Profile, trails: Sequence[Trail]) -> list[charts.Chart]:
+    found = []
+    for trail in trails:
+        tested = np.flatnonzero(~np.isnan(trail.q_values))
+        if not len(tested):
+            continue
+        points = slice(np.flatnonzero(~np.isnan(trail.cuts))[0], None)
+        lines = [(_CUT, trail.cuts[points]), (charts.SOLID, trail.q_values[points])]
+        months = profile.cohort.data.months[points]
+        if len(months):
+            panel = charts.Panel("", trail.colour, lines, shaded=trail.held[points][:-1])
+            note = "Lower is stronger; 1 if its alpha was negative. Shaded while held."
+            found.append(
+                charts.Chart(f"q-value, {trail.label}", note, months, [panel], baseline=1, decades=3)
+            )
+    return found
+
+
+def _sources(profile: Profile) -> Table:
+    if (split := profile.split) is None:
+        return Table("", [], [])
+    names = [*map(str, profile.cohort.data.factors.columns), "Peers"]
+    body = [
+        Row("Cash", ["", percent(split.cash)]),
+        *(
+            Row(name, [number(beta), percent(part)])
+            for name, beta, part in zip(names, profile.betas, split.by_factor, strict=False)
+        ),
+        Row("Alpha", ["", percent(split.alpha)]),
+        Row("Mean return", ["", percent(split.total)], starts_group=True),
+    ]
+    return Table("Where its return came from", ["", "Beta", "A year"], body)
+
+
+def _smoothing(correlation: float) -> str:
+    if math.isnan(correlation):
+        return formats.MISSING
+    meaning = (
+        "its risk is understated, and its alpha's interval too narrow"
+        if correlation >= 0.25
+        else "little or none"
+    )
+    return f"{number(correlation)} correlation with the month before: {meaning}"
+
+
+def _size(profile: Profile) -> str:
+    data = profile.cohort.data
+    known = np.empty(0, int) if data.aum is None else np.flatnonzero(~np.isnan(data.aum[:, profile.column]))
+    if data.aum is None or not len(known):
+        return "not known"
+
+    def at(row: int) -> str:
+        return f"{formats.compact(sizes[row])} in {formats.month(data.months[row])}"
+
+    sizes = data.aum[:, profile.column]
+    largest = int(np.nanargmax(sizes))
+    return at(known[-1]) + f"; at most {at(largest)}" * bool(sizes[largest] > sizes[known[-1]])
+
+
+def _facts(profile: Profile) -> Table:
+    data = profile.cohort.data
+    details, reported = data.details.iloc[profile.column], np.flatnonzero(~np.isnan(profile.record))
+    terms = {name: int(details[name]) for name in TERMS if name in details and details[name] != _FREE[name]}
+    if terms.get("subscription") == terms.get("dealing"):
+        terms.pop("subscription", None)
+    facts = [
+        (
+            "Record",
+            f"{formats.span(data.months[reported])}, {counted(len(reported), 'month')}"
+            if len(reported)
+            else "none",
+        ),
+        ("Smoothing", _smoothing(profile.smoothing)),
+        ("AUM", _size(profile)),
+        ("Terms", in_words(terms) or "no limits given"),
+        *[(str(name), text) for name, text in details.items() if name not in TERMS and text][:_MOST_DETAILS],
+    ]
+    return Table("Facts", [], [Row(name, [formats.shortened(text, 200)]) for name, text in facts], prose=True)
+
+
+def _twins(profile: Profile, anchor_of: Callable[[int], str]) -> Table:
+    funds = profile.cohort.data.funds
+    body = [
+        Row(funds[twin.column], [number(twin.correlation)], link=anchor_of(twin.column))
+        for twin in profile.twins
+    ]
+    return Table("Closest twins", ["Fund", "Correlation"], body)
+
+
+@dataclass(frozen=True, repr=False)
+class FundPage:
+    """One fund's page, from `Result.fund`. A notebook displays it."""
+
+    name: str
+    _stamp: str
+    _flags: list[Paragraph]
+    _standing: list[Paragraph]
+    _blocks: list[Block]
+
+    def save(self, path: Place) -> Path:
+        """Write the page, as a single .html file."""
+        save_page(report_path(path, [".html"]), self._page())
+        return Path(path)
+
+    def _page(self) -> str:
+        content = {"title": self.name, "stamp": self._stamp, "descriptions": [], "flags": self._flags}
+        return render("fund.html", **content, body=[*self._standing, *self._blocks])
+
+    def _repr_html_(self) -> str:
+        """In a frame, so that the page's styles and the notebook's leave each other alone."""
+        return f'<iframe sandbox style="width:100%;height:900px;border:0" srcdoc="{escape(self._page())}"></iframe>'
+
+    def __repr__(self) -> str:
+        figures = [figure for block in self._blocks if isinstance(block, Figures) for figure in block.figures]
+        lines = [self.name, *map(as_line, [*self._flags, *self._standing]), *map(" ".join, figures)]
+        return printable("\n".join(lines))

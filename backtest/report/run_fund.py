@@ -1,0 +1,94 @@
+"""What a backtest knows of one fund, as its page."""
+
+import numpy as np
+
+from backtest.analytics.fund_data import numbered
+from backtest.analytics.labels import level_label, listed
+from backtest.analytics.profile import profiles
+from backtest.analytics.windows import Selected
+from backtest.config.wording import counted
+from backtest.errors import InputError
+from backtest.report import formats
+from backtest.report.blocks import Paragraph
+from backtest.report.comparison import Comparison, Portfolio, Role, Run, families
+from backtest.report.fund_page import FLATTERED, FundPage, Trail, fund_blocks, shown_q_values
+from backtest.report.sections import overview
+from backtest.store.tables import RunTables
+
+
+def fund_page(result: RunTables, name: str) -> FundPage:
+    data, comparison = result._fund_data, Comparison([result])
+    column, [run] = data.column(name), comparison.runs
+    scores, selected = _scores(run, column)
+    held = _months_held(run, column)
+    # One chart a method, at the level that held the fund longest.
+    shown = [max(family, key=lambda portfolio: held[portfolio].sum()) for family in families(run.selections)]
+    trails = [
+        _trail(portfolio, scores[run.tested_by(portfolio.method)], held[portfolio]) for portfolio in shown
+    ]
+    standing = _standing(run, held, was_tested=selected.groups[column] >= 0)
+    [profile] = profiles(selected, [column])
+    return FundPage(
+        profile.name, comparison.stamp, overview.flags(comparison), standing, fund_blocks(profile, trails, 0)
+    )
+
+
+def _scores(run: Run, column: int) -> tuple[dict[str, np.ndarray], Selected]:
+    """Each method's alpha and q-value in force in every month; and the last selection that tested the fund."""
+    settings, n_months = run.info["settings"], len(run.result._fund_data.months)
+    scores = {method: np.full((n_months + 1, 2), np.nan) for method in settings["methods"]}
+    last = last_tested = None
+    for last in run.result._selections():
+        for method, own in last.scores.items():
+            for place in np.flatnonzero(own.funds == column):
+                in_force = slice(last.row, min(last.row + settings["rebalance_every"], n_months))
+                scores[method][in_force], last_tested = (own.alpha[place], own.q_value[place]), last
+    if (selected := last_tested or last) is None:
+        raise InputError(
+            "This run tested no fund, so there are no peers to show one beside. Use another run."
+        )
+    return scores, selected
+
+
+def _months_held(run: Run, column: int) -> dict[Portfolio, np.ndarray]:
+    data = run.result._fund_data
+    held = {portfolio: np.zeros(len(data.months) + 1, bool) for portfolio in run.portfolios}
+    for part in run.result._parts("holdings"):
+        own = part[part["fund"] == data.funds[column]]
+        for portfolio, rows in run.rows_of(own).items():
+            held[portfolio][numbered(own["month"], data.month_names)[rows]] = True
+    return held
+
+
+def _trail(portfolio: Portfolio, scores: np.ndarray, held: np.ndarray) -> Trail:
+    run, (alpha, q_values) = portfolio.run, scores.T
+    first, cuts = len(held) - 1 - len(run.result.factors), np.full(len(held), np.nan)
+    renewed = run.cuts_of(portfolio)
+    selection = np.arange(len(run.result.factors)) // run.info["settings"]["rebalance_every"]
+    cuts[first:-1] = renewed[np.minimum(selection, len(renewed) - 1)]
+    shown = np.where(
+        np.isnan(alpha), np.nan, shown_q_values(alpha, q_values, portfolio.role is Role.RANKING_RULE)
+    )
+    return Trail(portfolio.label, portfolio.colour, shown, cuts, held)
+
+
+def _standing(run: Run, held: dict[Portfolio, np.ndarray], *, was_tested: bool) -> list[Paragraph]:
+    record = f"{counted(len(run.months), 'month')} from {formats.span(run.months)}"
+    if not was_tested:
+        return [Paragraph(f"It was not eligible in any of the {record}.", "Never tested.", "answer")]
+    holders = [family for family in families(run.selections) if any(held[p].any() for p in family)]
+    if not holders:
+        return [Paragraph(f"No portfolio held it in the {record}.", "Tested, but never picked.", "answer")]
+    counts = [
+        f"{family[0].family} held it for "
+        + listed([f"{held[p].sum()} at {level_label(p.level)}" for p in family])
+        for family in holders
+    ]
+    still = [family[0].family for family in holders if any(held[p][-2] for p in family)]
+    last = max(np.flatnonzero(held[p]).max(initial=0) for family in holders for p in family)
+    when = formats.month(run.result._fund_data.months[last])
+    heading = f"Held by {listed(still)} at the end, in {when}." if still else f"Last held in {when}."
+    return [
+        Paragraph(f"Of the {record}, {'; '.join(counts)}.", heading, "answer"),
+        Paragraph(FLATTERED, emphasis="advice"),
+    ]

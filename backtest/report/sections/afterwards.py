@@ -1,0 +1,109 @@
+"""Did picking work? What funds earned after they were tested, and how much skill there was to find."""
+
+import numpy as np
+import pandas as pd
+
+from backtest.analytics.forward import SPREAD, picks_label
+from backtest.analytics.labels import level_label, listed, method_label
+from backtest.report import charts
+from backtest.report.afterwards import BINS, HORIZON
+from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
+from backtest.report.comparison import Run
+from backtest.report.formats import percent
+from backtest.report.sections.rows import estimate_cell, is_clear
+from backtest.report.study_view import StudyView
+
+_BIN_LABELS = ["Weakest", *map(str, range(2, BINS)), "Strongest"]
+_SHARES = {
+    "zero": charts.Stroke("No alpha to be seen", 1.8, colour="#7A828C"),
+    "unskilled": charts.Stroke("Negative alpha", 1.8, colour="#D55E00"),
+    "skilled": charts.Stroke("Positive alpha", 2.6, colour="#0072B2"),
+}
+
+
+def section(view: StudyView) -> Section:
+    blocks: list[Block] = []
+    for run in view.comparison.runs:
+        found = view.afterwards.get(run)
+        if found is None:
+            text = "This run was saved before fundsieve kept every fund's returns. Repeat it to get this section."
+            blocks.append(Paragraph(run.prefix + text))
+        elif not found.skill.empty:
+            colours = {run.tested_by(p.method): p.colour for p in reversed(run.selections)}
+            by_method = {
+                str(name): rows.set_index("bin") for name, rows in found.forward.groupby("method", sort=False)
+            }
+            blocks += [
+                _answer(run, by_method, view.comparison.in_doubt),
+                _bars(run, by_method, colours),
+                _table(run, by_method, colours),
+                _skill(run, found.skill),
+            ]
+    return Section("afterwards", "Did picking work?", blocks)
+
+
+def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Paragraph:
+    spreads = {method_label(name): rows.loc[SPREAD] for name, rows in by_method.items()}
+    text = (
+        f"At each selection, the tested funds are sorted into fifths by their evidence, and followed for the next "
+        f"{HORIZON} months. If the evidence means anything, the strongest fifth goes on to earn more alpha than "
+        "the weakest."
+    )
+    if len(run.months) < len(run.result.factors):
+        text += " This section covers the whole of the run's own record."
+    if in_doubt:
+        return Paragraph(
+            text, f"{run.prefix}The doubt about the data applies to these figures too.", "answer"
+        )
+    clear = {name: spread["alpha"] > 0 for name, spread in spreads.items() if is_clear(spread["t"])}
+    groups = {
+        "Stronger evidence was followed by more alpha for {}.": [name for name in clear if clear[name]],
+        "Stronger evidence was followed by less alpha for {}.": [name for name in clear if not clear[name]],
+        "For {}, the evidence cannot be shown to have predicted anything.": [
+            n for n in spreads if n not in clear
+        ],
+    }
+    heading = " ".join(words.format(listed(names)) for words, names in groups.items() if names)
+    return Paragraph(text, run.prefix + heading, "answer")
+
+
+def _bars(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str]) -> Block:
+    panels = [
+        charts.BarPanel(method_label(name), colours[name], rows["alpha"].iloc[:BINS].tolist())
+        for name, rows in by_method.items()
+    ]
+    note = "Percent a year above what each fund's factor exposures explain, before costs and dealing terms."
+    return charts.Bars(
+        f"{run.prefix}Alpha earned afterwards, by strength of evidence", note, _BIN_LABELS, panels
+    )
+
+
+def _table(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str]) -> Table:
+    levels, body = run.info["settings"]["levels"], []
+    for name, rows in by_method.items():
+        earned = rows.loc[[SPREAD, *map(picks_label, levels)]]
+        cells: list[Cell | str] = [*map(estimate_cell, map(percent, earned["alpha"]), earned["t"])]
+        cells += [percent(share, 0) for share in rows["stopped"].iloc[[0, BINS - 1]]]
+        body.append(Row(method_label(name), cells, colours[name]))
+    headers = ["Method", "Strongest less weakest", *(f"Picks at {level_label(x)}" for x in levels)]
+    note = (
+        "In brackets, t statistics, bold where 2 or more in size. Picks count only in the months that follow a "
+        "selection with any. A fund that stops reporting drops out, and its last losses with it, which flatters "
+        "its fifth."
+    )
+    groups = [("Alpha a year afterwards", 1 + len(levels)), ("Stopped reporting", 2)]
+    return Table("", [*headers, "Weakest", "Strongest"], body, note, groups)
+
+
+def _skill(run: Run, shares: pd.DataFrame) -> Block:
+    months = pd.period_range(shares["month"].iloc[0], run.info["settings"]["end"], freq="M")
+    in_force = shares.set_index("month").reindex(months.strftime("%Y-%m"), method="ffill")
+    lines = [(stroke, np.append(in_force[name].to_numpy(), np.nan)) for name, stroke in _SHARES.items()]
+    note = (
+        f"On average, {percent(shares['skilled'].mean(), 0)} of the funds tested had a positive alpha in the window "
+        f"and {percent(shares['unskilled'].mean(), 0)} a negative one, beyond what luck would give. Weak alphas "
+        f"pass for none, so the {percent(shares['zero'].mean(), 0)} with none is an upper bound. "
+        "Where closed funds are missing from the data, the positive share is too high."
+    )
+    title = f"{run.prefix}How much skill there was to find"
+    return charts.Chart(title, note, months, [charts.Panel("", "", lines)], percent=True)
