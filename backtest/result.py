@@ -55,7 +55,9 @@ class Result(RunTables, Publishable):
             level. `alpha` is annual and `t` is its Newey-West ratio. `stopped` is the share of the funds that
             stopped reporting within the horizon, and `funds` their mean number.
         """
-        forward = Forward(self.info, None, _count("horizon", horizon, 1), _count("bins", bins, 2))
+        forward = Forward(
+            self.info, self._measured_cuts, _count("horizon", horizon, 1), _count("bins", bins, 2)
+        )
         for selected in self._selections():
             forward.add(selected)
         return forward.table()

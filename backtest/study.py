@@ -124,7 +124,7 @@ def run(
         evidence=partial(evidence_parts, mandate, calendar),
         cuts=partial(cut_parts, mandate, calendar),
         merged=partial(merged_parts, history, calendar),
-        **fund_tables(partial(FundData.of, panel, rows[-1], fund_terms, copy(aum), copy(funds))),
+        **fund_tables(partial(FundData.of, history, rows[-1], fund_terms, copy(aum), copy(funds))),
         frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,

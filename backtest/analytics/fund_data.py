@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.data.history import History
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel, checked_table, on_months
+from backtest.engine.restrictions import FundTerms
 from backtest.errors import InputError, suggestion
-from strategies.kernels.compile import Floats
+from strategies.kernels.compile import Floats, Mask
 
 TERMS = ("lock_up", "notice", "dealing", "subscription")
 
@@ -20,6 +22,7 @@ class FundData:
     """Arrays are months by funds, with NaN where nothing was reported.
 
     ``details`` has a row a fund: its dealing terms in months, then the user's other columns as text.
+    ``discounted`` marks the returns that a screen kept out of the tests.
     """
 
     months: pd.PeriodIndex
@@ -28,20 +31,23 @@ class FundData:
     aum: Floats | None
     factors: pd.DataFrame
     risk_free: Floats
+    discounted: Mask | None = None
 
     @classmethod
-    def of(cls, panel: Panel, last_row: int, terms: Any, aum: Any, funds: Any) -> "FundData":
-        """The panel up to ``last_row``. ``terms`` is the engine's ``FundTerms``."""
-        rows = slice(last_row + 1)
+    def of(cls, history: History, last_row: int, terms: FundTerms, aum: Any, funds: Any) -> "FundData":
+        """The panel up to ``last_row``."""
+        panel, rows = history.panel, slice(last_row + 1)
         months, is_excess = panel.months[rows], np.array_equal(panel.excess, panel.reported, equal_nan=True)
-        in_months = {term: getattr(terms, term) for term in TERMS if hasattr(terms, term)}
+        in_months = {term: getattr(terms, term) for term in TERMS}
+        discounted = np.isnan(history.excess[rows]) & ~np.isnan(panel.excess[rows])
         return cls(
             months=months,
             details=pd.DataFrame(in_months | _as_text(funds, panel.funds), index=panel.funds),
             returns=panel.reported[rows] + panel.rf[rows, None] if is_excess else panel.reported[rows],
-            aum=_aligned_aum(aum, months, panel.funds),
+            aum=_aligned_aum(aum, months, panel),
             factors=pd.DataFrame(panel.factors[rows], index=months, columns=panel.factor_names),
             risk_free=panel.rf[rows],
+            discounted=discounted if discounted.any() else None,
         )
 
     @property
@@ -55,6 +61,10 @@ class FundData:
     @cached_property
     def excess(self) -> Floats:
         return self.returns - self.risk_free[:, None]
+
+    @cached_property
+    def tested_excess(self) -> Floats:
+        return self.excess if self.discounted is None else np.where(self.discounted, np.nan, self.excess)
 
     @cached_property
     def last_rows(self) -> np.ndarray:
@@ -80,17 +90,17 @@ def _as_text(table: pd.DataFrame | None, funds: pd.Index) -> dict[str, Any]:
     }
 
 
-def _aligned_aum(aum: Any, months: pd.PeriodIndex, funds: pd.Index) -> Floats | None:
+def _aligned_aum(aum: Any, months: pd.PeriodIndex, panel: Panel) -> Floats | None:
     """None if it cannot be read: only a screen that needs AUM has cause to refuse it."""
     if aum is None or getattr(aum, "attrs", {}).get("fundsieve", {}).get("refusal"):
         return None
     try:
-        own_months, names, values = checked_table(aum, "AUM figures")
+        own_months, names, values = checked_table(panel.currencies.aum(aum, months), "AUM figures")
     except InputError:
         return None
-    names = spelled_as(names, funds)
+    names = spelled_as(names, panel.funds)
     table = pd.DataFrame(on_months(values, own_months, months), columns=names).loc[:, ~names.duplicated()]
-    aligned = table.reindex(columns=funds).to_numpy()
+    aligned = table.reindex(columns=panel.funds).to_numpy()
     return np.where(aligned > 0, aligned, np.nan)
 
 

@@ -64,14 +64,14 @@ class Cohort:
         self.fits = self._fitted(selected.window)
 
     def _fitted(self, rows: slice) -> FundFits:
-        return fit_funds(self.data.excess[rows][:, self.columns], self.peers.factors[rows])
+        return fit_funds(self.data.tested_excess[rows][:, self.columns], self.peers.factors[rows])
 
     @cached_property
     def rolling(self) -> Floats:
         """Months by alpha, low and high by funds: each on the window that ends in that month."""
         length = self.selected.window.stop - self.selected.window.start
         found = np.full((len(self.data.months), 3, len(self.columns)), np.nan)
-        reported = ~np.isnan(self.data.excess[:, self.columns])
+        reported = ~np.isnan(self.data.tested_excess[:, self.columns])
         for row in range(self._first_row, len(found)):
             rows = slice(max(0, row + 1 - length), row + 1)
             enough = reported[row] & (reported[rows].sum(axis=0) >= min(length, 36))
@@ -87,14 +87,15 @@ class Cohort:
 
     @cached_property
     def correlations(self) -> Floats:
-        excess = self.data.excess[self.selected.window]
+        excess = self.data.tested_excess[self.selected.window]
         return correlations(excess[:, self.columns], excess[:, self.tested])
 
     @cached_property
     def measures(self) -> dict[str, Floats]:
         """What the peers are ranked by, over the window."""
         returns, excess = (
-            each[self.selected.window][:, self.peers.funds] for each in (self.data.returns, self.data.excess)
+            each[self.selected.window][:, self.peers.funds]
+            for each in (self.data.returns, self.data.tested_excess)
         )
         return {
             "return": np.array([metrics.cagr(own[~np.isnan(own)]) for own in returns.T]),
@@ -127,7 +128,7 @@ class Profile:
     def rows(self) -> Integers:
         """The window's months in which it reported."""
         window = self.cohort.selected.window
-        return window.start + np.flatnonzero(~np.isnan(self.cohort.data.excess[window, self.column]))
+        return window.start + np.flatnonzero(~np.isnan(self.cohort.data.tested_excess[window, self.column]))
 
     @property
     def returns(self) -> Floats:
@@ -135,7 +136,7 @@ class Profile:
 
     @property
     def excess(self) -> Floats:
-        return self.cohort.data.excess[self.rows, self.column]
+        return self.cohort.data.tested_excess[self.rows, self.column]
 
     @property
     def peers_record(self) -> Floats:
@@ -167,7 +168,7 @@ class Profile:
     @property
     def smoothing(self) -> float:
         """The correlation of each month's excess return with the one before."""
-        excess = self.cohort.data.excess[self.cohort.selected.window, self.column, None]
+        excess = self.cohort.data.tested_excess[self.cohort.selected.window, self.column, None]
         return float(correlations(excess[1:], excess[:-1])[0, 0]) if len(excess) > 12 else math.nan
 
     def rank(self, measure: str) -> int | None:

@@ -51,7 +51,7 @@ class Selected:
         return [self.regressed(np.flatnonzero(groups == group)) for group in np.unique(groups[groups >= 0])]
 
     def regressed(self, funds: Integers) -> Peers:
-        excess, factors = self.data.excess, self.data.factors.to_numpy(float)
+        excess, factors = self.data.tested_excess, self.data.factors.to_numpy(float)
         if self.with_peers:
             factors = np.column_stack([factors, reported_mean(excess[:, funds])])
         return Peers(funds, factors, fit_funds(excess[self.window, funds], factors[self.window]))

@@ -105,7 +105,7 @@ class Run:
     def __init__(self, result: RunTables, name: str, months: pd.PeriodIndex, colours: dict[str, str]) -> None:
         self.result, self.name, self.months = result, name, months
         self.month_names = pd.Index(months.strftime("%Y-%m"))
-        self.info = result.info
+        self.info, self.measured_cuts = result.info, result._measured_cuts
         self.prefix = f"{name}: " if name else ""
         self.returns = self.cut(result.returns)
         self.summary = summarise(self.returns)
@@ -164,18 +164,12 @@ class Run:
     def factors(self) -> pd.DataFrame:
         return self.result.factors.reindex(self.months)
 
-    @cached_property
-    def measured_cuts(self) -> pd.DataFrame | None:
-        """None where each cut is simply its level."""
-        is_measured = self.info["settings"].get("level_rule") == "measured" and self.result._has("cuts")
-        return self.result._table("cuts") if is_measured else None
-
     def cuts_of(self, portfolio: Portfolio) -> np.ndarray:
-        """The q-value bound in force at each of its selections, up to this run's last month."""
+        """The q-value bound in force in each of its months."""
         if (cuts := self.measured_cuts) is None:
-            return np.array([portfolio.level])
+            return np.full(len(self.months), portfolio.level)
         own = (cuts["method"] == self.tested_by(portfolio.method)) & (cuts["level"] == portfolio.level)
-        return cuts["cut"][own & (cuts["month"] <= self.month_names[-1])].to_numpy(float)
+        return cuts[own].set_index("month")["cut"].reindex(self.month_names, method="ffill").to_numpy(float)
 
     @property
     def doubts(self) -> list[Doubt]:

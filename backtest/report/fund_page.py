@@ -59,11 +59,13 @@ def fund_blocks(
     if not len(reported):
         return [Paragraph("It has no return in these months."), _facts(profile)]
     rows = slice(reported[0], reported[-1] + 1)
-    drawn = [*_growth(profile, rows), _rolling_alpha(profile, rows), *_evidence(profile, trails)]
+    drawn = [*_growth(profile, rows), _rolling_alpha(profile, rows), _evidence(profile, trails)]
+    single = [chart for chart in drawn if chart is not None and len(chart.panels) == 1]
     tables = [_sources(profile), _facts(profile), _twins(profile, anchor_of)]
     return [
         *_figures(profile),
-        Columns([chart for chart in drawn if chart is not None], layout="pairs"),
+        Columns(single, layout="pairs"),
+        *(chart for chart in drawn if chart is not None and len(chart.panels) > 1),
         Columns([table for table in tables if table.rows], layout="thirds"),
     ]
 
@@ -93,10 +95,9 @@ def _figures(profile: Profile) -> list[Block]:
     ]
     gaps = f", of which it reported {len(returns)} months" * (len(returns) < len(window))
     where = f" in {formats.shortened(cohort.name)}" if cohort.name else ""
-    note = (
-        f"Over {formats.span(window)}{gaps}. Its peers are the {counted(count, 'fund')} tested then{where}."
-    )
-    return [Figures(figures), Paragraph(note, emphasis="note")]
+    peers = f"Its peers are the {counted(count, 'fund')} tested then{where}."
+    note = f"These figures cover {formats.span(window)}{gaps}. {peers}"
+    return [Paragraph(note, emphasis="note"), Figures(figures)]
 
 
 def _growth(profile: Profile, rows: slice) -> list[charts.Chart]:
@@ -121,27 +122,28 @@ def _rolling_alpha(profile: Profile, rows: slice) -> charts.Chart | None:
     if np.isnan(alpha).all():
         return None
     window, months = profile.cohort.selected.window, profile.cohort.data.months[rows]
-    note = f"Over the last {window.stop - window.start} months, with its 95% interval."
+    note = f"On windows of up to {window.stop - window.start} months, with its 95% interval."
     panel = charts.Panel("", _COLOUR, [(charts.SOLID, alpha)], band=(low, high))
     return charts.Chart("Alpha a year", note, months, [panel], percent=True)
 
 
-def _evidence(profile: Profile, trails: Sequence[Trail]) -> list[charts.Chart]:
-    found = []
-    for trail in trails:
-        tested = np.flatnonzero(~np.isnan(trail.q_values))
-        if not len(tested):
-            continue
-        points = slice(np.flatnonzero(~np.isnan(trail.cuts))[0], None)
-        lines = [(_CUT, trail.cuts[points]), (charts.SOLID, trail.q_values[points])]
-        months = profile.cohort.data.months[points]
-        if len(months):
-            panel = charts.Panel("", trail.colour, lines, shaded=trail.held[points][:-1])
-            note = "Lower is stronger; 1 if its alpha was negative. Shaded while held."
-            found.append(
-                charts.Chart(f"q-value, {trail.label}", note, months, [panel], baseline=1, decades=3)
-            )
-    return found
+def _evidence(profile: Profile, trails: Sequence[Trail]) -> charts.Chart | None:
+    if not (tested := [trail for trail in trails if not np.isnan(trail.q_values).all()]):
+        return None
+    points = slice(np.isnan(tested[0].cuts).argmin(), None)
+    panels = [
+        charts.Panel(
+            trail.label * (len(trails) > 1),
+            trail.colour,
+            [(_CUT, trail.cuts[points]), (charts.SOLID, trail.q_values[points])],
+            shaded=trail.held[points][:-1],
+        )
+        for trail in tested
+    ]
+    title = "q-value" if len(trails) > 1 else f"q-value for {tested[0].label}"
+    note = "Lower is stronger; a negative alpha counts as 1. Shaded while in the portfolio."
+    months = profile.cohort.data.months[points]
+    return charts.Chart(title, note, months, panels, baseline=1, decades=3) if len(months) else None
 
 
 def _sources(profile: Profile) -> Table:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from backtest.analytics.labels import level_label
+from backtest.analytics.labels import level_label, listed
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
 from backtest.report.comparison import Comparison, Portfolio, Role, Run
@@ -69,7 +69,9 @@ def _table(run: Run) -> pd.DataFrame:
 
 
 def _conditions(comparison: Comparison) -> list[str]:
-    info, notes = comparison.runs[0].info, list(map(as_line, overview.ruins(comparison)))
+    info, notes = comparison.runs[0].info, []
+    if ruined := [f"{p.label} in {p.months[-1]}" for p in comparison.portfolios if p.wiped_out]:
+        notes.append(f"Wiped out, so that the record ends there: {listed(ruined)}.")
     if info["look_ahead"]:
         notes.append(
             "LOOK-AHEAD: the screens used the whole sample, so nobody could have earned these returns."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from backtest.analytics.fund_data import numbered
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import listed
 from backtest.analytics.profile import profiles
 from backtest.analytics.windows import Selected
 from backtest.config.wording import counted
@@ -27,6 +27,10 @@ def fund_page(result: RunTables, name: str) -> FundPage:
         _trail(portfolio, scores[run.tested_by(portfolio.method)], held[portfolio]) for portfolio in shown
     ]
     standing = _standing(run, held, was_tested=selected.groups[column] >= 0)
+    if (last_row := data.last_rows[column]) < len(data.months) - 1:
+        standing.append(
+            Paragraph(f"It has no return after {formats.month(data.months[last_row])}.", emphasis="flag")
+        )
     [profile] = profiles(selected, [column])
     return FundPage(
         profile.name, comparison.stamp, overview.flags(comparison), standing, fund_blocks(profile, trails, 0)
@@ -62,10 +66,8 @@ def _months_held(run: Run, column: int) -> dict[Portfolio, np.ndarray]:
 
 def _trail(portfolio: Portfolio, scores: np.ndarray, held: np.ndarray) -> Trail:
     run, (alpha, q_values) = portfolio.run, scores.T
-    first, cuts = len(held) - 1 - len(run.result.factors), np.full(len(held), np.nan)
-    renewed = run.cuts_of(portfolio)
-    selection = np.arange(len(run.result.factors)) // run.info["settings"]["rebalance_every"]
-    cuts[first:-1] = renewed[np.minimum(selection, len(renewed) - 1)]
+    cuts = np.full(len(held), np.nan)
+    cuts[-1 - len(run.months) : -1] = run.cuts_of(portfolio)
     shown = np.where(
         np.isnan(alpha), np.nan, shown_q_values(alpha, q_values, portfolio.role is Role.RANKING_RULE)
     )
@@ -79,16 +81,13 @@ def _standing(run: Run, held: dict[Portfolio, np.ndarray], *, was_tested: bool) 
     holders = [family for family in families(run.selections) if any(held[p].any() for p in family)]
     if not holders:
         return [Paragraph(f"No portfolio held it in the {record}.", "Tested, but never picked.", "answer")]
-    counts = [
-        f"{family[0].family} held it for "
-        + listed([f"{held[p].sum()} at {level_label(p.level)}" for p in family])
-        for family in holders
-    ]
     still = [family[0].family for family in holders if any(held[p][-2] for p in family)]
     last = max(np.flatnonzero(held[p]).max(initial=0) for family in holders for p in family)
     when = formats.month(run.result._fund_data.months[last])
     heading = f"Held by {listed(still)} at the end, in {when}." if still else f"Last held in {when}."
+    longest = [max(family, key=lambda portfolio: held[portfolio].sum()) for family in holders]
+    counts = listed([f"{portfolio.label} held it for {held[portfolio].sum()}" for portfolio in longest])
     return [
-        Paragraph(f"Of the {record}, {'; '.join(counts)}.", heading, "answer"),
+        Paragraph(f"Of the {record}, {counts}.", heading, "answer"),
         Paragraph(FLATTERED, emphasis="advice"),
     ]

@@ -8,7 +8,12 @@ from backtest.config.wording import counted
 from backtest.report.formats import setting
 from strategies.registry import METHODS
 
-_PER_FUND = {"lock_up": "lock-up", "notice": "notice", "dealing": "dealing dates"}
+_PER_FUND = {
+    "lock_up": "lock-up",
+    "subscription": "subscription dates",
+    "notice": "notice",
+    "dealing": "dealing dates",
+}
 _WHEN_EMPTY = {
     "hold": "no trade when nothing is picked",
     "universe": "every eligible fund when nothing is picked",
@@ -57,7 +62,7 @@ _UNIVERSE = ("min_months", "merge_duplicates", "group_by", "peers")
 
 def _phrase(name: str, value: Any) -> str:
     if isinstance(value, str) and value == "per fund":
-        return f"each fund's own {_PER_FUND.get(name, name + ' dates')}"
+        return f"each fund's own {_PER_FUND[name]}"
     return _PHRASES[name](value) if name in _PHRASES else f"{name.replace('_', ' ')} {setting(value)}"
 
 

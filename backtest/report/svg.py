@@ -15,7 +15,7 @@ from backtest.report import formats
 from backtest.report.charts import Bars, Chart, Panel, Stroke
 
 HEIGHT = 500
-_MOST_TICKS = 5
+_MOST_TICKS, _MOST_TIME_TICKS = 5, 6
 
 
 class Tick(NamedTuple):
@@ -112,7 +112,7 @@ def _time_ticks(months: pd.PeriodIndex) -> list[Tick]:
     if count <= 30:
         labels = {place: formats.month(first + place) for place in range(0, count, -(-count // 3))}
     else:
-        step = next((step for step in (1, 2, 5, 10, 20) if count <= 12 * step * _MOST_TICKS), 50)
+        step = next((step for step in (1, 2, 5, 10, 20) if count <= 12 * step * _MOST_TIME_TICKS), 50)
         start = 12 * first.year + first.month - 1
         labels = {
             place: str((start + place) // 12) for place in range(-start % (12 * step), count + 1, 12 * step)

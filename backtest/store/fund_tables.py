@@ -33,6 +33,7 @@ def _fund_returns(data: FundData) -> Iterator[pd.DataFrame]:
             "fund": coded(data.funds, funds),
             "return": data.returns[rows, funds],
             **({} if data.aum is None else {"aum": data.aum[rows, funds]}),
+            **({} if data.discounted is None else {"discounted": data.discounted[rows, funds]}),
         }
         yield pd.DataFrame(columns, copy=False)
 
@@ -58,9 +59,10 @@ def read_fund_data(
     arrays: dict[str, np.ndarray] = {}
     for part in fund_returns:
         cells = numbered(part["month"], month_names), numbered(part["fund"], details.index)
-        for name in part.columns.intersection(["return", "aum"]):
+        for name in part.columns.intersection(["return", "aum", "discounted"]):
             if name not in arrays:
                 arrays[name] = np.full((len(months), len(details)), np.nan)
             arrays[name][cells] = part[name].to_numpy()
     risk_free = factors.pop(_RISK_FREE).to_numpy()
-    return FundData(months, details, arrays["return"], arrays.get("aum"), factors, risk_free)
+    discounted = arrays["discounted"] == 1 if "discounted" in arrays else None
+    return FundData(months, details, arrays["return"], arrays.get("aum"), factors, risk_free, discounted)

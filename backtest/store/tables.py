@@ -97,6 +97,11 @@ class RunTables:
             self._parts("fund_returns"), self._table("factor_returns"), self._table("funds")
         )
 
+    @property
+    def _measured_cuts(self) -> pd.DataFrame | None:
+        """None where each cut is simply its level."""
+        return self.cuts if self.info["settings"].get("level_rule") == "measured" else None
+
     def _selections(self) -> Iterator[Selected]:
         return selections(self._parts("evidence"), self._fund_data, self.info)
 

@@ -61,17 +61,11 @@ def flags(comparison: Comparison) -> list[Paragraph]:
         found.append(Paragraph(text, "Different periods."))
     for run in comparison.runs:
         found += [Paragraph(text, f"{run.prefix}Warning.") for text in run.info["warnings"]]
-    return [*alarms(comparison), *found, *ruins(comparison)]
-
-
-def ruins(comparison: Comparison) -> list[Paragraph]:
-    ruined = [f"{p.label} in {formats.month(p.months[-1])}" for p in comparison.portfolios if p.wiped_out]
-    text = f"{listed(ruined)}. A portfolio's record ends with its ruin, and it is not tested."
-    return [Paragraph(text, "Wiped out:")] if ruined else []
+    return [*alarms(comparison), *found]
 
 
 def reading_notes(comparison: Comparison) -> list[str]:
-    """How to read the run: the cuts in force, what the engine noted, and what ranking rules are."""
+    """How to read the run: the cuts in force, and what the engine noted."""
     notes = []
     for run in comparison.runs:
         if run.measured_cuts is not None:
@@ -83,11 +77,6 @@ def reading_notes(comparison: Comparison) -> list[str]:
                 f"The cut in force at the end, the largest q-value selected, was {listed(cuts)}."
             ] * bool(cuts)
         notes += [run.prefix + note for note in run.info.get("notes", [])]
-    if rules := [portfolio for portfolio in comparison.selections if portfolio.role is Role.RANKING_RULE]:
-        notes.append(
-            f"Ranking rules are baselines to beat: {listed(list(dict.fromkeys(p.family for p in rules)))}. "
-            "Their level is the share of the funds that they hold, and no false discovery rate."
-        )
     return notes
 
 

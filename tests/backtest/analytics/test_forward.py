@@ -150,3 +150,28 @@ def test_the_hedge_funds(shared):
         12: [-2.9033, -0.6872, 0.2928, 1.8948, 3.3503],
     }.items():
         assert (100 * result.forward(horizon)["alpha"][:5]).tolist() == pytest.approx(percent, abs=5e-5)
+
+
+def test_forward_with_short_records_groups_and_peers():
+    funds = pd.DataFrame({"kind": np.arange(RETURNS.shape[1]) % 2}, index=RETURNS.columns)
+    result = study(funds=funds, group_by="kind", min_group=5, peers=True, min_months=14, rebalance_every=13)
+    assert (result.evidence["months"] < 24).any()
+    assert result.evidence["group"].nunique() == 2
+    assert_forward(result)
+
+
+def test_skill_matches_the_qvalue_package(shared):
+    folder = shared / "expected" / "qvalue_reference"
+    returns, factors = (
+        pd.read_csv(folder / f"in_{name}.csv", index_col=0) for name in ("returns", "factors")
+    )
+    # One month more, to hold.
+    months = pd.period_range("2010-01", periods=121, freq="M")
+    returns, factors = (pd.concat([table, table.tail(1)]).set_axis(months) for table in (returns, factors))
+    skill = backtest.run(returns, factors, methods="ind", window=120, min_months=24, rf=0).skill()
+    fits = pd.read_csv(folder / "out_alphas_qvalue.csv")
+    zero = pd.read_csv(folder / "out_pi0.csv", index_col=0)["pi0"]["lambda=0.5"]
+    sides = [
+        max(0, ((fits["p"] < 0.4) & side).mean() - 0.2 * zero) for side in (fits["t"] > 0, fits["t"] < 0)
+    ]
+    assert skill.iloc[0, 1:].tolist() == pytest.approx([zero, *sides, 200])

@@ -29,13 +29,21 @@ def test_rebuilds_in_place_and_again(fundsieve_report, tmp_path):
 def test_compares_runs_whose_folders_share_a_name(fundsieve_report, tmp_path):
     study(Fixed("a", range(9)), months=50).save("two/out")
     assert fundsieve_report("one/out", "two/out")[0] == 0
-    assert Page(tmp_path / "fundsieve-comparison/report.html").row("summary", "two/out: a at 10%")[2] == "9.0"
+    assert Page(tmp_path / "fundsieve-comparison/report.html").row("summary", "two/out: a at 10%")[3] == "9.0"
     assert not (tmp_path / "one/out/report.html").exists()
 
 
 def test_tear_sheet(fundsieve_report, tmp_path):
     assert fundsieve_report("one/out", "--tear-sheet", "A:0.10")[0] == 0
     assert "Tear sheet: a at 10%" in Page(tmp_path / "one/out/tear-sheet-a-0.10.html").text
+
+
+def test_a_funds_page_and_the_summary_as_text(fundsieve_report, tmp_path):
+    assert fundsieve_report("one/out", "--fund", "f3")[0] == 0
+    assert "a at 10% held it for 26" in Page(tmp_path / "one/out/fund-f3.html").text
+    for name, mark in {"a.tex": "a & 10\\% &", "a.md": "| a | 10% |"}.items():
+        assert fundsieve_report("one/out", "--out", name)[0] == 0
+        assert mark in " ".join((tmp_path / name).read_text(encoding="utf-8").split())
 
 
 def test_a_saved_calibration_survives_a_rebuild(fundsieve_report, tmp_path):
@@ -56,6 +64,9 @@ def test_a_saved_calibration_survives_a_rebuild(fundsieve_report, tmp_path):
         (["one/out", "--out", "a.pdf"], ".html or .xlsx"),
         (["one/out", "--tear-sheet", "a:10"], "between 0 and 1"),
         (["one/out", "--tear-sheet", "a", "--seed", "1"], "no other option"),
+        (["one/out", "--trials", str(10**21)], "at most 1,000,000,000"),
+        (["one/out", "--fund", "f33x"], "no fund 'f33x'"),
+        (["one/out", "--fund", "f3", "--tear-sheet", "a"], "no other option"),
         (["one/out", "--out", "."], "was not written by fundsieve"),
     ],
 )

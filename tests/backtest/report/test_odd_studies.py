@@ -14,13 +14,18 @@ A, B = Fixed("a", range(6)), Fixed("b", range(3, 12))
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def altered(change):
+def altered(change, **options):
     returns, _ = panel()
-    return backtest.run(change(returns), methods=[A, B], window=24)
+    return backtest.run(change(returns), methods=[A, B], window=24, **options)
 
 
 def ruined(returns):
     returns.iloc[40, :6] = -1
+    return returns
+
+
+def all_ruined(returns):
+    returns.iloc[40] = -1
     return returns
 
 
@@ -33,6 +38,10 @@ STUDIES = {
     "seven levels": lambda: study(A, levels=[0.001, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3], months=62),
     "no factors, huge gains": lambda: altered(lambda returns: 40 * returns.abs()),
     "ruin": lambda: altered(ruined),
+    "ruin of all, under terms": lambda: altered(all_ruined, notice=1, benchmark=panel()[1]["market"]),
+    "several weightings, a rule": lambda: study(
+        "pca", "top_return", weights=["equal", "inverse-vol"], months=50
+    ),
 }
 
 
@@ -40,14 +49,16 @@ STUDIES = {
 def test_odd_study(name, tmp_path):
     result = STUDIES[name]()
     page = report(tmp_path, result)
-    assert len(page.tables["risk"][0]) == 1 + len(result.summary())
+    assert len(page.tables["risk"][0]) == 1 + len(result.summary()) + (result.benchmark is not None)
     result.tear_sheet(tmp_path / "sheet.html", *result.summary().iloc[0, :2])
-    for file in ("report.html", "sheet.html"):
+    result.fund("f2").save(tmp_path / "fund.html")
+    assert "nan" not in repr(result) + result.to_latex()
+    for file in ("report.html", "sheet.html", "fund.html"):
         assert not re.search(r"\b(nan|inf)\b", (tmp_path / file).read_text(encoding="utf-8"))
 
 
 def test_a_long_record_is_cut_into_tables_that_fit_a_page(tmp_path):
-    first, second = report(tmp_path, study(A, months=24 + 12 * 15)).tables["performance"]
+    _, first, second = report(tmp_path, study(A, months=24 + 12 * 15)).tables["performance"]
     assert first[0][1:] + second[0][1:] == [str(year) for year in range(2012, 2027)]
     assert [len(row) for row in first + second] == [9] * 3 + [8] * 3
 
@@ -57,9 +68,9 @@ def test_runs_are_compared_on_the_months_they_share(tmp_path):
     page = report(tmp_path, early, late, names=["early", "late"])
     assert "only the months that all runs share, Jan 2013 to Jun 2016" in page.text
     excess = early.returns.query("method == 'a' and month >= '2013-01'")["excess_return"]
-    assert page.row("summary", "early: a at 10%")[0] == f"{excess.mean() / excess.std() * 12**0.5:.2f}"
-    assert page.row("performance", "late: b at 10%")[-1].endswith("*")
-    assert page.row("data", "cost_bps", table=-1) == ["0", "10"]
+    assert page.row("summary", "early: a at 10%")[1] == f"{excess.mean() / excess.std() * 12**0.5:.2f}"
+    assert page.row("performance", "late: b at 10%", table=1)[-1].endswith("*")
+    assert page.row("appendix", "cost_bps") == ["0", "10"]
     sheets = pd.read_excel(tmp_path / "report.xlsx", sheet_name=None, engine="calamine")
     assert sheets["Summary"]["run"].tolist() == ["early"] * 2 + ["late"] * 3
     assert sheets["Holdings"]["month"].agg(["min", "max"]).tolist() == ["2013-01", "2016-06"]
@@ -68,7 +79,9 @@ def test_runs_are_compared_on_the_months_they_share(tmp_path):
 def test_runs_of_different_periods_are_shown_but_not_ranked(tmp_path):
     page = report(tmp_path, study(A, end="2014-06"), study(A, start="2015-01"))
     assert "The runs are not ranked" in page.text
-    assert [bool(cell) for cell in page.row("performance", "Run 2: a at 10%")] == [False] * 3 + [True] * 3
+    assert [bool(cell) for cell in page.row("performance", "Run 2: a at 10%", table=1)] == [False] * 3 + [
+        True
+    ] * 3
     assert "luck" not in page.tables
 
 
@@ -80,7 +93,7 @@ def test_look_ahead_and_warnings_come_before_the_findings(tmp_path):
     assert (
         page.text.index("No investor could")
         < page.text.index("is incomplete")
-        < page.text.index("only portfolio")
+        < page.text.index("a at 10% earned")
     )
     assert page.row("data", "Whole sample", table=1) == ["2", "9", "yes"]
 

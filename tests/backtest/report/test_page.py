@@ -66,14 +66,73 @@ def test_the_papers_table(result, page):
         f"{own['n_funds'].mean():.1f}",
         "0",
     ]
-    assert page.row("summary", "twin")[1::2] == expected
-    assert page.row("summary", "idle")[1::6] == ["n/a", "72"]
+    assert page.row("performance", "twin")[1::2] == expected
+    assert page.row("performance", "idle")[1::6] == ["n/a", "72"]
+
+
+def test_the_first_table_has_the_benchmark(result, page):
+    excess = result.benchmark - rows_of(result.returns)["risk_free"].to_numpy()
+    assert page.row("summary", "Benchmark")[:2] == [
+        f"{annual(result.benchmark):.1%}",
+        f"{sharpe(excess):.2f}",
+    ]
+    assert page.row("luck", "Benchmark")[0].startswith(f"{sharpe(excess):.2f}")
+    assert f"Benchmark {sharpe(excess):.2f}" in " ".join(repr(result).split())
+
+
+def test_the_split_of_a_return(result, page):
+    own = rows_of(result.returns)
+    fit = sm.OLS(
+        (own["gross_return"] - own["risk_free"]).to_numpy(), sm.add_constant(result.factors.to_numpy())
+    ).fit()
+    costs = own["return"] - own["gross_return"]
+    parts = [own["risk_free"].mean(), fit.params[1:] @ result.factors.mean(), fit.params[0], costs.mean()]
+    assert sum(parts) == pytest.approx(own["return"].mean())
+    assert page.row("sources", "twin at 10%") == [f"{12 * part:.2%}" for part in [*parts, sum(parts)]]
+
+
+def test_contributions(result, page):
+    own = result.holdings.query("method == 'twin' and level == 0.05")
+    by_fund = (own["weight"] * own["fund_return"]).groupby(own["fund"]).agg(["sum", "size"])
+    expected = [
+        [fund, f"{total / 6:.2%}", str(months)]
+        for fund, total, months in by_fund.sort_values("sum", ascending=False).itertuples()
+    ]
+    assert page.tables["sources"][2][1:] == expected
+
+
+def test_what_happened_next(result, page):
+    forward = result.forward().query("method == 'twin'").set_index("bin")
+    spread, picks = forward.loc["top less bottom"], forward.loc["picks at 5%"]
+    assert page.row("afterwards", "twin")[:2] == [f"{x['alpha']:.1%} ({x['t']:.1f})" for x in (spread, picks)]
+
+
+def test_the_workbook_keeps_to_its_size_in_whole_months(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("backtest.report.writer.MOST_ROWS", 500)
+    monkeypatch.setattr("backtest.engine.tables._ROWS_AT_ONCE", 300)
+    result = study(Fixed("a", range(30)), months=60)
+    for all_rows, months in ((False, 16), (True, 36)):
+        sheets = pd.read_excel(result.report(tmp_path / "a.xlsx", all_rows=all_rows), None, engine="calamine")
+        assert sheets["Holdings"].groupby("month").size().tolist() == [30] * months
+        assert sheets["Holdings"]["month"].max() == "2014-12"
+        assert sheets["Notes"]["note"].str.contains("leaves out 600 earlier").any() != all_rows
+
+
+def test_a_report_imports_nothing_slow(result, tmp_path):
+    result.save(tmp_path)
+    script = """
+import sys, backtest
+result = backtest.load(sys.argv[1])
+repr(result), result.report(sys.argv[1] + "/a.html"), result.report(sys.argv[1] + "/a.xlsx")
+print([name for name in ("matplotlib", "quantstats", "scipy.stats") if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script, str(tmp_path)], text=True) == "[]\n"
 
 
 def test_calendar_years_compound(result, page):
     own = rows_of(result.returns)
     years = (1 + own["return"]).groupby(own["month"].str[:4]).prod() - 1
-    assert page.row("performance", "twin at 10%") == [f"{100 * year:.1f}" for year in years]
+    assert page.row("performance", "twin at 10%", table=1) == [f"{100 * year:.1f}" for year in years]
 
 
 def test_alpha_betas_and_benchmark(result, page):
@@ -135,6 +194,13 @@ def test_users_text_stays_text(page):
 
 def test_the_workbook_holds_the_runs_numbers(result, folder):
     sheets = pd.read_excel(folder / "report.xlsx", sheet_name=None, engine="calamine")
+    benchmark = sheets["Summary"].iloc[-1]
+    assert (benchmark["method"], benchmark["cagr"]) == ("benchmark", pytest.approx(annual(result.benchmark)))
+    sheets["Summary"] = sheets["Summary"].iloc[:-1]
+    assert sheets["Forward"]["alpha"].tolist() == pytest.approx(
+        result.forward()["alpha"].tolist(), nan_ok=True
+    )
+    pd.testing.assert_frame_equal(sheets["Skill"], result.skill(), check_dtype=False)
     holdings = result.holdings[result.holdings["method"] != "universe"].reset_index(drop=True)
     for name, table in {"Summary": result.summary(), "Returns": result.returns, "Holdings": holdings}.items():
         pd.testing.assert_frame_equal(sheets[name][table.columns], table, check_dtype=False, rtol=1e-12)
@@ -188,9 +254,14 @@ def test_real_panel(shared, tmp_path):
     factors = backtest.read_factors(shared / "data" / "fung_hsieh7.csv")
     backtest.run(returns, factors, start="2010-01", end="2019-12").report(tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
-    assert page.row("summary", "PCA")[:3] == ["2.20", "2.00", "1.77"]
-    assert page.row("summary", "YD")[:3] == ["n/a", "0.13", "0.70"]
-    assert page.row("summary", "YD")[-3:] == ["120", "109", "85"]
-    for words in ("PCA at 5% led.", "not a bug", "28% of the 418 funds", "never invested at 5%"):
+    assert page.row("performance", "PCA")[:3] == ["2.20", "2.00", "1.77"]
+    assert page.row("performance", "YD")[:3] == ["n/a", "0.13", "0.70"]
+    assert page.row("performance", "YD")[-3:] == ["120", "109", "85"]
+    for words in (
+        "PCA at 5% beat holding every eligible fund",
+        "not a bug",
+        "28% of the 418 funds",
+        "never invested at 5%",
+    ):
         assert words in page.text
     assert "Simulated" not in page.text

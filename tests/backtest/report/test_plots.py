@@ -2,6 +2,8 @@ import re
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
+from statsmodels.regression.rolling import RollingOLS
 
 import strategies
 from backtest.report import charts, svg
@@ -21,15 +23,42 @@ def test_a_results_plot_shows_its_growth_and_says_simulated(result):
     assert "Simulated" in figure.get_suptitle()
 
 
+def points(path):
+    """Of an unbroken line, in percent of its box's height."""
+    start, steps = (np.array(re.findall(r"-?\d+", part), float).reshape(-1, 2) for part in path.split("l"))
+    x, y = np.vstack([start, steps]).cumsum(axis=0).T
+    return x, 100 * y / svg.HEIGHT
+
+
+def read_off(ticks, places):
+    line = np.polyfit(
+        [tick.percent for tick in ticks], [float(tick.label.replace("−", "-")) for tick in ticks], 1
+    )
+    return np.polyval(line, places)
+
+
 def test_a_drawn_line_reads_true_against_its_axes(result):
     drawing = svg.draw(charts.growth(Comparison([result])))[0]
-    x, y = np.array(re.findall(r"[ML]([\d.]+) ([\d.]+)", drawing.paths[-1][1]), dtype=float).T
-    value = np.polyfit([tick for tick, _ in drawing.y_ticks], [float(text) for _, text in drawing.y_ticks], 1)
-    year = np.polyfit([tick for tick, _ in drawing.x_ticks], [float(text) for _, text in drawing.x_ticks], 1)
-    np.testing.assert_allclose(
-        np.polyval(value, y), [1, *(1 + result.series("twin", 0.1)).cumprod()], atol=0.005
-    )
-    np.testing.assert_allclose(np.polyval(year, x), 2012 + np.arange(73) / 12, atol=0.005)
+    x, y = points(drawing.paths[-1][1])
+    growth = [1, *(1 + result.series("twin", 0.1)).cumprod()]
+    np.testing.assert_allclose(read_off(drawing.y_ticks, y), growth, atol=0.005)
+    np.testing.assert_allclose(read_off(drawing.x_ticks, 100 * x / 72), 2012 + np.arange(73) / 12, atol=0.005)
+
+
+def test_rolling_exposures(result):
+    portfolio = Comparison([result]).selections[0]
+    [chart] = charts.exposures(portfolio)
+    betas = RollingOLS(portfolio.excess, sm.add_constant(result.factors.to_numpy()), 36).fit().params
+    for place, panel in enumerate(chart.panels, start=1):
+        np.testing.assert_allclose(panel.lines[-1][1][1:], betas[:, place])
+
+
+def test_every_key_has_the_colour_of_its_line(result):
+    chart = charts.growth(Comparison([result]))
+    assert [stroke.label for stroke in chart.legend] == ["All eligible funds", "Benchmark"]
+    assert [stroke.label for stroke in chart.panels[0].legend] == ["5%", "10%"]
+    axes = result.plot().axes[0]
+    assert {key.get_color() for key in axes.get_legend().legend_handles} == {axes.lines[-1].get_color()}
 
 
 def test_methods_keep_distinct_colours():

@@ -1,12 +1,17 @@
 """The sentences say what the tests show, and no more."""
 
+import re
+
+import openpyxl
 import pytest
 
+import backtest
 from backtest.errors import InputError
+from backtest.report.alerts import as_line
 from backtest.report.comparison import Comparison
 from backtest.report.luck import Luck
-from backtest.report.verdict import verdict
-from tests.backtest.report.samples import Fixed, study
+from backtest.report.verdict import cautions, verdict
+from tests.backtest.report.samples import Fixed, panel, report, study
 
 SKILLED, PLAIN, OTHER = (
     Fixed("skilled", range(6)),
@@ -17,64 +22,74 @@ SKILLED, PLAIN, OTHER = (
 
 def said(result, **options):
     comparison = Comparison([result])
-    findings = verdict(comparison, Luck(comparison, **options))
-    return " ".join(f"{finding.heading} {finding.text}" for finding in findings)
+    luck = Luck(comparison, **options)
+    return " ".join(map(as_line, [verdict(comparison, luck), *cautions(luck)]))
 
 
 def test_a_real_lead():
     text = said(study(SKILLED, PLAIN, OTHER))
-    assert text.startswith("skilled at 10% led.")
-    assert "lead over holding every eligible fund is unlikely to be luck" in text
-    assert "Ruled out at 95% confidence: plain at 10%; other at 10%." in text
+    assert text.startswith(
+        "skilled at 10% beat holding every eligible fund for the risk taken, by more than luck"
+    )
     assert "picked with hindsight, from 3 portfolios" in text
-
-
-def test_levels_of_one_method_are_not_counted_as_rival_methods():
-    class Graded(Fixed):
-        def test(self, X, F):
-            found = super().test(X, F)
-            found.q_value[5] = 0.08
-            return found
-
-    text = said(study(Graded("skilled", range(6)), PLAIN, levels=[0.05, 0.1]))
-    assert "only skilled could be the best. Could also be the best: skilled at" in text
 
 
 def test_a_lucky_lead():
     text = said(study(SKILLED, PLAIN, OTHER, skill=0))
-    assert "lead over the other portfolios cannot be told from luck" in text
+    assert "lead over holding every eligible fund cannot be told from luck" in text
     assert "short of the usual bar" in text
-    assert "unlikely to be luck" not in text
+    assert "more than luck" not in text
 
 
 def test_trailing_the_universe_is_not_called_a_lead():
-    text = said(study(PLAIN, OTHER, skill=0.03))
-    assert "led the selections. " in text
-    assert "It did not beat holding every eligible fund." in text
-    assert "It is itself ruled out as the best." in text
+    assert said(study(PLAIN, OTHER, skill=0.03)).startswith(
+        "Picking did not beat holding every eligible fund"
+    )
 
 
-def test_ties_are_named():
-    text = said(study(SKILLED, Fixed("twin", range(6)), PLAIN))
-    assert text.startswith("skilled at 10%; twin at 10% jointly led.")
-    assert "Identical returns: twin at 10%." in text
+def test_losing_less_than_the_universe_is_no_lead():
+    returns, factors = panel(skill=0.004)
+    text = said(backtest.run(returns - 0.012, factors, methods=[SKILLED], levels=0.1, window=24))
+    assert text.startswith("Picking did not beat cash")
+
+
+def test_a_better_benchmark_or_ranking_rule_is_the_verdict():
+    returns, _ = panel()
+    best = returns.iloc[:, :6].mean(axis=1)
+    text = said(study(SKILLED, benchmark=best + 0.001))
+    assert text.startswith("Picking did not beat the benchmark, for")
+    assert "It did beat holding every eligible fund" in text
+    text = said(study(Fixed("mixed", range(3, 12)), "top_alpha", skill=0.03))
+    assert text.startswith("Picking did not beat the ranking rule Top alpha at 10%")
+
+
+def test_a_higher_ratio_with_a_lower_return_says_so():
+    text = said(study(SKILLED, benchmark=12 * panel()[1]["market"].abs() - 0.14))
+    assert "It earned less than the benchmark." in text
 
 
 def test_selecting_every_fund_is_no_lead():
-    assert "Selection changed nothing" in said(study(Fixed("all", range(40))))
+    text = said(study(Fixed("all", range(40))))
+    assert text.startswith("Picking did not beat")
+    assert "Selection changed nothing" in text
 
 
 def test_a_few_good_months_do_not_make_a_leader():
     text = said(study(Fixed("brief", range(6), until="2012-10"), PLAIN))
-    assert text.startswith("plain at 10% led")
+    assert "The best selection, plain at 10%," in text
     assert "brief at 10% shows a higher ratio" in text
-    assert "only 10 months: too few to judge" in text
+    assert "picked funds in 10 of 72 months: too few to judge" in text
+
+
+def test_months_in_the_universe_do_not_count_as_picking():
+    text = said(study(Fixed("brief", range(6), until="2012-12"), when_empty="universe"))
+    assert text.startswith(
+        "No method picked funds often enough to be judged. brief at 10% picked funds in 12 of 72"
+    )
 
 
 def test_a_short_record_is_not_judged():
-    text = said(study(SKILLED, PLAIN, end="2012-12"))
-    assert "too short to tell from luck" in text
-    assert "interval" not in text
+    assert said(study(SKILLED, PLAIN, end="2012-12")).startswith("The record is too short to tell from luck.")
 
 
 def test_all_cash():
@@ -86,6 +101,24 @@ def test_trials_beyond_the_report_count():
     comparison = Comparison([result])
     few, many = (Luck(comparison, trials=trials).deflated[comparison.selections[0]] for trials in (3, 500))
     assert many < few
-    assert "from 500 portfolios" in said(result, trials=500)
+    assert "among 500 trials that could be luck" in said(result, trials=500)
     with pytest.raises(InputError, match="at least the 3"):
         said(result, trials=2)
+
+
+def test_a_serious_doubt_stands_above_a_verdict_that_claims_no_skill(tmp_path):
+    result = study(SKILLED, PLAIN)
+    result.info["notes"] = ["Mind the groups."]
+    result.info["doubts"] = [
+        {"kind": "currency", "serious": True, "text": "Rand against dollars.", "remedy": "Convert."},
+        {"kind": "outliers", "serious": False, "text": "One odd return.", "remedy": "Check it."},
+    ]
+    page = report(tmp_path, result)
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    notes = " ".join(str(row[1]) for row in book.active.values)
+    for text in (page.text, notes, repr(result), result._repr_html_()):
+        places = [text.index(words) for words in ("Rand against", "No verdict on skill", "One odd return")]
+        assert places == sorted(places)
+        assert "Mind the groups." in text
+        assert not re.search("more than luck|followed by more alpha", text)
+    assert "Rand against" in result.to_latex()
