@@ -10,7 +10,7 @@ READER_OPTIONS = {
     "factor_columns": "read_factors(columns=...)",
     "aum_units": "read_aum(units=...)",
     "rf_column": "read_factors(rf_column=...)",
-    "zeros": 'read_returns(zeros=...)',
+    "zeros": "read_returns(zeros=...)",
 }
 TABLES = {name: f"{name}=read_{name}(...)" for name in ("factors", "funds", "aum", "fx")}
 SWITCHES = {
