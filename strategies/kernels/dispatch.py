@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from llvmlite import binding
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import typeof_impl
 
@@ -30,8 +31,11 @@ class _Definitions:
     def __init__(self, module: Any) -> None:
         vars(self).update(module=module, functions=[f for f in module.functions if not f.is_declaration])
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.module, name)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        setattr(vars(self)["module"], name, value)
+        setattr(self.module, name, value)
 
 
 class _CalleeLibrary(_Library):
@@ -104,6 +108,7 @@ class Kernel(CPUDispatcher):
         callee._cache = _CalleeCache(self.py_func, self._on_compile)
         return callee
 
+    @global_compiler_lock
     def compile(self, sig: Any) -> Any:
         try:
             return super().compile(sig)
@@ -111,6 +116,7 @@ class Kernel(CPUDispatcher):
             if not Kernel.trimming:
                 raise
         Kernel.trimming = False  # in case it is what failed, under a later numba
+        self._compiler._failed_cache.clear()
         return super().compile(sig)
 
 

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba import TypingError
 from numpy.testing import assert_allclose
 
 from strategies.kernels.dispatch import Kernel
@@ -115,9 +116,13 @@ def test_a_numba_whose_private_parts_have_moved(install, monkeypatch, caplog):
     assert "cannot use its cache" in caplog.text
 
 
-def test_a_numba_whose_private_parts_have_changed(install, monkeypatch):
+@pytest.mark.parametrize("error", [AttributeError, TypingError])
+def test_a_numba_whose_private_parts_have_changed(install, monkeypatch, error):
+    def changed(*_):
+        raise error("no longer so")
+
     monkeypatch.setattr(Kernel, "trimming", True)  # to be restored
-    monkeypatch.setattr("strategies.kernels.dispatch._Library._optimize_functions", lambda self: None)
+    monkeypatch.setattr("strategies.kernels.dispatch._Library._optimize_functions", changed)
     assert fresh_kernel(install)() == 2
     assert not Kernel.trimming
 
