@@ -21,12 +21,15 @@ from backtest.engine.evidence_tables import cut_parts, evidence_parts, merged_pa
 from backtest.engine.loop import run_months
 from backtest.engine.notes import study_notes
 from backtest.engine.restrictions import FundTerms
+from backtest.engine.second_core import compiling_ahead
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError
 from backtest.experiments.mandate import find_mandate
+from backtest.io.inputs import Inputs
 from backtest.result import Result
 from backtest.store.fund_tables import fund_tables
 from backtest.store.provenance import describe_method, describe_run, origins
+from strategies.method import Method
 
 
 def _benchmark(given: Any, months: pd.PeriodIndex, currencies: Currencies) -> pd.Series | None:
@@ -79,20 +82,35 @@ def run(
     """
     settings = Settings.build(options)
     methods = settings.resolved_methods()
-    described = [describe_method(method) for method in methods]  # now, as the caller may change them later
     if not isinstance(observers, Iterable):
         observers = [] if observers is None else [observers]
     observers = list(observers)
     if not all(map(callable, observers)):
         raise InputError("Each observer must be a function of one event, or an object with __call__.")
-    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
+    given, threads = Inputs(returns, factors, aum, funds, benchmark, fx), Workers(workers=workers).workers
+    with compiling_ahead(methods, threads):
+        return _backtest(given, settings, methods, observers, progress, threads)
+
+
+def _backtest(
+    given: Inputs,
+    settings: Settings,
+    methods: list[Method],
+    observers: list[Observer],
+    progress: Progress | None,
+    workers: int | None,
+) -> Result:
+    described = [describe_method(method) for method in methods]  # now, as the caller may change them later
+    history = read_history(
+        given.returns, given.factors, settings, aum=given.aum, funds=given.funds, fx=given.fx
+    )
     panel = history.panel
     rows = held_rows(panel, settings.window + settings.lag, settings.start, settings.end)
     calendar = Calendar(rows, settings)
     history.require_eligible_funds(calendar.window_ends)
     months = panel.months[rows.start : rows.stop]
-    benchmark_returns = _benchmark(benchmark, months, panel.currencies)
-    fund_terms = FundTerms.of(panel, settings, funds)
+    benchmark_returns = _benchmark(given.benchmark, months, panel.currencies)
+    fund_terms = FundTerms.of(panel, settings, given.funds)
     terms = settings.terms_in_force() | dict.fromkeys(fund_terms.from_table, "per fund")
     # With any term on, the same study is also run with none, to show what they cost.
     frictionless = Calendar(rows, Terms()) if terms else None
@@ -101,12 +119,14 @@ def run(
 
     steps = Steps(progress)
     tick = steps.expect(len(rows))
-    mandate = find_mandate(
-        history, methods, settings, last_rows, workers=Workers(workers=workers).workers, steps=steps
-    )
+    mandate = find_mandate(history, methods, settings, last_rows, workers=workers, steps=steps)
     history = mandate.history
     doubts = raise_doubts(
-        history, range(history.rows(last_rows[0]).start, rows.stop), methods, mandate.findings
+        history,
+        range(history.rows(last_rows[0]).start, rows.stop),
+        methods,
+        mandate.findings,
+        settings.levels,
     )
     records = run_months(
         history, mandate.policies(settings.lag), calendar, fund_terms, observers=observers, tick=tick
@@ -116,7 +136,7 @@ def run(
     )
     warnings += wiped_out(records)
     reading = {"warnings": warnings, "notes": study_notes(mandate, methods, settings, calendar.window_ends)}
-    sources = origins(returns=returns, factors=factors, aum=aum, funds=funds, benchmark=benchmark, fx=fx)
+    sources = origins(**given._asdict())
     return Result(
         returns=records.returns(),
         holdings=records.holdings,
@@ -124,7 +144,9 @@ def run(
         evidence=partial(evidence_parts, mandate, calendar),
         cuts=partial(cut_parts, mandate, calendar),
         merged=partial(merged_parts, history, calendar),
-        **fund_tables(partial(FundData.of, history, rows[-1], fund_terms, copy(aum), copy(funds))),
+        **fund_tables(
+            partial(FundData.of, history, rows[-1], fund_terms, copy(given.aum), copy(given.funds))
+        ),
         frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,

@@ -60,11 +60,9 @@ def _save(result: "Result", output: Output, calibration: Any) -> None:
 
 
 def run_and_show(inputs: "Inputs", given: dict[str, Any], output: Output) -> None:
-    from backtest.engine.second_core import compiling_ahead
     from backtest.study import run
 
-    methods, workers = Settings.pick(given).resolved_methods(), Workers.pick(given).workers
-    with progress_bar("Backtesting") as progress, compiling_ahead(methods, workers):
+    with progress_bar("Backtesting") as progress:
         options = keywords(Settings, given) | keywords(Workers, given)
         result = run(**inputs._asdict(), progress=progress, **options)
     show_result(result)

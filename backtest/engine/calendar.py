@@ -60,5 +60,5 @@ def held_rows(panel: Panel, look_back: int, start: str | None, end: str | None) 
                 f"Too little history before {name} {month}: {covered}, and {look_back} are needed to look "
                 f"back on. Set --{name} to {panel.month(look_back)} or later, or shorten --window."
             )
-    panel.require_factors(first - look_back, last)
+    panel.require_factors(first - look_back, last, look_back=look_back)
     return range(first, last + 1)

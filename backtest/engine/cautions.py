@@ -18,6 +18,7 @@ from backtest.engine.testing import Findings, Tested
 from backtest.errors import notify, respelled
 from strategies.kernels.compile import Floats
 from strategies.method import Method
+from strategies.own_method import ranks
 from strategies.registry import label_of
 from strategies.wording import on_command_line
 
@@ -80,9 +81,7 @@ def raise_doubts(
 ) -> Callable[[], list[Doubt]]:
     """Tell the user of the serious doubts about these rows. The function returned finds the others too."""
     judged = {name: _some_windows(own) for name, own in (findings or {}).items()}
-    ranking = {
-        method.name.lower() for method in methods if not getattr(method, "requires_positive_alpha", True)
-    }
+    ranking = {method.name.lower() for method in methods if ranks(method)}
     shares = {name: _share_selected(history, own) for name, own in judged.items() if name not in ranking}
     bounds = {min(levels), max(levels)}
     weights = [_mean_weights(history, own, bound) for own in judged.values() for bound in bounds]
