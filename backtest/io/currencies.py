@@ -52,8 +52,10 @@ def stated_currency(texts: Iterable[str]) -> str | None:
     found = set()
     for text in texts:
         for statement in _STATEMENTS.finditer(text):
-            words = next(filter(None, statement.groups())).split()
-            found |= {currency_code(" ".join(words[:count])) for count in (1, 2, 3)}
+            # Other cells may follow the one after "Currency:".
+            words = (statement[1] or "").split()
+            phrases = [" ".join(words[:count]) for count in (1, 2, 3)] if words else statement.groups("")
+            found.update(map(currency_code, phrases))
     found.discard(None)
     return found.pop() if len(found) == 1 else None
 

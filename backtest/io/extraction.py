@@ -173,7 +173,9 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
 def _facts(table: Table, grid: Grid, context: Context) -> pd.DataFrame:
     facts = table.facts_by_name()
     if not facts.empty and isinstance(code := stated_currencies(table, grid, context), str):
-        facts = facts.drop(columns="currency", errors="ignore")
+        facts = facts.drop(
+            columns=[name for name in facts if name == "currency" or (facts[name] == code).all()]
+        )
         facts.insert(0, "currency", code)
     return facts
 

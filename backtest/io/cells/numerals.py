@@ -34,6 +34,8 @@ _DIGITS = {
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CELLS_AT_ONCE = 2_000_000
 _SAMPLE = 600
+# Far beyond any amount of money, and still safe to square.
+_LARGEST = 1e100
 
 
 @dataclass
@@ -108,9 +110,9 @@ def read_numbers(grid: Grid, rows: np.ndarray, columns: np.ndarray, context: Con
         if grid.typed is not None:
             stored = grid.typed[np.ix_(rows[part], columns)].ravel()
             np.copyto(values, stored, where=~np.isnan(stored))
-        infinite = np.isinf(values)
-        unreadable |= infinite
-        values[infinite] = np.nan
+        absurd = np.abs(values) > _LARGEST
+        unreadable |= absurd
+        values[absurd] = np.nan
     return block
 
 

@@ -70,11 +70,17 @@ def _stata(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
 
 
 def _sas(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
-    kind = "xport" if data.startswith(b"HEADER") else "sas7bdat"
-    encoding = context.reading.encoding or ("cp1252" if kind == "xport" else "infer")
-    frame = pd.read_sas(io.BytesIO(data), format=kind, encoding=encoding)
-    # pandas reads a transport file's zero as the smallest number of the format.
-    return {"": frame.replace(16.0**-65, 0.0)}
+    return {
+        "": pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding=context.reading.encoding or "infer")
+    }
+
+
+def _sas_transport(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
+    encoding = context.reading.encoding or "cp1252"
+    with pd.read_sas(io.BytesIO(data), format="xport", encoding=encoding, iterator=True) as reader:
+        # pandas takes blanks within the last rows for padding, and a zero for the format's smallest number.
+        reader.nobs = -((reader.record_start - len(data.rstrip(b" "))) // reader.record_length)
+        return {"": reader.read().replace(16.0**-65, 0.0)}
 
 
 def _r(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
@@ -145,6 +151,7 @@ _FORMATS = (
     Format("Parquet", b"PAR1", _parquet),
     Format("Feather", b"ARROW1|FEA1", _feather),
     Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", _stata, _SAS_DAY_ZERO),
-    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB", _sas, _SAS_DAY_ZERO),
+    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas, _SAS_DAY_ZERO),
+    Format("SAS transport", rb"HEADER RECORD\*{7}LIB", _sas_transport, _SAS_DAY_ZERO),
     Format("R", rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]", _r, datetime.date(1970, 1, 1)),
 )

@@ -89,3 +89,24 @@ def test_a_launch_price_does_not_stretch_the_first_month(read):
 def test_less_than_a_month_is_refused(read):
     with pytest.raises(InputError, match="no whole month"):
         read(series(pd.bdate_range("2019-01-07", "2019-01-25")).to_csv())
+
+
+@pytest.mark.parametrize("pace", ["B", "W-FRI"])
+@pytest.mark.parametrize(
+    "closure", [("2020-01-25", "2020-02-07"), ("2020-01-18", "2020-01-31"), ("2020-02-01", "2020-02-14")]
+)
+def test_a_market_closed_for_two_weeks_keeps_its_months(read, pace, closure):
+    frame = series(pd.date_range("2019-10-01", "2020-05-31", freq=pace))
+    frame = frame.drop(frame.loc[slice(*closure)].index)
+    assert_same(read(frame.to_csv()), compounded(frame), 1e-12)
+    prices = 50 * (1 + frame).cumprod()
+    assert_same(read(prices.to_csv()), compounded(frame).iloc[1:], 1e-12)
+    closes = prices.groupby(prices.index.to_period("M")).tail(1)
+    if pace == "B":
+        assert_same(read(closes.to_csv()), compounded(frame).iloc[1:], 1e-12)
+
+
+def test_a_file_that_ends_on_a_local_holiday(read):
+    days = pd.bdate_range("2017-01-01", "2020-12-31")
+    frame = series(days[(days.month < 12) | (days.day < 31)])
+    assert_same(read(frame.to_csv()), compounded(frame), 1e-12)

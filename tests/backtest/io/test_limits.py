@@ -94,3 +94,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, name):
             found = read(original[:at] + patch + original[at + choose.choice([0, 1, 20, 5000]) :])
             assert found.index.is_monotonic_increasing
             assert found.columns.is_unique
+
+
+def test_a_number_too_large_to_work_with(read):
+    with pytest.raises(InputError, match=r"'1e308' at line 2, column 2 .* is not a number"):
+        read(wide().replace("0.056", "1e308"))
