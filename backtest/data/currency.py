@@ -11,7 +11,7 @@ from backtest.config.settings import Money
 from backtest.data.exchange import Exchange, converted
 from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
-from backtest.errors import InputError
+from backtest.errors import InputError, notify
 from backtest.io.context import listed
 from backtest.io.currencies import currency_code
 from strategies.kernels.compile import Floats, Mask
@@ -84,11 +84,14 @@ class Currencies:
         """Its returns in these months. One that states no currency is taken to be in the study's."""
         codes = _noted(given, pd.DataFrame(given).columns.astype(str))
         if self.exchange is None or not codes[0]:
+            own = codes[0] or self.of_study
+            if self.description() or (codes[0] and self.of_returns not in (UNSTATED, own)):
+                notify(f"The benchmark is taken to be in {own}, and is not converted.")
             return values
         self.exchange.require_rates(codes[0], months.union(months - 1), "benchmark returns")
         return converted(values, self.exchange.growth(codes, months)[:, 0])
 
-    def aum(self, given: Any, months: pd.PeriodIndex) -> Any:
+    def aum(self, given: Any, months: pd.PeriodIndex, ruled_out: pd.Index) -> Any:
         """AUM in one currency. Where it states none, it is in that of its fund's returns."""
         if given is None or "refusal" in getattr(given, "attrs", {}).get("fundsieve", {}):
             return given
@@ -99,7 +102,7 @@ class Currencies:
         names, values = names[places >= 0], on_months(values, own_months, months)[:, places >= 0]
         codes = _first_stated(_noted(given, names), self.of_funds[places[places >= 0]])
         if self.exchange is None:
-            _require_one(codes, "--min-aum cannot compare AUM")
+            _require_one(codes[~self.funds[places[places >= 0]].isin(ruled_out)], "--min-aum cannot compare AUM")
             return given
         for code in set(stated(codes)).difference(stated(self.of_funds)):
             known = (values[:, codes == code] > 0).any(axis=1)

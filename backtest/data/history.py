@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from backtest.config.settings import Testing
 from backtest.config.sources import Screens
 from backtest.data.eligibility import ELIGIBLE, MERGED, standings
+from backtest.data.exclusions import excluded
 from backtest.data.groups import Groups
 from backtest.data.listing import first_rows
 from backtest.data.merging import stand_ins
@@ -164,6 +165,8 @@ def read_history(
 def screen_panel(panel: Panel, screens: Screens, aum: Any, funds: Any) -> Screened:
     """Returns are screened as they were given, and AUM in the study's currency."""
     if screens.min_aum:
-        aum = panel.currencies.aum(aum, panel.months)
+        barred = excluded(screens.exclude or (), panel.funds, funds).values()
+        ruled_out = panel.funds[np.logical_or.reduce([np.zeros(len(panel.funds), bool), *barred])]
+        aum = panel.currencies.aum(aum, panel.months, ruled_out)
     frame = pd.DataFrame(panel.as_given, index=panel.months, columns=panel.funds, copy=False)
     return apply_screens(frame, screens, aum=aum, funds=funds)

@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from backtest.data.currency import stated
+from backtest.data.currency import UNSTATED, stated
 from backtest.data.doubts.doubt import Doubt
-from backtest.data.doubts.sample import Sample, deviation, mean, median
+from backtest.data.doubts.sample import Sample, deviation, exclude_option, mean, median
 from backtest.data.panel import NO_RATE, RF_COLUMN
 from strategies.kernels.compile import Floats, Integers
 
@@ -24,23 +24,23 @@ def stated_currencies(sample: Sample) -> Doubt | None:
     codes = money.of_funds[sample.funds]
     found = [money.of_study] if money.exchange else stated(codes)
     if len(found) > 1:
-        counts = Counter(codes.tolist())
-        shown = ", ".join(
-            f"{counts[code]:,} in {code}" for code in sorted(found, key=counts.__getitem__)[::-1]
-        )
+        counts = Counter(codes[codes != UNSTATED].tolist()).most_common()
+        shown = ", ".join(f"{count:,} in {code}" for code, count in counts)
+        others = f"currency!={money.of_study if money.of_study in found else counts[0][0]}"
         return Doubt(
             "currency",
             True,
             f"The funds are in different currencies ({shown}), yet are compared and added up as if in one. The "
             "gap between the currencies' interest rates counts as alpha.",
-            f"Convert {_converting(sample)}, or study one currency at a time.",
+            f"Convert {_converting(sample)}. Or study one currency at a time: if the table of funds has a currency "
+            f"column, give {exclude_option([others])}.",
         )
     if not found:
         return None
     [own] = found
-    if money.of_study not in ("", own):
+    if money.of_study not in (UNSTATED, own):
         other = money.of_study
-    elif money.of_factors not in ("", own):
+    elif money.of_factors not in (UNSTATED, own):
         other = money.of_factors
     else:
         return None

@@ -102,12 +102,13 @@ class Sample:
 
     def excluding(self, funds: Integers) -> str:
         """The option that leaves these funds out, ready to paste if they are few."""
-        names = self.names(funds)
-        if len(names) > _NAMED:
-            return "--exclude NAME"
-        if on_command_line():
-            return " ".join(f"--exclude {shlex.quote(name)}" for name in names)
-        return f"exclude={names!r}"
+        return "--exclude NAME" if len(funds) > _NAMED else exclude_option(self.names(funds))
+
+
+def exclude_option(entries: list[str]) -> str:
+    if on_command_line():
+        return " ".join(f"--exclude {shlex.quote(entry)}" for entry in entries)
+    return f"exclude={entries!r}"
 
 
 def reading_returns(option: str, value: str) -> str:
