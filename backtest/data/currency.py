@@ -102,7 +102,9 @@ class Currencies:
         names, values = names[places >= 0], on_months(values, own_months, months)[:, places >= 0]
         codes = _first_stated(_noted(given, names), self.of_funds[places[places >= 0]])
         if self.exchange is None:
-            _require_one(codes[~self.funds[places[places >= 0]].isin(ruled_out)], "--min-aum cannot compare AUM")
+            _require_one(
+                codes[~self.funds[places[places >= 0]].isin(ruled_out)], "--min-aum cannot compare AUM"
+            )
             return given
         for code in set(stated(codes)).difference(stated(self.of_funds)):
             known = (values[:, codes == code] > 0).any(axis=1)

@@ -85,7 +85,10 @@ def raise_doubts(
     shares = {name: _share_selected(history, own) for name, own in judged.items() if name not in ranking}
     bounds = {min(levels), max(levels)}
     weights = [_mean_weights(history, own, bound) for own in judged.values() for bound in bounds]
-    eligible = history.eligible[rows.start + history.length - 1 : rows.stop]
+    last_rows = sorted(set().union(*(findings or {}).values())) or range(
+        rows.start + history.length - 1, rows.stop
+    )
+    eligible = history.eligible[list(last_rows)]
     span, held = slice(rows.start, rows.stop), np.array(weights) if weights else None
     sample = Sample(history.panel, history.screened, span, eligible, held, shares)
     # A command prints them with its result.

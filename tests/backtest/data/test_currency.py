@@ -45,7 +45,9 @@ def test_a_direct_rate_comes_before_a_cross_rate():
 def test_the_returns_own_file_comes_before_the_table_of_funds():
     np.testing.assert_array_equal(converted(returns=stating(LOCAL, "USD")), LOCAL)
     np.testing.assert_array_equal(converted(funds=FUNDS[1:], returns_currency="ZAR"), converted())
-    np.testing.assert_array_equal(converted(returns=stating(LOCAL, {"rand": "ZAR"}), funds=FUNDS[1:]), converted())
+    np.testing.assert_array_equal(
+        converted(returns=stating(LOCAL, {"rand": "ZAR"}), funds=FUNDS[1:]), converted()
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,9 @@ def test_aum_is_compared_in_one_currency():
 
 
 def test_holdings_are_added_at_the_rate_of_the_last_month():
-    held = pd.DataFrame({"amount": [300.0, 1000.0], "currency": ["USD", "ZAR"], "is_cash": False}, ["F1", "F2"])
+    held = pd.DataFrame(
+        {"amount": [300.0, 1000.0], "currency": ["USD", "ZAR"], "is_cash": False}, ["F1", "F2"]
+    )
     fx = pd.DataFrame({"USDZAR": 20.0}, RAND.index)
     fx.iloc[-1] = 10.0
     options = {"holdings": held, "methods": "ind", "levels": 0.1, "window": 36}
@@ -129,7 +133,16 @@ def test_every_command_converts(arguments, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name, frame in (("funds", IN_RAND), ("factors", FACTORS), ("rand", RAND)):
         frame.round(6).rename_axis("month").to_csv(f"{name}.csv")
-    given = [*arguments, "funds.csv", "--factors", "factors.csv", "--returns-currency", "ZAR", "--currency", "USD"]
+    given = [
+        *arguments,
+        "funds.csv",
+        "--factors",
+        "factors.csv",
+        "--returns-currency",
+        "ZAR",
+        "--currency",
+        "USD",
+    ]
     assert fundsieve(*given) == 0
     assert "nothing converts them" in capsys.readouterr().out
     assert fundsieve(*given, "--fx", "rand.csv") == 0

@@ -54,21 +54,29 @@ def test_the_advice_keeps_a_start_that_was_given():
 def test_select_and_calibrate_name_months_that_work(case):
     given = {"returns": RETURNS, "factors": FACTORS, "methods": "ind", "window": 36, **SHORT_OF_MONTHS[case]}
     as_of = advice(backtest.select, **given, lag=2)
-    assert backtest.select(**given, lag=2, **as_of).month == ("2015-08" if "hole" not in case and "row" not in case else "2014-05")
+    assert backtest.select(**given, lag=2, **as_of).month == (
+        "2015-08" if "hole" not in case and "row" not in case else "2014-05"
+    )
     span = advice(backtest.calibrate, **given, start="2010-01", end="2015-12")
     assert span["end"] in backtest.calibrate(**given, **span, replications=2, workers=1).description
 
 
 def test_too_few_shared_months():
-    with pytest.raises(InputError, match=r"30 months in a row have everything \(2010-01 to 2012-06\), and 37"):
+    with pytest.raises(
+        InputError, match=r"30 months in a row have everything \(2010-01 to 2012-06\), and 37"
+    ):
         backtest.run(RETURNS, FACTORS[:30], **QUICK)
     with pytest.raises(InputError, match="No month has everything"):
         backtest.run(RETURNS, FACTORS.shift(100, "M"), **QUICK)
 
 
-@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/London", "Asia/Tokyo", "Asia/Kolkata", "America/New_York"])
+@pytest.mark.parametrize(
+    "zone", ["Europe/Berlin", "Europe/London", "Asia/Tokyo", "Asia/Kolkata", "America/New_York"]
+)
 @pytest.mark.parametrize("day", ["start", "end"])
-@pytest.mark.parametrize("form", [lambda utc: utc, lambda utc: utc.tz_localize(None), lambda utc: utc.astype(object)])
+@pytest.mark.parametrize(
+    "form", [lambda utc: utc, lambda utc: utc.tz_localize(None), lambda utc: utc.astype(object)]
+)
 def test_a_local_midnight_stored_in_utc_keeps_its_month(zone, day, form):
     stamps = MONTHS.to_timestamp(how=day).normalize().tz_localize(zone).tz_convert("UTC")
     panel = build_panel(RETURNS.set_axis(form(stamps)), FACTORS.set_axis(form(stamps)), Money())
@@ -85,7 +93,9 @@ def test_a_move_of_the_months_is_told():
 @pytest.mark.parametrize(("rate", "options"), [(FACTORS.assign(RF=0.032), {}), (None, {"rf": 0.46})])
 def test_a_very_high_rate_is_real_if_the_funds_earn_it_or_its_currency_is_named(rate, options):
     assert build_panel(RETURNS + 0.032, rate, Money(**options)).rf[0] == pytest.approx(0.032, abs=1e-4)
-    assert build_panel(RETURNS, rate, Money(currency="TRY", **options)).rf[0] == pytest.approx(0.032, abs=1e-4)
+    assert build_panel(RETURNS, rate, Money(currency="TRY", **options)).rf[0] == pytest.approx(
+        0.032, abs=1e-4
+    )
     for currency in (None, "USD"):
         with pytest.raises(InputError, match="high-interest currency"):
             build_panel(RETURNS, rate, Money(currency=currency, **options))

@@ -63,7 +63,10 @@ def test_factors_in_percent_while_rates_are_low():
 def test_the_scale_of_one_factor_is_harmless_and_a_price_is_not():
     [scaled] = doubts(RETURNS, FACTORS.assign(size=FACTORS["size"] * 100))
     [price] = doubts(RETURNS, FACTORS.assign(size=100 * (FACTORS["size"] + 1).cumprod()))
-    assert [(each.kind, each.serious) for each in (scaled, price)] == [("factor units", False), ("factor units", True)]
+    assert [(each.kind, each.serious) for each in (scaled, price)] == [
+        ("factor units", False),
+        ("factor units", True),
+    ]
 
 
 def test_an_annual_rate_given_as_monthly():
@@ -78,7 +81,9 @@ def test_foreign_interest_with_both_of_its_remedies():
     assert keyword(doubt, "rf") == {"rf": 0.072}
     assert "currency" not in [each.kind for each in doubts(returns, factors, rf=0.072)]
     months = pd.period_range("2011-12", "2018-12", freq="M")
-    rand = pd.DataFrame({"USDZAR": 8 * np.exp(np.random.default_rng(0).normal(0.005, 0.04, 85).cumsum())}, months)
+    rand = pd.DataFrame(
+        {"USDZAR": 8 * np.exp(np.random.default_rng(0).normal(0.005, 0.04, 85).cumsum())}, months
+    )
     assert all(f"{name}=" in doubt.remedy for name in ("fx", "returns_currency", "currency"))
     assert serious(returns, factors, fx=rand, returns_currency="ZAR", currency="USD") == []
 
@@ -171,7 +176,10 @@ def test_an_index_or_average_under_any_name(n_funds, series, sign):
 @pytest.mark.parametrize(
     ("name", "is_doubted"),
     [
-        *[(name, True) for name in ("MSCI World NR USD", "Category average", "Eureka Hedge Fund Index", "^GSPC")],
+        *[
+            (name, True)
+            for name in ("MSCI World NR USD", "Category average", "Eureka Hedge Fund Index", "^GSPC")
+        ],
         *[(name, False) for name in ("Alder S&P 500 Index Fund", "Benchmark Capital", "Indexa Growth")],
     ],
 )

@@ -22,9 +22,9 @@ ENTRY_POINTS = {
 def test_python_is_told_once_and_the_display_leads_with_it(name, caplog):
     answer = ENTRY_POINTS[name](stating(RETURNS, "EUR"), stating(FACTORS, "USD"))
     assert caplog.text.count("are in EUR, but the factors are in USD") == 1
-    for shown, table in ((repr(answer), "IND" if name != "sweep" else "sharpe"), (answer._repr_html_(), "<table")):
-        assert shown.count("are in EUR") == 1
-        assert shown.lower().index("are in eur") < shown.lower().rindex(table.lower())
+    text, page = repr(answer), answer._repr_html_()
+    assert text.count("are in EUR") == page.count("are in EUR") == 1
+    assert "are in EUR" in text.splitlines()[0] and page.index("are in EUR") < page.index("<table")
 
 
 @pytest.mark.parametrize(
