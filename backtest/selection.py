@@ -16,7 +16,7 @@ from backtest.analytics.labels import portfolio_label
 from backtest.config.keywords import takes
 from backtest.config.settings import SelectSettings, Settings, Terms, Workers
 from backtest.data.doubts import Doubt
-from backtest.data.doubts.display import doubts_html, with_doubts
+from backtest.data.doubts.display import doubts_html, marked, with_doubts
 from backtest.data.history import History, read_history
 from backtest.data.holdings import Held, read_held
 from backtest.data.names import spelled_as
@@ -154,7 +154,7 @@ class Selection:
     def save(self, path: str | os.PathLike[str]) -> None:
         """A workbook (.xlsx), or a CSV file of the orders if there are holdings and else of the portfolio."""
         if checked_suffix(path) == ".csv":
-            write_csv(self.portfolio if self.orders is None else self.orders, path)
+            write_csv(marked(self.doubts, self.portfolio if self.orders is None else self.orders), path)
             return
         from backtest.report.workbook import write_tables
 

@@ -20,3 +20,6 @@ def between_doubts(doubts: Sequence["Doubt"]) -> Iterator[None]:
     for doubt in doubts:
         if not doubt.serious:
             say(str(doubt))
+    # A long table pushes the head of the output off the screen.
+    if any(doubt.serious for doubt in doubts):
+        say("\nDo not act on this until the serious doubt at the top is settled.")

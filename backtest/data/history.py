@@ -17,7 +17,7 @@ from backtest.data.listing import first_rows
 from backtest.data.merging import stand_ins
 from backtest.data.panel import Panel, build_panel
 from backtest.data.screens import Screened, apply_screens
-from backtest.errors import InputError
+from backtest.errors import InputError, notify
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.products import take_columns
 from strategies.window import Labels, Window, once
@@ -159,6 +159,8 @@ def read_history(
     returns: Any, factors: Any, settings: Testing, *, aum: Any, funds: Any, fx: Any = None
 ) -> History:
     panel = build_panel(returns, factors, settings, funds=funds, fx=fx)
+    for sentence in panel.currencies.description():
+        notify(sentence)
     return History.of(panel, screen_panel(panel, Screens.pick(vars(settings)), aum, funds), settings, funds)
 
 

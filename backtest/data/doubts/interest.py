@@ -53,9 +53,7 @@ def stated_currencies(sample: Sample) -> Doubt | None:
         return Doubt("currency", False, f"{text} {effect}", f"Use factors in {own} if you have them.")
     text += " The gap between the two currencies' interest rates counts as alpha."
     if money.exchange:
-        return Doubt(
-            "currency", True, text, f"Give factors in {own}, or convert with --currency CODE set to {other}."
-        )
+        return Doubt("currency", True, text, f"Give factors in {own}, or convert with --currency {other}.")
     return Doubt("currency", True, text, _remedies(sample))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from backtest.analytics.labels import level_label, method_label
 from backtest.config.wording import printable
 from backtest.data.doubts import Doubt
-from backtest.data.doubts.display import doubts_html, with_doubts
+from backtest.data.doubts.display import doubts_html, titled, with_doubts
 from backtest.errors import respelled
 from backtest.report.text_tables import Publishable, TextTable
 
@@ -55,7 +55,7 @@ class Calibration(Publishable):
         """The three measures for each method and level, as a matplotlib figure."""
         from backtest.experiments.calibration.plot import plot_calibration
 
-        return plot_calibration(self.table, self.description)
+        return plot_calibration(self.table, titled(self.doubts, self.description))
 
     @property
     def advice(self) -> str:

@@ -13,7 +13,7 @@ from backtest.analytics.deflated import deflated_sharpe
 from backtest.analytics.labels import portfolio_label
 from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.data.doubts import Doubt
-from backtest.data.doubts.display import doubts_html, with_doubts
+from backtest.data.doubts.display import doubts_html, marked, titled, with_doubts
 from backtest.experiments.sweep.grid import Variant
 from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 
@@ -78,14 +78,14 @@ class Sweep:
             column=[portfolio_label(*pair) for pair in zip(table["method"], table["level"], strict=True)],
             row=self._points,
         )
-        return plot_heat_map(cells.explode("row"), self.description)
+        return plot_heat_map(cells.explode("row"), titled(self.doubts, self.description))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write sweep.csv and sweep.png."""
         check_folder(folder)
         with atomic_files(folder) as staged:
             self.plot().savefig(staged / MAP_FILE, dpi=130)
-            write_csv(self.table, staged / TABLE_FILE)
+            write_csv(marked(self.doubts, self.table), staged / TABLE_FILE)
 
     def __repr__(self) -> str:
         return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table)]))

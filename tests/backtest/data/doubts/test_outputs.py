@@ -24,7 +24,7 @@ def test_python_is_told_once_and_the_display_leads_with_it(name, caplog):
     assert caplog.text.count("are in EUR, but the factors are in USD") == 1
     text, page = repr(answer), answer._repr_html_()
     assert text.count("are in EUR") == page.count("are in EUR") == 1
-    assert "are in EUR" in text.splitlines()[0] and page.index("are in EUR") < page.index("<table")
+    assert "are in EUR" in "".join(text.splitlines()[:3]) and page.index("are in EUR") < page.index("<table")
 
 
 @pytest.mark.parametrize(
@@ -44,8 +44,16 @@ def test_each_command_leads_with_it_and_says_it_once(arguments, capsys, tmp_path
     files = [field / "expected/home_currency.csv", "--factors", field / "home_currency_us_factors.csv"]
     assert fundsieve(*arguments, *files) == 0
     out, err = capsys.readouterr()
-    assert "different currencies" in out.splitlines()[0]
+    assert "different currencies" in "".join(out.splitlines()[:3])
     assert (out + err).count("different currencies") == 1
+
+
+def test_saved_orders_carry_a_serious_doubt_only(tmp_path):
+    for currency, is_marked in (("EUR", True), ("USD", False)):
+        ENTRY_POINTS["select"](stating(RETURNS, currency), stating(FACTORS, "USD")).save(
+            tmp_path / "picks.csv"
+        )
+        assert ("serious_doubt" in pd.read_csv(tmp_path / "picks.csv")) == is_marked
 
 
 def test_a_check_of_returns_alone_does_not_miss_the_risk_free_rate(capsys):
