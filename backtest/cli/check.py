@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
     from backtest.data.doubts import Doubt
     from backtest.data.doubts.sample import Sample
+    from backtest.data.panel import Panel
     from backtest.io.inputs import Inputs
 
 _PREVIEW_MONTHS, _PREVIEW_SERIES = 3, 6
+_MONTHS_TO_USE = "A study that needs those months will name a span that works."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,7 @@ def _show_coverage(returns: "pd.DataFrame", window: int, series: str = "Funds") 
     print_table("Coverage by year", headers, rows)
 
 
-def _mismatches(inputs: "Inputs") -> list["Doubt"]:
+def _mismatches(inputs: "Inputs", panel: "Panel") -> list["Doubt"]:
     """Where the other files leave part of the returns uncovered. A study would refuse, or say so itself."""
     from backtest.data.doubts import Doubt
     from backtest.data.names import spelled_as
@@ -77,9 +79,9 @@ def _mismatches(inputs: "Inputs") -> list["Doubt"]:
                 f"No {what} for {counted(len(lacking), 'month')} of the returns (the first is {lacking[0]}, the "
                 f"last {lacking[-1]})."
             )
-            found.append(
-                Doubt("coverage", False, text, "A study that needs them will name the months to use.")
-            )
+            found.append(Doubt("coverage", False, text, _MONTHS_TO_USE))
+    if missing := panel.currencies.missing_rates(panel.as_given, panel.months):
+        found.append(Doubt("coverage", False, f"{missing}.", _MONTHS_TO_USE))
     if inputs.funds is not None:
         lacking = returns.columns.difference(spelled_as(inputs.funds.index, returns.columns))
         if len(lacking):
@@ -127,7 +129,7 @@ def command(given: dict[str, Any]) -> None:
     except InputError:
         _show_what_was_read(inputs, "fund")
         raise
-    doubts = all_doubts(sample) + _mismatches(inputs)
+    doubts = all_doubts(sample) + _mismatches(inputs, sample.panel)
     with between_doubts(doubts):
         _show_what_was_read(inputs, "fund", sample.panel.currencies.description())
         _show_coverage(inputs.returns, window)

@@ -1,6 +1,6 @@
 """Which currency each table is in, and its conversion to the study's. Nothing is hedged."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,7 +91,7 @@ class Currencies:
         self.exchange.require_rates(codes[0], months.union(months - 1), "benchmark returns")
         return converted(values, self.exchange.growth(codes, months)[:, 0])
 
-    def aum(self, given: Any, months: pd.PeriodIndex, ruled_out: pd.Index) -> Any:
+    def aum(self, given: Any, months: pd.PeriodIndex, ruled_out: Collection[str] = ()) -> Any:
         """AUM in one currency. Where it states none, it is in that of its fund's returns."""
         if given is None or "refusal" in getattr(given, "attrs", {}).get("fundsieve", {}):
             return given
@@ -99,16 +99,15 @@ class Currencies:
         places = self.funds.get_indexer(spelled_as(names, self.funds))
         if (places < 0).all():
             return given
-        names, values = names[places >= 0], on_months(values, own_months, months)[:, places >= 0]
-        codes = _first_stated(_noted(given, names), self.of_funds[places[places >= 0]])
+        known = places >= 0
+        names, places, values = names[known], places[known], on_months(values, own_months, months)[:, known]
+        codes = _first_stated(_noted(given, names), self.of_funds[places])
         if self.exchange is None:
-            _require_one(
-                codes[~self.funds[places[places >= 0]].isin(ruled_out)], "--min-aum cannot compare AUM"
-            )
+            _require_one(codes[~self.funds[places].isin(ruled_out)], "--min-aum cannot compare AUM")
             return given
         for code in set(stated(codes)).difference(stated(self.of_funds)):
-            known = (values[:, codes == code] > 0).any(axis=1)
-            self.exchange.require_rates(code, months[known], "AUM figures")
+            needed = months[(values[:, codes == code] > 0).any(axis=1)]
+            self.exchange.require_rates(code, needed, "AUM figures")
         return pd.DataFrame(values * self.exchange.levels(codes, months), index=months, columns=names)
 
     def amounts(self, amounts: pd.Series, currencies: pd.Series | None, month: pd.Period) -> pd.Series:

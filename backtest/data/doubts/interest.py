@@ -15,7 +15,7 @@ _CASH_STEP, _STEADY_RANGE = 0.0008, 0.04
 # Annual. Fees and credit move cash funds about 1% from their own rate, and bonds earn up to about 3% over it.
 CASH_GAP, _CASH_DRIFT, _STEADY_GAP, _STEADY_VOLATILITY = 0.02, 0.02, 0.04, 0.02
 _FEWEST_MONTHS, _FEWEST_STEADY_MONTHS = 12, 24
-_SEVERAL, _SHORT_LIST = 3, 100
+_SEVERAL, _SHORT_LIST, _VERY_SHORT_LIST = 3, 100, 20
 
 
 def stated_currencies(sample: Sample) -> Doubt | None:
@@ -86,7 +86,8 @@ def _remedies(sample: Sample) -> str:
 
 
 def _steady(sample: Sample, funds: Integers) -> Integers:
-    return funds[sample.highest[funds] - sample.lowest[funds] < _STEADY_RANGE]
+    """A first, cheap cut. Where rates swing widely, cash is known only by never losing."""
+    return funds[(sample.highest[funds] - sample.lowest[funds] < _STEADY_RANGE) | (sample.lowest[funds] > 0)]
 
 
 def _earned(sample: Sample, funds: Integers, values: Floats) -> Floats:
@@ -118,21 +119,28 @@ def unexplained_interest(sample: Sample) -> Doubt | None:
         return _cash_against_the_rate(sample, cash)
     funds = _steady(sample, sample.funds)
     excess = yearly_excess(sample, funds)
-    is_steady = deviation(excess) / np.sqrt(12) < _STEADY_VOLATILITY
+    is_steady = (deviation(excess) / np.sqrt(12) < _STEADY_VOLATILITY) | (sample.lowest[funds] > 0)
     is_steady &= np.isfinite(excess).sum(axis=0) >= _FEWEST_STEADY_MONTHS
     funds = funds[is_steady]
     if not _speak_for_the_rest(sample, funds) or (gap := np.median(mean(excess[:, is_steady]))) < _STEADY_GAP:
         return None
-    return _doubt(sample, funds, f"{gap:.1%} a year more than", len(funds) >= _SEVERAL)
+    serious = len(funds) >= _SEVERAL or sample.matter(funds[sample.lowest[funds] > 0])
+    return _doubt(sample, funds, f"{gap:.1%} a year more than", serious)
+
+
+def _are_said_to_agree(sample: Sample) -> bool:
+    money = sample.panel.currencies
+    return bool(money.exchange or (money.of_study and (money.of_funds[sample.funds] == money.of_study).all()))
 
 
 def _cash_witnesses(sample: Sample) -> Integers:
-    """A record too short to be tested can still show what cash earned, unless it was screened out."""
-    admitted = sample.screened.admitted
-    cash = cash_like(sample, np.arange(sample.returns.shape[1]))
+    """A fund that is not tested still shows what cash earned: leaving it out does not change the currency."""
+    if _are_said_to_agree(sample):
+        return cash_like(sample, sample.funds)
+    cash, codes = cash_like(sample, np.arange(sample.returns.shape[1])), sample.panel.currencies.of_funds
     is_long = np.isfinite(sample.returns[:, cash]).sum(axis=0) >= _FEWEST_STEADY_MONTHS
-    is_admitted = True if admitted is None else admitted[sample.rows][:, cash].any(axis=0)
-    return cash[(is_long & is_admitted) | np.isin(cash, sample.funds)]
+    is_alike = np.isin(codes[cash], list(set(codes[sample.funds]))) if len(cash) else False
+    return cash[(is_long & is_alike) | np.isin(cash, sample.funds)]
 
 
 def _speak_for_the_rest(sample: Sample, funds: Integers) -> bool:
@@ -145,7 +153,7 @@ def _cash_against_the_rate(sample: Sample, cash: Integers) -> Doubt | None:
     gaps = gaps[~np.isnan(gaps)]
     if len(gaps) < _FEWEST_MONTHS:
         return None
-    serious = len(cash) >= _SEVERAL or sample.matter(cash)
+    serious = len(cash) >= _SEVERAL or sample.matter(cash) or len(sample.funds) <= _VERY_SHORT_LIST
     if abs(gap := gaps.mean()) > CASH_GAP:
         return _doubt(sample, cash, f"{abs(gap):.1%} a year {'more' if gap > 0 else 'less'} than", serious)
     # Two rates can have one mean and still go their own ways.
@@ -165,10 +173,17 @@ def _doubt(sample: Sample, funds: Integers, gap: str, serious: bool) -> Doubt:
             f"{text}, which is taken as {rate}. That interest counts as alpha.",
             f"Use the risk-free rate of the funds' currency: {_local_rate(sample)}.",
         )
+    if _are_said_to_agree(sample):
+        return Doubt(
+            "risk-free rate",
+            serious,
+            f"{text}, and that gap counts as alpha.",
+            "Check the rate's currency and units. If it is right, those records are smoothed: leave them out with "
+            f"{sample.excluding(funds)}.",
+        )
     return Doubt(
         "currency",
         serious,
         f"The returns and the factors seem to be in different currencies. {text}, and that gap counts as alpha.",
-        f"{_remedies(sample)} If the currency is right, leave out those smooth records with "
-        f"{sample.excluding(funds)}.",
+        f"{_remedies(sample)} If both are in one currency, name it in --returns-currency and in --currency.",
     )

@@ -12,13 +12,14 @@ QUICK = {"methods": "ind", "levels": 0.1, "window": 36, "workers": 1}
 
 
 def healthy(n_funds=12, seed=0):
-    """Returns and factors. The first fund has alpha, and one in twelve closes after five years."""
+    """Returns and factors. The first fund has alpha, and one in twelve closes in the fifth year."""
     rng = np.random.default_rng(seed)
     factors = pd.DataFrame(rng.normal(0.004, 0.03, (72, 2)), MONTHS, ["market", "size"]).assign(RF=0.0005)
     excess = factors[["market", "size"]].to_numpy() @ rng.uniform(0, 0.8, (2, n_funds))
     excess += rng.normal(0, 0.02, (72, n_funds))
     excess[:, 0] += 0.02
-    excess[60:, -(n_funds // 12) :] = np.nan
+    for closed in range(n_funds // 12):
+        excess[60 - 6 * (closed % 3) :, -1 - closed] = np.nan
     return pd.DataFrame(excess + 0.0005, MONTHS, [f"F{i}" for i in range(n_funds)]), factors
 
 

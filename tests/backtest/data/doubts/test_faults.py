@@ -88,6 +88,15 @@ def test_foreign_interest_with_both_of_its_remedies():
     assert serious(returns, factors, fx=rand, returns_currency="ZAR", currency="USD") == []
 
 
+def test_leaving_the_cash_funds_out_does_not_hide_the_currency():
+    returns = RETURNS.assign(Stable=cash(0.005))
+    assert [doubt.kind for doubt in serious(returns, FACTORS, exclude="Stable")] == ["currency"]
+    named = {"returns_currency": "USD", "currency": "USD"}
+    [doubt] = serious(returns, FACTORS, **named)
+    assert doubt.kind == "risk-free rate"
+    assert doubts(returns, FACTORS, **named, **keyword(doubt, "exclude")) == []
+
+
 def test_two_rates_with_one_mean_are_told_apart_by_their_paths():
     home = np.linspace(0.003, 0, 72)
     returns = RETURNS.assign(**{f"Cash {i}": cash(home, i) for i in range(6)})
@@ -101,6 +110,13 @@ def test_bond_funds_show_foreign_interest_where_there_is_no_cash_fund():
     for monthly, kinds in ((0.007, ["currency"]), (0.002, [])):
         bonds = pd.DataFrame(monthly + noise, MONTHS, ["B0", "B1", "B2"])
         assert [doubt.kind for doubt in serious(RETURNS.join(bonds), FACTORS)] == kinds
+
+
+def test_a_cash_fund_under_soaring_rates_shows_its_currency():
+    [doubt] = serious(
+        RETURNS.assign(Lira=np.linspace(0.005, 0.05, 72) * (1 + np.sin(np.arange(72)) / 10)), FACTORS
+    )
+    assert doubt.kind == "currency"
 
 
 def test_one_smooth_record_among_many_is_not_blamed_on_the_currency():
