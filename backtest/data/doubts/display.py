@@ -31,5 +31,6 @@ def doubts_html(doubts: Sequence[Doubt], body: str) -> str:
     """For a notebook. The lesser doubts are folded away."""
     serious = "".join(f"{_SERIOUS}{escape(str(doubt))}</p>" for doubt in doubts if doubt.serious)
     others = [f"<li>{escape(f'{doubt.text} {doubt.remedy}')}</li>" for doubt in doubts if not doubt.serious]
-    folded = f"<details><summary>Lesser doubts about the data ({len(others)})</summary><ul>{''.join(others)}</ul></details>"
+    summary = f"<summary>Lesser doubts about the data ({len(others)})</summary>"
+    folded = f"<details>{summary}<ul>{''.join(others)}</ul></details>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{serious}{body}{folded if others else ""}</div>'

@@ -177,7 +177,7 @@ def test_a_bill_that_is_never_bought_is_a_lesser_doubt():
     [
         (12, lambda returns, factors: factors["market"] + factors["RF"] + 0.002, "follows a factor"),
         (12, lambda returns, factors: returns[["F0", "F2", "F5"]].mean(axis=1).round(4), "is an average"),
-        (40, lambda returns, factors: returns.mean(axis=1).round(4), "is an average"),
+        (38, lambda returns, factors: returns.mean(axis=1).round(4), "is an average"),
     ],
 )
 def test_an_index_or_average_under_any_name(n_funds, series, sign):
