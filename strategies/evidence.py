@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 
 from strategies.errors import InputError
+from strategies.kernels.selection import is_selected
 
 SCORES = ("alpha", "statistic", "q_value")
 _ARRAYS = (np.ndarray, pd.Series)
-
-
-def is_selected(alpha: Any, q_value: Any, bound: Any, requires_positive_alpha: bool) -> Any:
-    """The selection rule: a q-value within the bound and, except for ranking rules, a positive alpha."""
-    within = q_value <= bound
-    return within & (alpha > 0) if requires_positive_alpha else within
 
 
 def _checked(level: float) -> float:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from backtest.analytics.explanation import OUT, Explanation, Ineligibility, Reason
 from backtest.data.holdings import Held
-from backtest.engine.book import DUST
 from backtest.engine.desk import list_fills
 from backtest.engine.policy import MethodPolicy, by_strength
+from backtest.engine.weights import DUST
 from backtest.errors import InputError
 from strategies.evidence import SCORES
 from strategies.kernels.compile import Floats, Integers
@@ -82,7 +82,7 @@ class Choice:
     def positions(self) -> pd.DataFrame:
         """Funds that are held for want of any pick show no evidence."""
         table = pd.DataFrame({"fund": self.weights.index, "weight": self.weights.to_numpy()})
-        scores = self._scores(self.weights.index) if len(self.target.selected.funds) else {}
+        scores = self._scores(self.weights.index) if len(self.target.picks) else {}
         return table.assign(**{name: scores.get(name, math.nan) for name in ("alpha", "q_value")})
 
     def orders(self, held: Held, least: float) -> pd.DataFrame:

@@ -75,7 +75,7 @@ class Explanation:
         self._history, self._eligible = mandate.history, mandate.history.eligible[last_row]
         self.tested = mandate.findings[policy.tested_by][last_row]
         self.cut = mandate.cut(policy.tested_by, policy.level, last_row)
-        self._selected, self._bought = set(target.selected.funds.tolist()), set(target.funds.tolist())
+        self._selected, self._bought = set(target.picks.tolist()), set(target.funds.tolist())
         self._was_selected = set(policy.before.tolist())
 
     @cached_property
@@ -135,7 +135,7 @@ class Explanation:
             )
         if column in self._selected:
             return Reason(IN, f"{has_alpha} and {evidence} is within {bound}")
-        if len(tested.take(slice(place, place + 1)).within(np.inf).funds) == 0:
+        if len(tested.take(slice(place, place + 1)).within(np.inf)) == 0:
             return Reason(OUT, f"{has_alpha}, which is {'negative' if alpha < 0 else 'not positive'}")
         if q_value > 1:
             return Reason(OUT, f"{has_alpha}, but its q-value is above {bound}, and above any other")

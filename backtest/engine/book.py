@@ -2,62 +2,49 @@
 
 import numpy as np
 
+from backtest.config.settings import Terms
 from backtest.data.panel import Panel
-from backtest.engine.events import Bus, OrdersFilled, ReturnsBooked
+from backtest.engine.stages import Booked, Bus, Dealt, Stakes
+from backtest.engine.weights import DUST
 from strategies.kernels.compile import Floats, Integers, kernel
-
-# A weight this small is rounding error.
-DUST = 1e-13
 
 
 class Book:
-    """The funds held (ascending), their weights, and the portfolio's value. The rest is cash."""
+    """Every portfolio's stakes, as the last month left them, and its value. The rest is cash."""
 
-    def __init__(self, bus: Bus) -> None:
-        self.funds: Integers = np.empty(0, np.intp)
-        self.weights: Floats = np.empty(0)
-        self.value = 1.0
-        bus.subscribe(OrdersFilled, self._fill)
-        bus.subscribe(ReturnsBooked, self._drift)
+    def __init__(self, bus: Bus, n_portfolios: int) -> None:
+        self.stakes = Stakes(np.zeros(n_portfolios + 1, np.intp), np.empty(0, np.intp), np.empty(0))
+        self.values = np.ones(n_portfolios)
+        bus.subscribe(Booked, self._drift)
 
-    def _fill(self, event: OrdersFilled) -> None:
-        self.funds, self.weights = event.funds, event.weights
-
-    def _drift(self, event: ReturnsBooked) -> None:
-        self.weights = event.drifted
-        self.value *= 1 + event.net_return if event.net_return > DUST - 1 else 0.0
+    def _drift(self, event: Booked) -> None:
+        self.stakes = event.drifted
+        self.values = np.where(event.net_return > DUST - 1, self.values * (1 + event.net_return), 0.0)
 
 
 @kernel
 def _earn(
-    funds: Integers,
-    weights: Floats,
-    cash: float,
-    excess: Floats,
-    rf: float,
-    row: int,
-    exit_rows: Integers,
-    exit_return: float,
-    earned: Floats,
-    drifted: Floats,
-) -> tuple[float, int]:
-    """Fills ``earned`` and ``drifted``: numba is slow to hand over arrays of its own making."""
-    portfolio_excess, value, exits = 0.0, cash * (1.0 + rf), 0
-    for j in range(len(funds)):
-        premium = excess[funds[j]]
-        if np.isnan(premium):
-            stops = exit_rows[funds[j]] == row
-            exits += stops
-            premium = exit_return - rf if stops and not np.isnan(exit_return) else 0.0
-        earned[j] = premium + rf
-        portfolio_excess += weights[j] * premium
-        # A loss beyond the stake is booked in full, but leaves no negative holding.
-        drifted[j] = weights[j] * (1.0 + earned[j]) if earned[j] > DUST - 1.0 else 0.0
-        value += drifted[j]
-    scale = 1.0 / value if value > 0.0 else 0.0
-    for j in range(len(funds)):
-        drifted[j] *= scale
-    return portfolio_excess, exits
+    starts: Integers, funds: Integers, weights: Floats, cash: Floats, excess: Floats, rf: float
+) -> tuple[Floats, Floats, Floats]:
+    """Each stake's return and its weight afterwards, and each portfolio's excess return."""
+    earned, drifted, premia = np.empty(len(funds)), np.empty(len(funds)), np.empty(len(cash))
+    for portfolio in range(len(cash)):
+        own = slice(starts[portfolio], starts[portfolio + 1])
+        columns, before, returns, after = funds[own], weights[own], earned[own], drifted[own]
+        premium = value = 0.0
+        for j in range(len(columns)):
+            stake_premium = excess[np.uintp(columns[j])]
+            returns[j] = stake_premium + rf
+            premium += before[j] * stake_premium
+            # A loss beyond the stake is booked in full, but leaves no negative holding.
+            after[j] = before[j] * (1.0 + returns[j]) if returns[j] > DUST - 1.0 else 0.0
+            value += after[j]
+        value += cash[portfolio] * (1.0 + rf)
+        scale = 1.0 / value if value > 0.0 and premium + rf > DUST - 1.0 else 0.0
+        for j in range(len(after)):
+            after[j] *= scale
+        premia[portfolio] = premium
+    return earned, drifted, premia
 
 
 @kernel
@@ -73,40 +60,19 @@ def _exit_rows(reported: Floats) -> Integers:
 class Accountant:
     """Books a month. A stake with no return earns the risk-free rate, or once the exit return."""
 
-    def __init__(self, panel: Panel, cost_bps: float, exit_return: float | None) -> None:
-        self._excess, self._rf = panel.excess, panel.rf.tolist()
+    def __init__(self, panel: Panel, terms: Terms) -> None:
+        self._excess, self._rf, self._exit_return = panel.excess, panel.rf.tolist(), terms.exit_return
         self.exit_rows = _exit_rows(panel.reported)
-        self.cost_rate = cost_bps / 10_000
-        self._exit_return = np.nan if exit_return is None else exit_return
+        self.cost_rate = terms.cost_bps / 10_000
 
-    def book(self, row: int, deal: OrdersFilled) -> tuple[ReturnsBooked, Integers | None]:
-        """The month's returns, and the held funds that stop in it, if any."""
-        funds = deal.funds
-        rf, earned, drifted = self._rf[row], np.empty(len(funds)), np.empty(len(funds))
-        excess, exits = _earn(
-            funds,
-            deal.weights,
-            deal.cash,
-            self._excess[row],
-            rf,
-            row,
-            self.exit_rows,
-            self._exit_return,
-            earned,
-            drifted,
-        )
-        gross, cost = excess + rf, self.cost_rate * deal.traded
+    def book(self, row: int, dealt: Dealt) -> Booked:
+        rf, held = self._rf[row], dealt.held
+        excess = np.where(np.isnan(self._excess[row]), 0.0, self._excess[row])
+        if self._exit_return is not None:
+            excess[self.exit_rows == row] = self._exit_return - rf
+        earned, drifted, premia = _earn(held.starts, held.funds, held.weights, dealt.cash, excess, rf)
+        gross, cost = premia + rf, self.cost_rate * dealt.traded
         drag = cost * (1 + gross)
-        booked = ReturnsBooked(
-            deal.month,
-            deal.method,
-            deal.level,
-            funds,
-            earned,
-            drifted,
-            gross,
-            gross - drag,
-            excess - drag,
-            cost,
+        return Booked(
+            earned, Stakes(held.starts, held.funds, drifted), gross, gross - drag, premia - drag, cost
         )
-        return booked, funds[self.exit_rows[funds] == row] if exits else None

@@ -42,9 +42,9 @@ def complete_only(methods: Sequence[Method], settings: Testing) -> list[str]:
 def wiped_out(records: Records) -> list[str]:
     """Tell the user, and return the sentences."""
     warnings = [
-        f"{label_of(end.method)}{f' at {end.level:g}' * (end.level == end.level)} lost everything in {end.month}. Its "
+        f"{label_of(policy.method)}{f' at {policy.level:g}' * (policy.level > 0)} lost everything in {month}. Its "
         "record ends there, and its figures cover fewer months than the others'."
-        for end in records.ruins()
+        for policy, month in records.ruins()
     ]
     for warning in warnings:
         notify(warning)
@@ -107,7 +107,7 @@ def _some_windows(evidence: Mapping[int, Tested]) -> dict[int, Tested]:
 def _mean_weights(history: History, evidence: Mapping[int, Tested], level: float) -> Floats:
     weights = np.zeros(len(history.panel.funds))
     for tested in evidence.values():
-        funds = tested.within(level).funds
+        funds = tested.within(level)
         weights[funds] += 1 / max(len(funds), 1)
     return weights / len(evidence)
 
@@ -116,4 +116,4 @@ def _share_selected(history: History, evidence: Mapping[int, Tested]) -> float:
     tested = np.count_nonzero(history.eligible[list(evidence)])
     if tested < _SMALLEST_UNIVERSE * len(evidence):
         return 0.0
-    return sum(len(each.within(_USUAL_LEVEL).funds) for each in evidence.values()) / tested
+    return sum(len(each.within(_USUAL_LEVEL)) for each in evidence.values()) / tested

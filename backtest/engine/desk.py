@@ -1,33 +1,28 @@
 """Dealing without restrictions: every order is filled the moment it is placed."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from backtest.engine.book import DUST, Book
-from backtest.engine.events import Fills, MonthOpened, OrdersFilled
+from backtest.engine.events import Fills
 from backtest.engine.policy import Target
+from backtest.engine.stages import Dealt, Stakes
+from backtest.engine.weights import DUST
 from strategies.kernels.compile import Floats, Integers, kernel
 
 
 class Desk(Protocol):
-    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
-        """Place the orders that a new target calls for, and fill those that can be filled."""
+    def deal(self, stakes: Stakes, targets: Sequence[Target], row: int) -> Dealt:
+        """Place the orders that new targets call for, and fill those that can be filled."""
 
 
 @kernel
-def _differences(
-    held: Integers,
-    held_weights: Floats,
-    wanted: Integers,
-    wanted_weights: Floats,
-    funds: Integers,
-    amounts: Floats,
-) -> tuple[int, float, float, float]:
-    """Fills ``funds`` and ``amounts``. Returns their count, the cash left, the value traded and the turnover."""
+def _trades(
+    held: Integers, held_weights: Floats, wanted: Integers, wanted_weights: Floats
+) -> tuple[Integers, Floats]:
+    funds, amounts = np.empty(len(held) + len(wanted), np.intp), np.empty(len(held) + len(wanted))
     i = j = count = 0
-    cash, traded, net = 1.0, 0.0, 0.0
     while i < len(held) or j < len(wanted):
         was_held = j == len(wanted) or (i < len(held) and held[i] <= wanted[j])
         is_wanted = i == len(held) or (j < len(wanted) and wanted[j] <= held[i])
@@ -37,39 +32,64 @@ def _differences(
             i += 1
         if is_wanted:
             amount += wanted_weights[j]
-            cash -= wanted_weights[j]
             j += 1
-        if abs(amount) > DUST:
-            amounts[count] = amount
-            count += 1
-            traded += abs(amount)
-            net += amount
-    return count, cash if cash > 100 * DUST else 0.0, traded, (traded + abs(net)) / 2
+        amounts[count] = amount
+        count += abs(amount) > DUST
+    return funds[:count], amounts[:count]
 
 
 def list_fills(held: Integers, held_weights: Floats, wanted: Integers, wanted_weights: Floats) -> Fills:
     """The trades that turn one portfolio into another. Funds ascend in both."""
-    most = len(held) + len(wanted)
-    funds, amounts = np.empty(most, np.intp), np.empty(most)
-    count = _differences(held, held_weights, wanted, wanted_weights, funds, amounts)[0]
-    return Fills(funds[:count], amounts[:count])
+    return Fills(*_trades(held, held_weights, wanted, wanted_weights))
+
+
+@kernel
+def _totals(
+    held_starts: Integers,
+    held: Integers,
+    held_weights: Floats,
+    starts: Integers,
+    funds: Integers,
+    weights: Floats,
+) -> Floats:
+    """As rows: each portfolio's cash, the value that it trades, and its turnover."""
+    totals = np.empty((3, len(starts) - 1))
+    for i in range(len(starts) - 1):
+        old, new = slice(held_starts[i], held_starts[i + 1]), slice(starts[i], starts[i + 1])
+        wanted, (_, amounts) = weights[new], _trades(held[old], held_weights[old], funds[new], weights[new])
+        cash, traded, net = 1.0, 0.0, 0.0
+        for j in range(len(wanted)):
+            cash -= wanted[j]
+        for j in range(len(amounts)):
+            traded, net = traded + abs(amounts[j]), net + amounts[j]
+        totals[0, i], totals[1, i], totals[2, i] = (
+            cash if cash > 100 * DUST else 0.0,
+            traded,
+            (traded + abs(net)) / 2,
+        )
+    return totals
 
 
 class InstantDesk:
     """The loop needs only the totals, so the fills are listed when somebody asks for them."""
 
-    def __init__(self, n_funds: int) -> None:
-        self._scratch = np.empty(n_funds, np.intp), np.empty(n_funds)
-
-    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
-        if target is None or target.weights is None:
-            alive = book.weights > 0
-            funds, weights = book.funds[alive], book.weights[alive]
-        else:
-            funds, weights = target.funds, target.weights
-        change = book.funds, book.weights, funds, weights
-        _, cash, traded, turnover = _differences(*change, *self._scratch)
-        fills = partial(list_fills, *change)
-        return OrdersFilled(
-            opened.month, opened.method, opened.level, funds, weights, cash, fills, traded, turnover, 0.0
+    def deal(self, stakes: Stakes, targets: Sequence[Target], row: int) -> Dealt:
+        funds, weights = [], []
+        for portfolio, target in enumerate(targets):
+            if target.weights is not None:
+                funds.append(target.funds)
+                weights.append(target.weights)
+            else:
+                own, drifted = stakes.of(portfolio)
+                funds.append(own[drifted > 0])
+                weights.append(drifted[drifted > 0])
+        held = Stakes.joined(funds, weights)
+        cash, traded, turnover = _totals(*stakes, *held)
+        return Dealt(
+            held,
+            cash,
+            traded,
+            turnover,
+            np.zeros(len(cash)),
+            lambda i: list_fills(*stakes.of(i), *held.of(i)),
         )

@@ -1,14 +1,12 @@
-"""What each portfolio publishes each month, in the order of the classes below.
+"""What an observer is told of each portfolio each month, in the order of the classes below.
 
 ``funds`` are column positions in the returns. Weights and amounts are shares of the portfolio's value.
 ``level`` is NaN for the universe.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from strategies.kernels.compile import Floats, Integers
@@ -90,32 +88,4 @@ class MonthClosed(NamedTuple):
     value: float
 
 
-EVENTS = (MonthOpened, SelectionMade, OrdersFilled, ReturnsBooked, FundsExited, MonthClosed)
 Observer = Callable[[Any], None]
-
-
-def _copied(value: Any) -> Any:
-    if callable(value):
-        return lambda: _copied(value())
-    if isinstance(value, tuple):
-        return type(value)(*map(_copied, value))
-    return value.copy() if isinstance(value, np.ndarray) else value
-
-
-class Bus:
-    """One portfolio's events, delivered in the order of subscription."""
-
-    def __init__(self) -> None:
-        self._handlers: dict[type, list[Observer]] = defaultdict(list)
-
-    def subscribe(self, kind: type, handler: Observer) -> None:
-        self._handlers[kind].append(handler)
-
-    def observe(self, observer: Observer) -> None:
-        """A user's observer gets every event, as a copy through which it cannot change the run."""
-        for kind in EVENTS:
-            self.subscribe(kind, lambda event: observer(_copied(event)))
-
-    def publish(self, event: Any) -> None:
-        for handler in self._handlers[type(event)]:
-            handler(event)

@@ -2,53 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
-import pandas as pd
-
 from backtest.data.history import History
 from backtest.engine.book import Accountant, Book
 from backtest.engine.calendar import Calendar
 from backtest.engine.desk import Desk, InstantDesk
-from backtest.engine.events import (
-    Bus,
-    FundsExited,
-    MonthClosed,
-    MonthOpened,
-    Observer,
-    SelectionMade,
-)
-from backtest.engine.policy import Policy, UniversePolicy
+from backtest.engine.events import Observer
+from backtest.engine.observers import tell
+from backtest.engine.policy import NO_CHANGE, NOTHING, Policy, UniversePolicy
 from backtest.engine.queued_desk import QueuedDesk
-from backtest.engine.recorder import Recorder, Records
+from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
-
-
-class _Portfolio:
-    def __init__(self, policy: Policy, fund_terms: FundTerms, accountant: Accountant) -> None:
-        self.bus = Bus()
-        self.recorder = Recorder(self.bus)
-        self._policy, self._accountant, self.book = policy, accountant, Book(self.bus)
-        restrictions, n_funds = fund_terms.restrictions(), len(fund_terms.notice)
-        self._desk: Desk = (
-            QueuedDesk(self.bus, restrictions, n_funds) if restrictions else InstantDesk(n_funds)
-        )
-
-    def live(self, month: pd.Period, row: int, window_end: int | None) -> None:
-        """One month; a rebalancing one if a window is named."""
-        publish, method, level = self.bus.publish, self._policy.method, self._policy.level
-        opened = MonthOpened(month, method, level)
-        publish(opened)
-        target = None
-        if window_end is not None:
-            target = self._policy.target(window_end)
-            chosen = target.selected
-            publish(SelectionMade(month, method, level, chosen.funds, chosen.alpha, chosen.q_value))
-        deal = self._desk.deal(opened, self.book, target, row)
-        publish(deal)
-        booked, exited = self._accountant.book(row, deal)
-        publish(booked)
-        if exited is not None:
-            publish(FundsExited(month, method, level, exited))
-        publish(MonthClosed(month, method, level, self.book.value))
+from backtest.engine.stages import Bus, Chosen, Closed, Opened
 
 
 def run_months(
@@ -61,18 +25,26 @@ def run_months(
     tick: Callable[[int], None] = lambda steps: None,
 ) -> Records:
     """Hold each policy's portfolio, and the universe, through the calendar's months."""
-    accountant = Accountant(history.panel, calendar.terms.cost_bps, calendar.terms.exit_return)
-    portfolios = [
-        _Portfolio(policy, fund_terms, accountant) for policy in [*policies, UniversePolicy(history)]
-    ]
-    for portfolio in portfolios:
-        for observer in observers:
-            portfolio.bus.observe(observer)
+    policies, bus, rebalancings = [*policies, UniversePolicy(history)], Bus(), calendar.rebalancings
+    accountant, book = Accountant(history.panel, calendar.terms), Book(bus, len(policies))
+    desk: Desk = QueuedDesk(bus, fund_terms, len(policies)) if fund_terms.restrictions() else InstantDesk()
+    records = Records(bus, policies, history, calendar, accountant)
+    if observers:
+        bus.subscribe(Closed, lambda _: tell(observers, records))
 
-    rows, rebalancings = calendar.rows, calendar.rebalancings
-    for row, month in zip(rows, history.panel.months[rows.start : rows.stop], strict=True):
-        for portfolio in portfolios:
-            if portfolio.book.value > 0:  # one that is wiped out ends its record there
-                portfolio.live(month, row, rebalancings.get(row))
+    for row in calendar.rows:
+        bus.publish(Opened(row, book.values))
+        last_row = rebalancings.get(row)
+        # A portfolio that is wiped out wants nothing more, and its record ends there.
+        targets = [
+            NOTHING if not value else NO_CHANGE if last_row is None else policy.target(last_row)
+            for policy, value in zip(policies, book.values.tolist(), strict=True)
+        ]
+        if last_row is not None:
+            bus.publish(Chosen(targets))
+        dealt = desk.deal(book.stakes, targets, row)
+        bus.publish(dealt)
+        bus.publish(accountant.book(row, dealt))
+        bus.publish(Closed(book.values))
         tick(1)
-    return Records([portfolio.recorder for portfolio in portfolios], history, calendar, accountant)
+    return records

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from backtest.engine.book import DUST
+from backtest.engine.weights import DUST
 from strategies.kernels.compile import Floats, Integers, Mask, kernel
 
 

@@ -21,11 +21,21 @@ Cuts = Mapping[tuple[str, float], Mapping[int, float]]
 
 
 class Target(NamedTuple):
-    """What was selected, and what to hold because of it. No ``weights`` means: place no new order."""
+    """The picks among the funds tested, and what to hold because of them. No ``weights``: no new order."""
 
-    selected: Tested
+    tested: Tested
+    picks: Integers
     funds: Integers
     weights: Floats | None
+
+    @property
+    def selected(self) -> Tested:
+        """The picks' evidence."""
+        return self.tested.of(self.picks)
+
+
+NOTHING = Target(NOBODY, NOBODY.funds, NOBODY.funds, equal_weights(0))
+NO_CHANGE = NOTHING._replace(weights=None)
 
 
 def by_strength(tested: Tested, history: History) -> Integers:
@@ -75,13 +85,14 @@ class MethodPolicy:
         self.method = self.tested_by + (WEIGHTED + self.weighting.label) * several
 
     def target(self, last_row: int) -> Target:
-        history, rules, selected = self.mandate.history, self.mandate.rules, self._selected(last_row)
-        funds = selected.funds
+        history, rules = self.mandate.history, self.mandate.rules
+        tested = self.mandate.findings[self.tested_by][last_row]
+        funds = picks = self._picks(tested, self.mandate.cut(self.tested_by, self.level, last_row))
         self.before, self.previous = self.previous, funds
         if len(funds):
-            weights = self._weights(Picks(history, last_row, selected))
+            weights = self._weights(Picks(history, last_row, tested, picks))
         elif rules.when_empty == "hold":
-            return Target(selected, funds, None)
+            return Target(tested, picks, funds, None)
         else:
             funds = history.eligible[last_row].nonzero()[0] if rules.when_empty == "universe" else funds
             weights = equal_weights(len(funds))
@@ -89,20 +100,18 @@ class MethodPolicy:
             weights = capped(weights, history.groups.codes[funds], rules)
         if np.count_nonzero(weights) < len(weights):
             funds, weights = funds[weights > 0], weights[weights > 0]
-        return Target(selected, funds, weights)
+        return Target(tested, picks, funds, weights)
 
     def month_held(self, last_row: int) -> int:
         return first_held(last_row, self.lag)
 
-    def _selected(self, last_row: int) -> Tested:
-        tested, rules = self.mandate.findings[self.tested_by][last_row], self.mandate.rules
-        bound: float | Floats = self.mandate.cut(self.tested_by, self.level, last_row)
+    def _picks(self, tested: Tested, cut: float) -> Integers:
+        picks, rules = tested.within(cut), self.mandate.rules
         if rules.keep_level is not None:
-            bound = np.where(np.isin(tested.funds, self.previous), np.maximum(bound, rules.keep_level), bound)
-        selected = tested.within(bound)
-        if rules.max_funds is not None and len(selected.funds) > rules.max_funds:
-            return selected.take(np.sort(by_strength(selected, self.mandate.history)[: rules.max_funds]))
-        return selected
+            picks = np.union1d(picks, np.intersect1d(tested.within(rules.keep_level), self.previous))
+        if rules.max_funds is not None and len(picks) > rules.max_funds:
+            return np.sort(picks[by_strength(tested.of(picks), self.mandate.history)[: rules.max_funds]])
+        return picks
 
     def _weights(self, picks: Picks) -> Floats:
         try:
@@ -112,7 +121,7 @@ class MethodPolicy:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(
                 f"The weights {self.weighting.label!r} failed when choosing for {month} (method "
-                f"{self.tested_by!r}, level {self.level:g}, {len(picks.tested.funds):,} picks): {cause}"
+                f"{self.tested_by!r}, level {self.level:g}, {len(picks.funds):,} picks): {cause}"
             ) from error
 
 
@@ -126,7 +135,7 @@ class UniversePolicy:
 
     def target(self, last_row: int) -> Target:
         funds = self.history.eligible[last_row].nonzero()[0]
-        return Target(NOBODY, funds, equal_weights(len(funds)))
+        return Target(NOBODY, NOBODY.funds, funds, equal_weights(len(funds)))
 
 
 Policy = MethodPolicy | UniversePolicy

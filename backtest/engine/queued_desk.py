@@ -1,29 +1,66 @@
 """Dealing under restrictions: an order waits until it can be filled, and nothing is bought on credit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from backtest.engine.book import DUST, Book
-from backtest.engine.events import Bus, Fills, MonthOpened, OrdersFilled, ReturnsBooked
+from backtest.engine.events import Fills
 from backtest.engine.orders import Queue
 from backtest.engine.policy import Target
-from backtest.engine.restrictions import Restriction, reason_bit
+from backtest.engine.restrictions import FundTerms, Restriction, reason_bit
+from backtest.engine.stages import Booked, Bus, Dealt, Stakes
+from backtest.engine.weights import DUST
 from strategies.kernels.compile import Floats, Integers
+
+_FIGURES = ("cash", "traded", "turnover", "awaiting_redemption")
+
+
+class _Deal(NamedTuple):
+    """One portfolio's part of ``Dealt``."""
+
+    funds: Integers
+    weights: Floats
+    fills: Fills
+    cash: float
+    traded: float
+    turnover: float
+    awaiting_redemption: float
 
 
 class QueuedDesk:
-    """A redemption is for part of a stake, and drifts with it. A subscription is up to a target weight."""
+    def __init__(self, bus: Bus, terms: FundTerms, n_portfolios: int) -> None:
+        self._accounts = [_Account(terms.restrictions(), len(terms.notice)) for _ in range(n_portfolios)]
+        bus.subscribe(Booked, self._drift)
 
-    def __init__(self, bus: Bus, restrictions: Sequence[Restriction], n_funds: int) -> None:
+    def deal(self, stakes: Stakes, targets: Sequence[Target], row: int) -> Dealt:
+        deals = [account.deal(*stakes.of(i), targets[i], row) for i, account in enumerate(self._accounts)]
+        held, fills = (
+            Stakes.joined([each.funds for each in deals], [each.weights for each in deals]),
+            [each.fills for each in deals],
+        )
+        figures = {name: np.array([getattr(each, name) for each in deals]) for name in _FIGURES}
+        return Dealt(held, fills=fills.__getitem__, **figures)
+
+    def _drift(self, event: Booked) -> None:
+        for portfolio, account in enumerate(self._accounts):
+            account.drift(*event.drifted.of(portfolio))
+
+
+class _Account:
+    """One portfolio's orders. A redemption is for part of a stake, and drifts with it.
+
+    A subscription is up to a target weight.
+    """
+
+    def __init__(self, restrictions: Sequence[Restriction], n_funds: int) -> None:
         self._restrictions, self._n_funds = restrictions, n_funds
         self._sales, self._purchases = Queue(n_funds), Queue(n_funds)
         self._held, self._wanted = np.zeros(n_funds), np.zeros(n_funds)
-        bus.subscribe(ReturnsBooked, self._drift)
 
-    def deal(self, opened: MonthOpened, book: Book, target: Target | None, row: int) -> OrdersFilled:
-        held = self._by_fund(book.funds, book.weights)
-        if target is None or target.weights is None:
+    def deal(self, funds: Integers, weights: Floats, target: Target, row: int) -> _Deal:
+        held = self._by_fund(funds, weights)
+        if target.weights is None:
             self._follow_shortfall(held)
         else:
             self._wanted = self._by_fund(target.funds, target.weights)
@@ -47,18 +84,7 @@ class QueuedDesk:
         cash, out, into = float(1 - held.sum()), float(sold.sum()), float(bought.sum())
         waiting = float(sales.amounts.sum())
         cash = cash if cash > 100 * DUST else 0.0
-        return OrdersFilled(
-            opened.month,
-            opened.method,
-            opened.level,
-            funds,
-            held[funds],
-            cash,
-            lambda: fills,
-            traded=out + into,
-            turnover=max(out, into),
-            awaiting_redemption=waiting,
-        )
+        return _Deal(funds, held[funds], fills, cash, out + into, max(out, into), waiting)
 
     def _by_fund(self, funds: Integers, weights: Floats) -> Floats:
         dense = np.zeros(self._n_funds)
@@ -83,8 +109,8 @@ class QueuedDesk:
         shared = amounts * (cash / total)
         return shared * (shared > DUST)
 
-    def _drift(self, event: ReturnsBooked) -> None:
-        growth = self._by_fund(event.funds, event.drifted / self._held[event.funds])
+    def drift(self, funds: Integers, drifted: Floats) -> None:
+        growth = self._by_fund(funds, drifted / self._held[funds])
         self._sales.scale(growth)
         for part in self._restrictions:
             part.drift(growth)

@@ -1,8 +1,9 @@
-"""Keeps a portfolio's events, and turns many portfolios' events into tables."""
+"""Keeps the loop's events, and turns them into tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, zip_longest
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,153 +11,179 @@ import pandas as pd
 from backtest.data.history import History
 from backtest.engine.book import Accountant
 from backtest.engine.calendar import Calendar
-from backtest.engine.events import Bus, MonthClosed, OrdersFilled, ReturnsBooked, SelectionMade
+from backtest.engine.policy import Policy
 from backtest.engine.restrictions import REASONS, reason_bit
+from backtest.engine.stages import Booked, Bus, Chosen, Closed, Dealt, Opened
 from backtest.engine.tables import as_text, coded, in_parts, month_names
-from strategies.kernels.compile import Floats
+from strategies.kernels.compile import Floats, Integers
 
 _STATUSES = ("reported", "skipped", "stopped")
 
 
-class Recorder:
-    def __init__(self, bus: Bus) -> None:
-        self.selections: list[SelectionMade] = []
-        self.deals: list[OrdersFilled] = []
-        self.bookings: list[ReturnsBooked] = []
-        self.closes: list[MonthClosed] = []
-        bus.subscribe(SelectionMade, self.selections.append)
-        bus.subscribe(OrdersFilled, self.deals.append)
-        bus.subscribe(ReturnsBooked, self.bookings.append)
-        bus.subscribe(MonthClosed, self.closes.append)
+class Month(NamedTuple):
+    """``chosen`` is None between rebalancings."""
 
-    def evidence(self, in_force: Sequence[int], n_funds: int) -> Iterator[Floats]:
-        """Alpha and q-value of each month's holdings, from the latest selection that chose each fund."""
-        latest = np.full((2, n_funds), np.nan)
-        for number, deal in zip(in_force, self.deals, strict=False):
-            selection = self.selections[number]
-            latest[0, selection.funds], latest[1, selection.funds] = selection.alpha, selection.q_value
-            yield latest.take(deal.funds, axis=1)
+    opened: Opened
+    dealt: Dealt
+    booked: Booked
+    closed: Closed
+    chosen: Chosen | None = None
 
 
-def _by_month(records: Sequence[Iterable[Any]]) -> Iterator[Any]:
-    """Each portfolio's items, interleaved month by month. Those of a portfolio that was wiped out end early."""
-    return (item for month in zip_longest(*records) for item in month if item is not None)
+class Ruin(NamedTuple):
+    policy: Policy
+    month: pd.Period
+
+
+def _joined(months: Sequence[Month], path: str) -> Any:
+    return np.concatenate(list(map(attrgetter(path), months)))
 
 
 class Records:
-    """The finished recorders of one backtest. Tables are built from them only when asked for."""
+    """The months of one backtest. Tables are built from them only when asked for."""
 
     def __init__(
-        self, recorders: Sequence[Recorder], history: History, calendar: Calendar, accountant: Accountant
+        self,
+        bus: Bus,
+        policies: Sequence[Policy],
+        history: History,
+        calendar: Calendar,
+        accountant: Accountant,
     ) -> None:
-        self._recorders, self._history, self._panel = recorders, history, history.panel
-        self._calendar, self._accountant = calendar, accountant
-        self._deals: list[OrdersFilled] = list(_by_month([each.deals for each in recorders]))
-        self._bookings: list[ReturnsBooked] = list(_by_month([each.bookings for each in recorders]))
-        # For each portfolio-month, the number of its month and of its portfolio.
-        lasting = np.arange(len(calendar.rows))[:, None] < [len(each.deals) for each in recorders]
-        self._months, self._portfolios = lasting.nonzero()
-        self._rows = (calendar.rows.start + self._months).astype(np.int32)
-        self._month_names = month_names(self._panel)
+        self.policies, self.panel, self.accountant = policies, history.panel, accountant
+        self._history, self._calendar = history, calendar
+        self.months: list[Month] = []
+        self._so_far: dict[str, Any] = {}
+        for kind in (Opened, Chosen, Dealt, Booked, Closed):
+            bus.subscribe(kind, self._keep)
 
-    def _portfolio_columns(self, part: slice, counts: Any) -> dict[str, Any]:
-        """Method and level, repeated ``counts`` times for each portfolio-month of the part."""
-        first, own = self._deals[: len(self._recorders)], self._portfolios[part]
-        codes, methods = pd.factorize(np.array([deal.method for deal in first], dtype=object))
-        return {
-            "method": coded(methods, codes.astype(np.int16)[own].repeat(counts)),
-            "level": np.array([deal.level for deal in first])[own].repeat(counts),
-        }
+    def _keep(self, event: Any) -> None:
+        self._so_far[type(event).__name__.lower()] = event
+        if isinstance(event, Closed):
+            self.months.append(Month(**self._so_far))
+            self._so_far = {}
 
-    def ruins(self) -> list[MonthClosed]:
-        """The last month of each portfolio that was wiped out."""
-        return [each.closes[-1] for each in self._recorders if not each.closes[-1].value > 0]
+    def ruins(self) -> list[Ruin]:
+        """Each portfolio that was wiped out."""
+        return [
+            Ruin(
+                policy,
+                self.panel.month(next(m.opened.row for m in self.months if not m.closed.values[place])),
+            )
+            for place, policy in enumerate(self.policies)
+            if not self.months[-1].closed.values[place]
+        ]
 
-    def _parts(self) -> Iterator[slice]:
-        return in_parts([len(deal.funds) for deal in self._deals])
+    def _places(self, months: Sequence[Month], counts: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the portfolio of each portfolio-month, repeated ``counts`` times."""
+        rows = np.array([month.opened.row for month in months], np.int32).repeat(len(self.policies))
+        return rows.repeat(counts), np.tile(
+            np.arange(len(self.policies), dtype=np.int32), len(months)
+        ).repeat(counts)
+
+    def _portfolio_columns(self, portfolios: Integers) -> dict[str, Any]:
+        codes, methods = pd.factorize(np.array([policy.method for policy in self.policies], dtype=object))
+        levels = np.array([policy.level for policy in self.policies])
+        return {"method": coded(methods, codes.astype(np.int16)[portfolios]), "level": levels[portfolios]}
+
+    def _counts(self, months: Sequence[Month]) -> np.ndarray:
+        """Funds held in each portfolio-month."""
+        return np.diff([month.dealt.held.starts for month in months]).ravel()
+
+    def _parts(self) -> Iterator[list[Month]]:
+        return (
+            self.months[part] for part in in_parts([len(month.dealt.held.funds) for month in self.months])
+        )
 
     def returns(self) -> pd.DataFrame:
-        deals, bookings, in_force = self._deals, self._bookings, self._calendar.selection_in_force
-        eligible = np.count_nonzero(self._history.eligible[self._calendar.window_ends], axis=1)
-        n_eligible = eligible[in_force][self._months]
-        selected = [
-            [len(each.selections[number].funds) for number in in_force[: len(each.deals)]]
-            for each in self._recorders
-        ]
-        n_selected = np.array(list(_by_month(selected)))
-        portfolio = self._portfolio_columns(slice(None), 1)
-        table = pd.DataFrame(
-            {
-                "month": coded(self._month_names, self._rows),
-                **portfolio,
-                "return": np.array([booked.net_return for booked in bookings]),
-                "excess_return": np.array([booked.excess_return for booked in bookings]),
-                "n_funds": np.array([len(deal.funds) for deal in deals]),
-                "turnover": np.array([deal.turnover for deal in deals]),
-                "gross_return": np.array([booked.gross_return for booked in bookings]),
-                "cost": np.array([booked.cost for booked in bookings]),
-                "cash": np.array([deal.cash for deal in deals]),
-                "n_selected": np.where(np.isnan(portfolio["level"]), n_eligible, n_selected),
-                "n_eligible": n_eligible,
-                "risk_free": self._panel.rf[self._rows],
-                "awaiting_redemption": np.array([deal.awaiting_redemption for deal in deals]),
-            }
+        months, in_force = self.months, self._calendar.selection_in_force
+        rows, portfolios = self._places(months, 1)
+        eligible = [np.count_nonzero(self._history.eligible[row]) for row in self._calendar.window_ends]
+        selected = np.array(
+            [[len(each.picks) for each in month.chosen.targets] for month in months if month.chosen]
         )
-        return as_text(table)
+        selected[:, -1] = eligible  # the universe
+        columns = {
+            "month": coded(month_names(self.panel), rows),
+            **self._portfolio_columns(portfolios),
+            "return": _joined(months, "booked.net_return"),
+            "excess_return": _joined(months, "booked.excess_return"),
+            "n_funds": self._counts(months),
+            "turnover": _joined(months, "dealt.turnover"),
+            "gross_return": _joined(months, "booked.gross_return"),
+            "cost": _joined(months, "booked.cost"),
+            "cash": _joined(months, "dealt.cash"),
+            "n_selected": selected[in_force].ravel(),
+            "n_eligible": selected[in_force, -1].repeat(len(self.policies)),
+            "risk_free": self.panel.rf[rows],
+            "awaiting_redemption": _joined(months, "dealt.awaiting_redemption"),
+        }
+        alive = _joined(months, "opened.values") > 0
+        return as_text(pd.DataFrame({name: column[alive] for name, column in columns.items()}))
+
+    def _evidence(self) -> Iterator[Floats]:
+        """Alpha and q-value of each month's stakes, from the latest selection that chose each fund."""
+        latest = np.full((2, len(self.policies), len(self.panel.funds)), np.nan)
+        for month in self.months:
+            for portfolio, target in enumerate(month.chosen.targets if month.chosen else ()):
+                selected = target.selected
+                latest[0, portfolio, selected.funds] = selected.alpha
+                latest[1, portfolio, selected.funds] = selected.q_value
+            held = month.dealt.held
+            offsets = np.arange(0, latest[0].size, latest.shape[2]).repeat(np.diff(held.starts))
+            yield latest.reshape(2, -1).take(offsets + held.funds, axis=1)
 
     def holdings(self) -> Iterator[pd.DataFrame]:
-        by_portfolio = [
-            each.evidence(self._calendar.selection_in_force, len(self._panel.funds))
-            for each in self._recorders
-        ]
-        evidence = _by_month(by_portfolio)
-        for part in self._parts():
-            deals = self._deals[part]
-            counts = [len(deal.funds) for deal in deals]
-            rows, funds = self._rows[part].repeat(counts), np.concatenate([deal.funds for deal in deals])
-            alpha, q_value = np.concatenate(list(islice(evidence, len(deals))), axis=1)
+        evidence = self._evidence()
+        for months in self._parts():
+            (rows, portfolios), funds = (
+                self._places(months, self._counts(months)),
+                _joined(months, "dealt.held.funds"),
+            )
+            alpha, q_value = np.concatenate(list(islice(evidence, len(months))), axis=1)
             silent, stopped = (
-                np.isnan(self._panel.reported[rows, funds]),
-                rows >= self._accountant.exit_rows[funds],
+                np.isnan(self.panel.reported[rows, funds]),
+                rows >= self.accountant.exit_rows[funds],
             )
             columns = {
-                "month": coded(self._month_names, rows),
-                **self._portfolio_columns(part, counts),
-                "fund": coded(self._panel.funds, funds),
-                "weight": np.concatenate([deal.weights for deal in deals]),
+                "month": coded(month_names(self.panel), rows),
+                **self._portfolio_columns(portfolios),
+                "fund": coded(self.panel.funds, funds),
+                "weight": _joined(months, "dealt.held.weights"),
                 "alpha": alpha,
                 "q_value": q_value,
-                "fund_return": np.concatenate([booked.earned for booked in self._bookings[part]]),
+                "fund_return": _joined(months, "booked.earned"),
                 "status": coded(_STATUSES, silent.astype(np.int8) + stopped),
             }
             yield pd.DataFrame(columns, copy=False)
 
     def trades(self) -> Iterator[pd.DataFrame]:
-        values = [[1.0] + [closed.value for closed in each.closes[:-1]] for each in self._recorders]
-        opening = list(_by_month(values))
         wording = [
             ", ".join(reason for reason in REASONS if bits & reason_bit(reason))
             for bits in range(2 ** len(REASONS))
         ]
-        for part in self._parts():
-            fills = [deal.fills() for deal in self._deals[part]]
+        for months in self._parts():
+            fills = [month.dealt.fills(place) for month in months for place in range(len(self.policies))]
             counts = [len(each.funds) for each in fills]
-            rows, weights = self._rows[part].repeat(counts), np.concatenate([each.amounts for each in fills])
+            (rows, portfolios), weights = (
+                self._places(months, counts),
+                np.concatenate([each.amounts for each in fills]),
+            )
             waited = reasons = np.zeros(len(rows), np.int8)
             if fills[0].months_waited is not None:
                 waited, reasons = (
                     np.concatenate([getattr(each, name) for each in fills])
                     for name in ("months_waited", "reasons")
                 )
-            amounts = weights * np.repeat(opening[part], counts)
+            amounts = weights * _joined(months, "opened.values").repeat(counts)
             columns = {
-                "month_ordered": coded(self._month_names, rows - waited),
-                "month_filled": coded(self._month_names, rows),
-                **self._portfolio_columns(part, counts),
-                "fund": coded(self._panel.funds, np.concatenate([each.funds for each in fills])),
+                "month_ordered": coded(month_names(self.panel), rows - waited),
+                "month_filled": coded(month_names(self.panel), rows),
+                **self._portfolio_columns(portfolios),
+                "fund": coded(self.panel.funds, np.concatenate([each.funds for each in fills])),
                 "amount": amounts,
                 "weight": weights,
-                "cost": self._accountant.cost_rate * np.abs(amounts),
+                "cost": self.accountant.cost_rate * np.abs(amounts),
                 "waited_for": coded(wording, reasons),
             }
             yield pd.DataFrame(columns, copy=False)

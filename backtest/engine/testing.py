@@ -12,9 +12,10 @@ from backtest.engine.calendar import first_held
 from backtest.engine.pace import announcing
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
-from strategies.evidence import SCORES, is_selected
+from strategies.evidence import SCORES
 from strategies.jobs import job
 from strategies.kernels.compile import Floats, Integers
+from strategies.kernels.selection import selected_funds
 from strategies.method import BuiltIn, Method
 from strategies.own_method import is_built_in, require_months, scorers
 from strategies.scoring import Scorer, score
@@ -50,11 +51,13 @@ class Tested(NamedTuple):
             self.requires_positive_alpha,
         )
 
-    def within(self, bound: float | Floats) -> "Tested":
+    def of(self, funds: Integers) -> "Tested":
+        """A copy of the evidence on some of its funds."""
+        return self.take(self.funds.searchsorted(funds))
+
+    def within(self, bound: float) -> Integers:
         """The funds that are selected if q-values may be this large."""
-        return self.take(
-            is_selected(self.alpha, self.q_value, bound, self.requires_positive_alpha).nonzero()[0]
-        )
+        return selected_funds(self.funds, self.alpha, self.q_value, bound, self.requires_positive_alpha)
 
 
 NOBODY = Tested(np.empty(0, np.intp), np.empty(0), np.empty(0), np.empty(0))

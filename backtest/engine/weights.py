@@ -13,12 +13,13 @@ from backtest.config.method_lookup import imported
 from backtest.config.settings import Rules
 from backtest.data.history import History
 from backtest.engine import optimisers
-from backtest.engine.book import DUST
 from backtest.engine.testing import Tested
 from backtest.errors import InputError
 from strategies.evidence import SCORES
 from strategies.kernels.compile import Floats, Integers, kernel
 
+# A weight this small is rounding error.
+DUST = 1e-13
 # What rounding may add to weights that were meant to sum to one.
 _OVER_ONE = 1e-9
 
@@ -28,15 +29,16 @@ class Picks(NamedTuple):
 
     history: History
     last_row: int
-    tested: Tested
+    among: Tested
+    funds: Integers
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Their excess returns over the window, and their evidence: copies, which hold nothing later."""
         panel, rows = self.history.panel, self.history.rows(self.last_row)
-        names = panel.funds[self.tested.funds]
+        names = panel.funds[self.funds]
         return (
-            pd.DataFrame(self.history.excess[rows][:, self.tested.funds], panel.months[rows], names),
-            pd.DataFrame({name: getattr(self.tested, name).copy() for name in SCORES}, names),
+            pd.DataFrame(self.history.excess[rows][:, self.funds], panel.months[rows], names),
+            pd.DataFrame({name: getattr(self.among.of(self.funds), name) for name in SCORES}, names),
         )
 
 
@@ -47,7 +49,7 @@ def equal_weights(count: int) -> Floats:
 
 
 def _equal(picks: Picks) -> Floats:
-    return equal_weights(len(picks.tested.funds))
+    return equal_weights(len(picks.funds))
 
 
 @kernel
@@ -67,7 +69,7 @@ def _inverse_sds(X: Floats, funds: Integers) -> Floats:
 
 
 def _inverse_volatility(picks: Picks) -> Floats:
-    inverse = _inverse_sds(picks.history.excess[picks.history.rows(picks.last_row)], picks.tested.funds)
+    inverse = _inverse_sds(picks.history.excess[picks.history.rows(picks.last_row)], picks.funds)
     if not math.isfinite(total := inverse.sum()):
         raise InputError("a pick has no volatility in the window. Exclude it, or use other weights.")
     return inverse / total
@@ -81,7 +83,7 @@ class _Plugged:
     known: dict[tuple[int, bytes, bytes], Floats] = field(default_factory=dict)
 
     def __call__(self, picks: Picks) -> Floats:
-        key = picks.last_row, picks.tested.funds.tobytes(), picks.tested.statistic.tobytes()
+        key = picks.last_row, picks.funds.tobytes(), picks.among.of(picks.funds).statistic.tobytes()
         if key not in self.known:
             X, evidence = picks.tables()
             names = X.columns

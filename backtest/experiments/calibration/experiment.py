@@ -18,9 +18,9 @@ from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
-from strategies.evidence import is_selected
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.regression import factor_basis
+from strategies.kernels.selection import is_selected
 from strategies.method import BuiltIn, Method
 from strategies.own_method import private_copy, scorers
 from strategies.scoring import Scorer

@@ -58,7 +58,7 @@ def _find_evidence(histories: Sequence[History], task: _EvidenceTask) -> Arrays:
     [found] = find_evidence(
         histories[task.universe], [private_copy(task.method)], task.last_rows, workers=1
     ).values()
-    passing = [tested.within(task.bound) for tested in found.values()]
+    passing = [tested.of(tested.within(task.bound)) for tested in found.values()]
     joined = {name: np.asarray(values) for name, values in Tested.joined(passing)._asdict().items()}
     return {
         "last_rows": np.array(list(found)),

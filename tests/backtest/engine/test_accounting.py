@@ -228,6 +228,12 @@ def test_money_can_go_in_more_often_than_it_comes_out(terms):
     ]
 
 
+def test_a_purchase_that_was_waiting_is_not_made_after_the_ruin():
+    returns = by_hand(A=[0.1, 0.2, -1, 0.1, 0.2], B=[0.1, 0.2, 0.3, 0.4, 0.5])
+    result = scripted_run(returns, "A", "A", "B", notice=6, rebalance_every=2)
+    assert own(result.holdings)["fund"].tolist() == ["A"] * 3
+
+
 @pytest.mark.parametrize("loss", [-1.0, -1.5])
 def test_a_portfolio_that_is_wiped_out_ends_its_record(loss):
     result = scripted_run(
