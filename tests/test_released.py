@@ -25,6 +25,8 @@ def losses(then, now, place=""):
             elif key == "columns" and isinstance(value, list):
                 if [name for name in now[key] if name in value] != value:
                     yield f"{place} had the columns {value}, and has {now[key]}"
+            elif key == "nargs" and now[key] == -1:  # any number of values includes the number it took
+                continue
             elif key == "positional":
                 yield from losses(value, now[key][: len(value)], f"{place}/{key}")
             else:
