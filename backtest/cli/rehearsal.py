@@ -55,7 +55,8 @@ def rehearse(methods: list[str]) -> list[Call]:
 
 def compile_backwards(calls: list[Call]) -> None:
     """Callees come first: the run will be busy meanwhile with linking them into its largest kernels."""
-    for call in sorted(calls[::-1], key=lambda call: call.from_python):
+    backwards = calls[::-1]
+    for call in sorted(backwards, key=lambda call: call.from_python):
         kernel = getattr(import_module(call.module), call.name)
         form = kernel if call.from_python else kernel.callee
         if not form._cache.has(call.types, form.targetctx):

@@ -2,7 +2,7 @@
 
 numba gives every function a wrapper for Python and machine code of its own. A kernel called by another needs
 neither, since its optimised LLVM code is copied into the caller. So each kernel has a second form, the
-callee, that stops there. The caller's machine code is what it would have been.
+callee, that stops there.
 """
 
 from collections.abc import Callable
@@ -107,6 +107,10 @@ class Kernel(CPUDispatcher):
         callee = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
         callee._cache = _CalleeCache(self.py_func, self._on_compile)
         return callee
+
+    def _reduce_class(self) -> type:
+        """Sent to a cluster with a user's module, it arrives as an ordinary numba function."""
+        return CPUDispatcher
 
     @global_compiler_lock
     def compile(self, sig: Any) -> Any:

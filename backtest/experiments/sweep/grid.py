@@ -1,5 +1,6 @@
 """A sweep's grid, spelled out as trials."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import islice, product
@@ -12,6 +13,8 @@ from backtest.config.sources import Screens
 from backtest.engine.weights import weightings
 from backtest.errors import InputError, notify, suggestion
 
+# So many take seconds to lay out, before the runner can measure their pace.
+_MANY_TRIALS = 5_000
 _PLURALS = {"method": "methods", "level": "levels"}
 _METHOD_OPTIONS = [name for name in MethodOptions.names() if name not in _PLURALS.values()]
 _UNIVERSE = ["window", *(name for name in Universe.names() if name not in Screens.names())]
@@ -70,7 +73,10 @@ def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[st
     if len(base.weights) > 1 and "weights" not in axes:
         axes["weights"] = list(base.weights)
     sizes = {f"values of {name}": len(values) for name, values in axes.items()}
-    check_product(sizes | {"methods": len(base.methods), "levels": len(base.levels)}, "trials", MAX_TRIALS)
+    sizes |= {"methods": len(base.methods), "levels": len(base.levels)}
+    check_product(sizes, "trials", MAX_TRIALS)
+    if (trials := math.prod(sizes.values())) >= _MANY_TRIALS:
+        notify(f"Planning up to {trials:,} trials. Running them may take minutes or more.")
     return base, axes
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from backtest.config.options import integer
 from backtest.errors import MethodError
+from backtest.experiments.sweep.grid import split_grid
 from tests.backtest.cli.running import fundsieve
 
 REFUSED = {
@@ -25,6 +26,8 @@ REFUSED = {
     "sweep(*panel, grid={'window': range(24, 124), 'lag': range(100), 'cost_bps': range(100)})": "12,000,000 trials",
     "sweep(*panel, grid={'cost_bps': range(10**12)})": "over 50,000 values",
     "run(*panel, window=10**21)": "at most 12",
+    "run(*panel, levels=[n / 10**5 for n in range(1, 10**5)])": "at most 1,000 entries",
+    "calibrate(*panel, replications=10**12)": "at most 1,000,000",
     "run(*panel, methods=itertools.repeat('ind'))": "entries",
 }
 SCRIPT = """
@@ -50,6 +53,13 @@ def test_each_is_refused_in_a_sentence_that_states_the_limit(monkeypatch):
     for expected, message in zip(REFUSED.values(), said.splitlines(), strict=True):
         assert expected in message
         assert len(message) < 350
+
+
+def test_a_large_sweep_says_so_before_it_is_laid_out(caplog):
+    split_grid({"cost_bps": range(10)}, {})
+    assert not caplog.messages
+    split_grid({"cost_bps": range(1000)}, {})
+    assert "12,000 trials" in caplog.text
 
 
 def test_a_limit_itself_is_allowed():

@@ -4,6 +4,7 @@ import errno
 import importlib
 import json
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -145,3 +146,13 @@ def test_plain_python_gives_the_compiled_results():
     command = [sys.executable, "-c", METHODS + "print(found)"]
     printed = subprocess.check_output(command, cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert_allclose(json.loads(printed), compiled["found"], rtol=1e-7, atol=1e-9)
+
+
+def test_a_kernel_can_be_sent_to_another_process(install):
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
+    sent = pickle.dumps(fresh_kernel(install))
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert (
+        int(subprocess.check_output([sys.executable, "-c", code], input=sent, cwd=install, env=environment))
+        == 2
+    )
