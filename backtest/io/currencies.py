@@ -1,6 +1,7 @@
 """The ways in which a file names a currency."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 from backtest.io import vocabulary
@@ -43,7 +44,7 @@ _STATEMENTS = re.compile(
 
 def currency_code(text: str) -> str | None:
     """The ISO code of a text that is nothing but a currency: "eur", "€" or "Euros"."""
-    plain = " ".join(text.lower().replace(".", "").split())
+    plain = " ".join(unicodedata.normalize("NFKC", text).lower().replace(".", "").split())
     return _CODES.get(plain) or (_CODES.get(plain.removesuffix("s")) if len(plain) > 4 else None)
 
 

@@ -154,7 +154,9 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
     facts = facts[facts.index.isin(returns.frame.columns)]
     context = replace(returns.parts[0].context, role="funds", reading=Reading(), notes=[])
     terms = {facts.columns[at] for name, at in find_terms(list(facts)).items() if name in DEALING_TERMS}
-    if unused := [heading for heading in facts if heading in terms or sounds_like_a_term(heading)]:
+    if unused := [
+        heading for heading in facts if heading in terms or sounds_like_a_term(heading, facts[heading])
+    ]:
         context.note(
             f"{listed(unused)} would apply as dealing terms if this file were also given with --funds."
         )

@@ -47,17 +47,26 @@ def monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: Rate
     yields = rate_names.named_yields(table, context)
     usual = _usual_rate(found, filled, yields)
     chosen = usual if rate.column is None else _named_column(found, rate.column, usual)
+    steady = [at for at in filled if rate_names.moves_like_a_rate(table.values[:, at], named=at == chosen)]
+    # Where every series drifts as low as the rate does, the file is a table of rates.
+    if (
+        chosen is not None
+        and steady == filled
+        and np.nanmax(table.values) < _SURELY_A_PRICE
+        and not context.reading.units
+    ):
+        yields = filled
     others = [at for at in filled if at != chosen]
     if unused := [table.names[at] for at in others if at in (usual, *yields) and keep(table.names[at])]:
         if chosen is None and rate.column is None:
             raise context.refusal(
                 f"{listed(unused)} is a yield, and neither a price nor a return. If it is the risk-free rate, give "
-                f"{context.flag('rf_column', 'NAME')}. A factor would be its change: work that out first."
+                f"{context.flag('rf_column', 'NAME')}. Otherwise leave it out with {context.flag('columns', 'NAMES')}; "
+                "a factor would be its change."
             )
         context.note(f"left out {listed(unused)}: interest rates, not factors.")
     factors = [at for at in others if at not in (usual, *yields)]
     wanted = [at for at in factors if keep(table.names[at])]
-    steady = [at for at in factors if rate_names.moves_like_a_rate(table.values[:, at])]
     moving = [at for at in factors if at not in steady]
     _question_steady_series(found, [at for at in wanted if at in steady], moving, chosen is None)
     parts: list[pd.DataFrame | pd.Series] = []
@@ -109,11 +118,15 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
             and len(np.unique(values)) > 0.95 * len(values)
             and (np.round(values, 3) != values).any()
         )
-        if level >= _SURELY_A_PRICE or rebased or context.reading.units in ("prices", "gross"):
+        if (
+            level >= _SURELY_A_PRICE
+            or rebased
+            or rate_names.accrues(values)
+            or context.reading.units in ("prices", "gross")
+        ):
             continue
-        remedy = (
-            f"If it is the risk-free rate, give {context.flag('rf_column', 'NAME').replace('NAME', name)}"
-        )
+        option = context.flag("rf_column", "NAME").replace("NAME", repr(table.names[at]))
+        remedy = f"If it is the risk-free rate, give {option}"
         if level * per_month / (100 if in_percent else 1) > 1.5 * USUAL_CEILING and not context.reading.units:
             raise context.refusal(
                 f"{name} drifts near {level:.3g}, as a yield does, and a yield is neither a price nor a return. "

@@ -45,12 +45,12 @@ PRICES = TOTAL_RETURN_PRICES + words(
 )
 AUM = words(
     "aum mtna tna fundaum assets estimatedassets netassets totalnetassets totalassets fundassets "
-    "assetsundermanagement fundsize fundtotalassets fondsvolumen capital"
+    "assetsundermanagement fundsize fundtotalassets fondsvolumen"
 )
 OTHER_FIELDS = words(
     "open high low volume vol dividends dividend stocksplits capitalgains change pxopen pxhigh pxlow pxvolume bid "
     "ask ytd shares sharesoutstanding exdividends distributions balance incomereturn dividendyield "
-    "accumulatednetvalue 累计净值"
+    "accumulatednetvalue 累计净值 pxbid pxask pxmid"
 )
 FIELDS = frozenset(RETURNS + PRICES + AUM + OTHER_FIELDS)
 

@@ -150,10 +150,17 @@ def _without_comparisons(
         # Currencies may head funds that trade them. Those are described as the other funds are.
         perhaps = _PERHAPS_COMPARISONS.search(heading) and described.any() and not described[own].any()
         others |= own & bool(perhaps or _COMPARISONS.fullmatch(heading))
+    # A row that is named after a group of funds is their average.
+    groups = {
+        *sections,
+        *(label for caption in captions if "categ" in caption.lower() for label in naming.facts[caption]),
+    }
+    averages = np.array([naming.names[at] in groups for at in kept], dtype=bool)
+    others |= averages & (2 * averages.sum() < len(kept))
     if others.all() or not others.any():
         return kept
-    names, headings = [naming.names[at] for at in kept[others]], list(dict.fromkeys(sections[kept[others]]))
-    context.note(f"left out {listed(names)}: under {listed(headings)}, so not funds.")
+    names = listed([naming.names[at] for at in kept[others]], 10)
+    context.note(f"left out {names}: averages, indices or exchange rates, not funds.")
     return kept[~others]
 
 

@@ -14,6 +14,7 @@ from backtest.io.layouts.fields import choose_field
 from backtest.io.layouts.table import find_column
 
 _SAMPLE = 40
+_CHANGE = re.compile(r"change|chg|diff|%|\+/-", re.IGNORECASE)
 _TELLING_FIELDS = vocabulary.RETURNS + vocabulary.PRICES + vocabulary.AUM
 _QUOTE_FIELDS = [*vocabulary.TOTAL_RETURN_PRICES, "close", "pxlast", "return"]
 # CRSP's prc is negative where it is a mean of bid and ask.
@@ -43,6 +44,8 @@ def name_series(lines: list[Line], cells: Callable[[int], list[str]], context: C
     ``cells`` gives the values of the series at a position, as written.
     """
     described = lines = [part for line in _with_qualifiers_joined(lines) for part in _split_compound(line)]
+    if {"gross", "net"} <= set(map(str.lower, lines[-1].labels[:_SAMPLE])):
+        lines[-1].labels = [re.sub(r"(?i)^(gross|net)$", r"\1 return", label) for label in lines[-1].labels]
     positions, headings, has_aum = np.arange(len(lines[0].labels)), [], False
     fields = next((line for line in reversed(lines) if _is_field_line(line, cells, context)), None)
     if fields is not None:
@@ -115,15 +118,34 @@ def _is_field_line(line: Line, cells: Callable[[int], list[str]], context: Conte
     # Level, Low and Vol are also the names of factors.
     telling = _QUOTE_FIELDS if context.role == "factors" else _TELLING_FIELDS
     usable = not set(keys).isdisjoint(telling)
-    # A table of quotes may have any number of other columns.
-    if usable and {"open", "high", "low"} <= set(keys) and not _names_funds_after_fields(line, cells):
-        return True
+    # Quotes, and a manager's accounts, may have any number of unknown columns.
+    if usable and ({"open", "high", "low"} <= set(keys) or _levels_beside_returns(line, cells)):
+        return not _names_funds_after_fields(line, cells)
     # "Return (Fund A)" and "Return (Fund B)" are names, though both come down to "return".
     return (
         usable
         and (sum(known) >= 0.6 * len(labels) or sum(known) == len(labels) / 2 > 1)
         and len(set(labels)) <= len(set(keys)) + (len(set(keys)) > 2)
         and not _names_funds_after_fields(line, cells)
+    )
+
+
+def _levels_beside_returns(line: Line, cells: Callable[[int], list[str]]) -> bool:
+    """Whether a column holds what its heading says, and another holds the other kind, as no panel of funds does."""
+    if len(line.labels) > _SAMPLE:
+        return False
+    figures = [list(filter(is_number, cells(at))) for at in range(len(line.labels))]
+    losses = [any(re.match(r"[-−(]", cell) for cell in own) for own in figures]
+    levels = [
+        len(own) > 6 and not lost and 2 * sum(bool(re.match(r"\D?[1-9]", cell)) for cell in own) > len(own)
+        for own, lost in zip(figures, losses, strict=True)
+    ]
+    changes = [bool(_CHANGE.search(label)) for label, lost in zip(line.labels, losses, strict=True) if lost]
+    returns, prices = (
+        vocabulary.ranked(line.labels, kind) for kind in (vocabulary.RETURNS, vocabulary.PRICES)
+    )
+    return (any(losses[at] for at in returns) and any(levels)) or (
+        any(levels[at] for at in prices) and bool(changes) and all(changes)
     )
 
 
@@ -191,6 +213,11 @@ def _name_line(lines: list[Line], context: Context) -> Line:
     if len(lines) == 1:
         return lines[0]
 
+    # A statistic such as "Average" may or may not have an id, and must not tip the balance either way.
+    statistics = {
+        at for line in lines for at, label in enumerate(line.labels) if vocabulary.is_summary(label)
+    }
+
     def merit(line: Line) -> tuple[bool, int, int, bool]:
         sample = [label for label in line.labels[:_SAMPLE] if label]
         figures = [is_fraction(label) for label in sample]
@@ -199,8 +226,7 @@ def _name_line(lines: list[Line], context: Context) -> Line:
         caption = vocabulary.key(line.caption)
         kinds = (vocabulary.FUND_IDS, vocabulary.DATES, vocabulary.FUND_NAMES)
         standing = max((rank for rank, words in enumerate(kinds, 1) if caption in words), default=0)
-        # A statistic such as "Average" has a name but no id, and must not tip the balance either way.
-        distinct = len({label for label in line.labels if label and not vocabulary.is_summary(label)})
+        distinct = len({label for at, label in enumerate(line.labels) if label and at not in statistics})
         return could_name, distinct, standing, not all(label.isdigit() for label in sample)
 
     chosen = max(lines, key=merit)

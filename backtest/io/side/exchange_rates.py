@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from backtest.io import frequency
@@ -33,6 +34,7 @@ _PER_ONE = re.compile(r"(?:\bper (?:1 |one )?|\bbase(?: currency)?\W+)([^,;:()]+
 
 def monthly_exchange_rates(table: Table, context: Context) -> pd.DataFrame:
     """Each month's last rate, in a column such as USDZAR: the price of one USD in ZAR."""
+    table = select_series(table, np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist())
     pairs = [_pair(name, [*table.headings, *table.titles], context) for name in table.names]
     kept = [at for at, pair in enumerate(pairs) if pair]
     unclear = [name for name, pair in zip(table.names, pairs, strict=True) if not pair]

@@ -17,6 +17,7 @@ from backtest.io.layouts.table import find_column, require_whole_rows
 from backtest.io.side.terms import DEALING_TERMS, HEADINGS, find_terms, parse_term, sounds_like_a_term
 
 _KEYS = vocabulary.FUND_NAMES + vocabulary.FUND_IDS
+_PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+|-?\d+,\d\d?", re.ASCII)
 
 
 def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) -> pd.DataFrame:
@@ -46,7 +47,8 @@ def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) 
         raise _no_table(context)
     require_whole_rows(grid, rows, int(grid.widths[header_row]), context)
     limits.check_count(context.name, len(rows), limits.MAX_FUNDS, "funds")
-    _require_terms_understood([headings[at] for at in others], terms, context)
+    unread = [headings[at] for at in others if sounds_like_a_term(headings[at], cells[:, at])]
+    _require_terms_understood(unread, terms, context)
     parsed = {}
     for name, column in terms.items():
 
@@ -84,8 +86,8 @@ def descriptions(columns: dict[str, list[str]], taken: Collection[str]) -> dict[
         filled = set(filter(None, texts))
         if heading in currency:
             found["currency"] = [text and (currencies.currency_code(text) or text.upper()) for text in texts]
-        elif all(re.fullmatch(r"-?\d*\.?\d+", text, re.ASCII) for text in filled) and "." in "".join(filled):
-            found[heading] = np.array(texts, dtype=float)
+        elif all(map(_PLAIN_NUMBER.fullmatch, filled)) and not all(map(str.isdigit, filled)):
+            found[heading] = np.array([text and text.replace(",", ".") for text in texts], dtype=float)
         else:
             found.setdefault(heading, texts)
     return found
@@ -117,12 +119,12 @@ def _no_table(context: Context) -> Exception:
     )
 
 
-def _require_terms_understood(others: Sequence[str], terms: Collection[str], context: Context) -> None:
-    if unread := list(filter(sounds_like_a_term, others)):
+def _require_terms_understood(unread: Sequence[str], terms: Collection[str], context: Context) -> None:
+    if unread:
         advice = (
             f"The accepted headings are {', '.join(DEALING_TERMS)}; rename the column if it is one of them"
         )
-        if set(terms).isdisjoint(DEALING_TERMS):
+        if not terms:
             raise context.refusal(f"{listed(unread)} may hold dealing terms. {advice}, and remove it if not.")
         context.note(f"{listed(unread)} is not used as a dealing term. {advice}.")
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,10 @@ HEADINGS = {
 DEALING_TERMS = ("lock_up", "notice", "dealing", "subscription")
 _FREQUENCIES = ("dealing", "subscription")
 _ABOUT_DEALING = re.compile(r"(?<![a-z])lock|notice|redemp|redeem|withdraw|subscri|dealing|liquidity", re.I)
-_ABOUT_MONEY = re.compile(r"fee|charge|penalt|load|min|amount|price|%|gate", re.I)
+_ABOUT_ELSE = re.compile(
+    r"fee|charge|penalt|load|min|amount|pric|%|gate|risk|score|rating|distrib|divid|report|valu|nav|rebal|^freq",
+    re.I,
+)
 _YES, _NO = {"yes", "y", "true", "t", "1", "1.0"}, {"no", "n", "false", "f", "0", "0.0"}
 _EVERY = {
     "daily": 1, "weekly": 1, "biweekly": 1, "fortnightly": 1, "semimonthly": 1, "monthly": 1, "quarterly": 3,
@@ -49,8 +52,10 @@ def find_terms(headings: Sequence[str]) -> dict[str, int]:
     }
 
 
-def sounds_like_a_term(heading: str) -> bool:
-    return bool(_ABOUT_DEALING.search(heading)) and not _ABOUT_MONEY.search(heading)
+def sounds_like_a_term(heading: str, texts: Iterable[str]) -> bool:
+    words = {re.sub(r"\W", "", text).lower() for text in set(texts)} - {""}
+    frequencies = len(words) > 1 and words <= _EVERY.keys()
+    return bool(frequencies or _ABOUT_DEALING.search(heading)) and not _ABOUT_ELSE.search(heading)
 
 
 def parse_term(
@@ -95,12 +100,14 @@ def _flag(name: str, heading: str, text: str) -> bool:
 
 
 def _months(name: str, heading: str, text: str) -> float:
+    if name == "subscription" and text in ("open", "closed", "yes", "no"):  # Whether, and not how often.
+        return math.nan
     if text in ("none", "no"):
         return 1.0 if name in _FREQUENCIES else 0.0
     if name in _FREQUENCIES and (word := re.sub(r"\W", "", text)) in _EVERY:
         return _EVERY[word]
     found = re.fullmatch(
-        r"(\d{1,4}(?:[.,]\d{1,2}|\.\d+)?) ?"
+        r"(\d{1,4}(?:[.,]\d{1,2}|\.\d+)?(?:e[-+]0\d)?) ?"
         r"(?:(d)(?:ays?)?|(w)(?:eeks?)?|(m)(?:onths?|os?)?|(q)(?:uarters?)?|(y)(?:ears?|rs?)?)?",
         text,
     )

@@ -21,10 +21,10 @@ _QUALIFIER = re.compile(
 # Series that are published in percent a year, by FRED, Yahoo, Bloomberg and the central banks.
 _SHORT_CODES = re.compile(
     r"w?tb[36]ms|w?tb4wk|dtb(?:[36]|4wk)|[dw]gs[136]mo|gs[136]m|fedfunds|dff|effr|irx|(?:ir3tib|irstci)01\w{3}\d+n"
-    r"|(?:usgg[136]m|gb[136]m?|us000[136]m|eur00[136]m|fdtr|fedl01)(?:index|govt)|ecbdfr|iu[dm]a?(?:bedr|soia)"
+    r"|usgg[136]m|gb[136]govt|us000[136]m|eur00[136]m|fdtr|fedl01|ecbdfr|iu[dm]a?(?:bedr|soia)"
 )
 _LONG_CODES = re.compile(
-    r"[dw]?gs\d\d?(?:yr)?|tnx|tyx|fvx|usgg\d\d?yrindex|d(?:aaa|baa)|irltlt01\w{3}\d+n|mortgage\d\dus|[dm]prime"
+    r"[dw]?gs\d\d?(?:yr)?|tnx|tyx|fvx|usgg\d\d?yr|d(?:aaa|baa)|irltlt01\w{3}\d+n|mortgage\d\dus|[dm]prime"
 )
 _SHORT_RATE = re.compile(
     r"\b(?:sofr|sonia|eonia|estr|€str|saron|corra|tonar?|bbsw|selic|cdi|[a-z]{1,3}ibor|jibar|fed(?:eral)? funds)"
@@ -33,7 +33,10 @@ _SHORT_RATE = re.compile(
     r"|\b[136][- ]?m(?:o|onth)?\b.*\byield|\byield\b.*\b[136][- ]?m(?:o|onth)?\b",
     re.I,
 )
-_ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|constant maturity", re.I)
+_ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|constant maturity|interest rate", re.I)
+_LONG_TERM = re.compile(r"\blong\b|\d[- ]?(?:y|yrs?|years?)\b|mortgage", re.I)
+# Among funds, one may be called Libor Alpha.
+_ENDS_AS_A_RATE = re.compile(r"(?:rate|yield|[a-z]b[oa]r|sofr|sonia|funds|\d[- ]?m\w*|\))$", re.I)
 # Funds, indices and factors that are named after a rate.
 _NOT_A_RATE = re.compile(
     r"\b(?:fund|etf|trust|plus|enhanced|acc|class|tr|tri|total|returns?|change|chg|diff|spread|futures?)\b|\+",
@@ -57,41 +60,63 @@ def descriptions(table: Table, at: int, context: Context) -> list[str]:
     return [text.replace("_", " ") for text in texts]
 
 
-def is_published_in_percent(texts: Sequence[str]) -> bool:
+def _has_code(texts: Sequence[str], codes: re.Pattern[str]) -> bool:
     return any(
-        _SHORT_CODES.fullmatch(key) or _LONG_CODES.fullmatch(key) for key in map(vocabulary.key, texts)
+        codes.fullmatch(word)
+        for text in texts
+        for word in [vocabulary.key(text), *re.findall(r"\w+", text.lower())]
     )
 
 
+def is_published_in_percent(texts: Sequence[str]) -> bool:
+    return _has_code(texts, _SHORT_CODES) or _has_code(texts, _LONG_CODES)
+
+
 def is_short_rate(texts: Sequence[str]) -> bool:
-    return any(
-        _SHORT_CODES.fullmatch(vocabulary.key(text))
-        or (_SHORT_RATE.search(text) and not _NOT_A_RATE.search(text))
+    return _has_code(texts, _SHORT_CODES) or any(
+        _SHORT_RATE.search(text) and not (_NOT_A_RATE.search(text) or _LONG_TERM.search(text))
         for text in texts
     )
 
 
 def named_yields(table: Table, context: Context) -> list[int]:
-    """The series that are named like a yearly rate, and move like one. A fund may be called Income Yield."""
-    if context.reading.units == "prices":
+    """The series that are named like a yearly rate, and move like one."""
+    among_funds = context.role == "returns"
+    if context.reading.units == "prices" or vocabulary.ranked(table.headings, ["nav", *vocabulary.RETURNS]):
         return []
+    # Returns change sign often, which spares a large panel the search of its names.
+    sample = table.values[:: 1 + len(table.values) // 24]
     found = []
-    # Few funds go without a loss or a jump, so this spares a large panel the search of its names.
-    top = table.values[:: 1 + len(table.values) // 24]
-    changes_sign = ((top[1:] < 0) & (top[:-1] > 0)).sum(axis=0) > 2
-    for at in np.flatnonzero(~changes_sign).tolist():
-        name = table.names[at]
-        texts = (
-            descriptions(table, at, context) if context.role != "returns" or len(table.names) == 1 else [name]
-        )
-        vague = context.role != "returns" and any(
-            _ANY_YIELD.search(t) and not _NOT_A_RATE.search(t) for t in texts
-        )
-        if is_short_rate(texts) or vague or is_published_in_percent(texts):
-            values = table.values[:, at]
-            if not _NOT_A_RATE.search(name) and moves_like_a_rate(values, named=True):
-                found.append(at)
+    for at in np.flatnonzero(((sample[1:] < 0) & (sample[:-1] > 0)).sum(axis=0) <= 2).tolist():
+        name, values = table.names[at], table.values[:, at]
+        if among_funds and len(table.names) > 1:
+            named = is_published_in_percent([name]) or (
+                is_short_rate([name]) and bool(_ENDS_AS_A_RATE.search(name))
+            )
+        else:
+            texts = descriptions(table, at, context)
+            vague = any(_ANY_YIELD.search(text) and not _NOT_A_RATE.search(text) for text in texts)
+            named = is_published_in_percent(texts) or is_short_rate(texts) or (vague and not among_funds)
+        if (
+            named
+            and not _NOT_A_RATE.search(name)
+            and moves_like_a_rate(values, named=True)
+            and not accrues(values)
+        ):
+            found.append(at)
     return found
+
+
+def accrues(values: np.ndarray) -> bool:
+    """Whether the values creep up at every step, as an index of cash does."""
+    steps = np.diff(values := values[~np.isnan(values)])
+    return bool(
+        len(steps) >= 12
+        and values[0] >= 1
+        and (steps >= 0).all()
+        and (steps > 0).mean() > 0.9
+        and (steps < 0.015 * values[1:]).all()
+    )
 
 
 def moves_like_a_rate(values: np.ndarray, *, named: bool = False) -> bool:

@@ -64,14 +64,8 @@ def _certain_units(table: Table, context: Context) -> str | None:
     says_annual = any(map(rate_names.ANNUAL.search, texts))
     if vocabulary.key(table.names[0]) == "rf" and not says_annual:
         return None
-    largest, steps = np.abs(values).max(), np.diff(values)
-    grows = (
-        len(values) > 6
-        and (steps >= 0).all()
-        and (steps > 0).mean() > 0.9
-        and np.ptp(values) < largest * len(values) / 100
-    )
-    if np.median(values) > rate_names.HIGHEST_YIELD or (grows and largest >= 1):
+    largest = np.abs(values).max()
+    if np.median(values) > rate_names.HIGHEST_YIELD or rate_names.accrues(values):
         return "prices"
     daily = frequency.values_per_month(table, context) > 1
     # Brazil quotes its rates by the day and by the month too.

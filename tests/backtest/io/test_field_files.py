@@ -10,7 +10,7 @@ import backtest
 from backtest import InputError
 from backtest.config.sources import Sources
 from backtest.io.inputs import load_inputs
-from tests.backtest.io.samples import INPUTS, assert_same, said
+from tests.backtest.io.samples import INPUTS, assert_same, panel, said, wide, workbook
 
 FIELD = INPUTS / "field"
 SIDE = FIELD / "side"
@@ -151,3 +151,63 @@ def test_holdings_whose_names_only_look_the_same():
         returns.columns[:2], 0.5
     )
     assert set(orders["fund"]) <= set(returns.columns)
+
+
+RETURN = panel(0.005, 0.03, funds=1, places=4)["F0"]
+LEVEL = 100 * (1 + RETURN - 0.002).cumprod()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Gross": RETURN + 0.001, "Net": RETURN},
+        {"Alder Gross Return": RETURN + 0.001, "Alder Net Return": RETURN, "Alder NAV": LEVEL},
+        {"Fund Return": RETURN, "Benchmark Return": -RETURN, "Fund Index": LEVEL, "Benchmark Index": LEVEL},
+        {
+            "Opening Capital": LEVEL * 1e5,
+            "Net P&L": RETURN * 1e7,
+            "Closing Capital": LEVEL * 1e5,
+            "ROR": RETURN,
+        },
+        {"Return (gross of fees)": RETURN + 0.001, "Return (net of fees)": RETURN, "Firm AUM": LEVEL},
+    ],
+    ids=range(5),
+)
+def test_a_managers_track_record(read, columns):
+    assert list(read(wide(pd.DataFrame(columns))).squeeze()) == list(RETURN)
+
+
+def test_what_a_vendor_lists_beside_the_funds(read):
+    def row(*labels):
+        return [*labels, *RETURN * (1 + len(labels[0]) / 100)]
+
+    rows = [
+        ["Group/Investment", "SecId", "Base Currency", *RETURN.index.astype(str)],
+        *(["Large Blend"], row("Alder", "F1", "Euro"), row("Benchmark 1: Globe", "X1", "Euro")),
+        *(
+            row("Peer Group Median", "", ""),
+            ["Currencies"],
+            row("Birch FX", "F2", "Yen"),
+            row("Cedar", "F3", "Yen"),
+        ),
+        *(
+            ["Unclassified"],
+            row("Large Blend", "$C1", "Euro"),
+            ["Market Indices"],
+            row("Globe 500", "X2", "Euro"),
+        ),
+    ]
+    found = read(workbook({"S": rows}))
+    assert found.attrs["fundsieve"]["currency"] == {"Alder": "EUR", "Birch FX": "JPY", "Cedar": "JPY"}
+    assert list(found) == ["Alder", "Birch FX", "Cedar"]
+
+
+def test_bloombergs_bill_yield_and_a_curve_with_no_usual_names(write):
+    percent = (2 + LEVEL / 100).round(2)
+    quotes = wide(pd.DataFrame({"PX_LAST": percent, "PX_BID": percent + 0.1}))
+    curve = write(wide(pd.DataFrame({"3 Mo": percent, "10 Yr": percent + 1})), "curve.csv")
+    for found in (
+        backtest.read_factors(write(f"Security,USGG3M Index\n\n{quotes}")),
+        backtest.read_factors(curve, rf_column="3 Mo"),
+    ):
+        assert_same(found, ((1 + percent / 100) ** (1 / 12) - 1).to_frame("RF"), 1e-12)
