@@ -23,6 +23,7 @@ from strategies.method import LatentMethod
 from strategies.scoring import Scores, score_only
 from strategies.window import Window
 
+_ROBUST_PASSES = 4
 # Set on simulated left-skewed errors; docs/decoy.md has the evidence.
 _SKEW_GUARD = 7.0
 
@@ -77,7 +78,7 @@ class DECOY(LatentMethod):
         loadings = combine(U, Z)
         freedom -= len(U)
         weights, skewness = weights_and_skewness(Z, U.T.copy(), loadings, freedom)
-        t, _ = remove_latent(contrasts, loadings, weights)
+        t, _ = remove_latent(contrasts, loadings, weights, np.zeros((len(U), len(U))), _ROBUST_PASSES)
 
         guard = _SKEW_GUARD / freedom**1.5 if self.skew_guard else 0.0
         alpha, statistic, decoys = _allow_for_skew(

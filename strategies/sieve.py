@@ -1,38 +1,53 @@
-"""SIEVE: DECOY, with its own count of latent factors, each fund's own smoothing, and resampled decoys."""
+"""SIEVE: DECOY's test, adapted to each panel's factors and to each fund's smoothing, losses and gaps."""
 
 import hashlib
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from strategies.cosines import LEAST_FREEDOM, split_by_cosines
-from strategies.kernels.compile import Floats
+from strategies.cosines import LEAST_FREEDOM, Split, split_by_cosines
+from strategies.kernels.compile import Floats, Mask
 from strategies.kernels.decoy import FUNDS_PER_LATENT, N_DECOYS, remove_latent, scaled_residuals
 from strategies.kernels.latent import directions_above_noise
-from strategies.kernels.order import median_size
+from strategies.kernels.noise import own_noise
 from strategies.kernels.products import combine, gram
+from strategies.kernels.regression import factor_basis
 from strategies.kernels.short_records import MONTHS_PER_LATENT, regress_on_own_months
-from strategies.kernels.sieve import (
-    allow_for_skew,
-    long_run_variances,
-    resampled_ratios,
-    shape_of_noise,
-    sieve_q_values,
-)
+from strategies.kernels.sieve import resampled_decoys, sieve_q_values, statistic_and_cosines
 from strategies.method import BuiltIn
 from strategies.scoring import Scores, score_only
 from strategies.window import Window
 
 _DRAWS = 32
+_ROBUST_PASSES = 3
+# An observed factor's own mean counts as much as this many funds do, and for more where the variance of
+# the funds' betas, in standard errors, nears _CLEAR_BETAS. Both were set on planted alphas.
+_PRIOR_FUNDS = 30
+_CLEAR_BETAS = 50
+
+
+class _Ratios(NamedTuple):
+    """Funds as columns. ``t`` has the mean's ratio and then the cosines'; ``residuals`` are 0 in gaps."""
+
+    t: Floats
+    residuals: Floats
+    skewness: Floats
+    months: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
 class SIEVE(BuiltIn):
     """A one-sided test of each alpha against slow cosines and resamples of the same returns.
 
-    This project's own method, supported by experiment and not by a theorem.
+    It finds its own number of latent factors, learns the factors' premia across funds, and scales each
+    fund by its own smoothing. With P(ξ) the largest share of the cosines, of the resampled statistics or
+    of a normal curve that reaches ξ, FDP(ξ) = (0.2 + p P(ξ)) / #{T ≥ ξ} for p funds.
+
+    A fund with gaps is tested on its own months. One with too few gets an infinite q-value.
+
+    This project's own method, supported by experiment and not by a theorem: see docs/sieve.md.
 
     Args:
         name: Its label in results.
@@ -52,50 +67,79 @@ class SIEVE(BuiltIn):
         return n_factors + 1 + N_DECOYS + LEAST_FREEDOM
 
     def _scores(self, window: Window) -> Scores:
-        n, p, split = window.n_months, window.n_funds, split_by_cosines(window, "SIEVE")
+        n, split = window.n_months, split_by_cosines(window, "SIEVE")
         if not split.inverse_sd.all():
             [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window)
             return rest.alpha, rest.statistic, rest.q_value
-        most = min(split.freedom // MONTHS_PER_LATENT, p // FUNDS_PER_LATENT)
-        U = directions_above_noise(gram(split.residuals), split.freedom, p, most)
-        loadings = combine(U, split.residuals)
-        Z = scaled_residuals(split.residuals, U.T.copy(), loadings, np.ones(p))
-        months, freedom = np.full(p, float(n)), np.full(p, float(split.freedom - len(U)))
-        squares, skewness, smoothing = shape_of_noise(Z, months)
-        alpha, t, premia = np.empty(0), split.contrasts, np.empty((1 + N_DECOYS, 0))
-        if p:
-            variances = long_run_variances(smoothing - np.median(smoothing), freedom)
-            weights = 1 / np.sqrt(variances * np.maximum(squares / freedom, 0.25))
-            t, premia = remove_latent(split.contrasts, loadings, weights)
-            alpha = split.contrasts[0] / (split.inverse_sd * split.waves[0].sum())
-        tested, reported = np.ones(p, dtype=bool), np.empty((n, 0))
+        alpha, ratios, latent = _complete_funds(window, split)
+        tested, reported = np.ones(window.n_funds, dtype=bool), np.empty((n, 0))
         if window.short is not None:
-            factors = np.concatenate([window.F.T, U + premia.T @ split.waves])
-            present = ~np.isnan(window.short.X)
-            order = np.lexsort(np.packbits(present, axis=0))
-            own_alpha, own_t, own_Z, own_freedom = regress_on_own_months(
-                window.short.X, np.ascontiguousarray(factors), window.n_factors, order
-            )
-            kept = own_freedom > 0
-            reported, own_Z = present.compress(kept, axis=1).astype(float), own_Z.compress(kept, axis=1)
-            own_months = reported.sum(axis=0)
-            alpha, tested = np.append(alpha, own_alpha), np.append(tested, kept)
-            t, Z = np.hstack([t, own_t.compress(kept, axis=1)]), np.hstack([Z, own_Z])
-            months = np.append(months, own_months)
-            skewness = np.append(skewness, shape_of_noise(own_Z, own_months)[1])
-        statistic, q_value = np.zeros(len(tested)), np.full(len(tested), np.inf)
+            short_alpha, short, testable = _short_funds(window.short.X, window.F, latent)
+            alpha, tested = np.append(alpha, short_alpha), np.append(tested, testable)
+            ratios = _Ratios(*(np.concatenate(both, axis=-1) for both in zip(ratios, short, strict=True)))
+            reported = np.isfinite(window.short.X.compress(testable, axis=1)).astype(float)
+
+        statistic, q_value = np.zeros(len(alpha)), np.full(len(alpha), np.inf)
         if tested.any():
-            drawn, drawn_skewness = resampled_ratios(_draw_counts(n), Z, reported)
-            scale = median_size(t[1:].ravel()) / max(median_size(drawn.ravel()), 1e-300)
-            resampled = np.sort(allow_for_skew(drawn, scale, drawn_skewness, months, n), axis=None)
-            cosines = np.sort(np.abs(t[1:]) * (months / n) ** 0.25, axis=None)
-            statistic[tested] = own = allow_for_skew(t[:1], 1.0, skewness[None], months, n)[0]
-            q_value[tested] = sieve_q_values(own, own.argsort(), cosines, resampled)
+            T, cosines, sd = statistic_and_cosines(ratios.t, ratios.skewness, ratios.months, n)
+            resampled = resampled_decoys(
+                draw_counts(n), ratios.residuals, reported, ratios.months, max(sd, 1.0)
+            )
+            cosines.sort()
+            resampled.sort()
+            statistic[tested], q_value[tested] = T, sieve_q_values(T, T.argsort(), cosines, resampled)
         return alpha, statistic, q_value
 
 
+def _complete_funds(window: Window, split: Split) -> tuple[Floats, _Ratios, Floats]:
+    """Their alphas and ratios, and the latent factors as rows of months, premia included."""
+    n, p = window.X.shape
+    if not p:
+        none = np.empty(0)
+        return none, _Ratios(split.contrasts, split.residuals, none, none), np.empty((0, n))
+    most = min(split.freedom // MONTHS_PER_LATENT, p // FUNDS_PER_LATENT)
+    U = directions_above_noise(gram(split.residuals), split.freedom, p, most)
+    k, loadings = len(U), combine(U, split.residuals)
+    Z, months = scaled_residuals(split.residuals, U.T.copy(), loadings, np.ones(p)), np.full(p, float(n))
+    weights, skewness = own_noise(Z, months, np.full(p, float(split.freedom - k)))
+
+    betas = _centred_betas(window, split.inverse_sd, weights)
+    spread, penalty = gram(betas * weights) / p, split.freedom * np.eye(k + len(betas))
+    penalty[k:, k:] += _PRIOR_FUNDS * spread + p / _CLEAR_BETAS * combine(spread, spread)
+    exposures = np.concatenate([loadings, betas])
+    t, premia = remove_latent(split.contrasts, exposures, weights, penalty, _ROBUST_PASSES)
+    alpha = split.contrasts[0] / (split.inverse_sd * split.waves[0].sum())
+    return alpha, _Ratios(t, Z, skewness, months), U + combine(premia[:, :k].T.copy(), split.waves)
+
+
+def _centred_betas(window: Window, inverse_sd: Floats, weights: Floats) -> Floats:
+    """Betas in standard errors, less their mean: an alpha that all funds share must not pass for a premium."""
+    demeaned, _ = factor_basis(window.F - window.F.mean(axis=0))
+    betas, shares = combine(demeaned[:-1], window.X) * inverse_sd, weights * weights
+    return betas - (betas * shares).sum(axis=1, keepdims=True) / shares.sum()
+
+
+def _short_funds(X: Floats, F: Floats, latent: Floats) -> tuple[Floats, _Ratios, Mask]:
+    """Every fund's alpha, the ratios of those that can be tested, and which those are."""
+    reported, factors = np.isfinite(X), np.ascontiguousarray(np.concatenate([F.T, latent]))
+    alike_together = np.lexsort(np.packbits(reported, axis=0))
+    alpha, *fit = regress_on_own_months(X, factors, F.shape[1], alike_together)
+    testable = np.isfinite(alpha)
+    contrasts, Z, freedom = (each.compress(testable, axis=-1) for each in fit)
+    months = reported.sum(axis=0, dtype=float)[testable]
+    weights, skewness = own_noise(Z, months, freedom) if testable.any() else (months, months)
+    return alpha, _Ratios(_normal_scores(contrasts * weights, freedom), Z, skewness, months), testable
+
+
+def _normal_scores(t: Floats, freedom: Floats) -> Floats:
+    """The normal values with the same tail as these of Student's t, by Wallace's (1959) approximation."""
+    return np.copysign(
+        (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t * t / freedom)), t
+    )
+
+
 @cache
-def _draw_counts(n: int) -> Floats:
+def draw_counts(n: int) -> Floats:
     """How often each draw (a row) takes each month. Over all the draws, every month is taken equally often.
 
     A hash shuffles the months, since NumPy's random streams may change from one release to the next.

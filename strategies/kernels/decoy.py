@@ -13,7 +13,6 @@ N_DECOYS = 4
 FUNDS_PER_LATENT = 4
 # No fund counts as having less of its own noise than this share of its residual sd.
 _LEAST_OWN_NOISE = 0.3
-_ROBUST_PASSES = 4
 # Few enough to stay in the processor's cache.
 _MONTHS_AT_ONCE = 10
 # Contrasts are in standard errors, so anything smaller than this is what rounding left of a clone.
@@ -52,8 +51,8 @@ def weights_and_skewness(Z: Floats, U: Floats, B: Floats, freedom: int) -> tuple
 
 
 @kernel
-def _weighted_slopes(B: Floats, y: Floats, weights: Floats, g: Floats) -> None:
-    """Set g to the weighted least squares of y on the rows of B, by elimination on the normal equations."""
+def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: Floats) -> None:
+    """Set g to the weighted least squares of y on the rows of B, with gᵀ penalty g added to the loss."""
     k, p = B.shape
     normal = np.zeros((k, k + 2))
     for a in range(k):
@@ -66,6 +65,8 @@ def _weighted_slopes(B: Floats, y: Floats, weights: Floats, g: Floats) -> None:
                 s0, s1, s2 = s0 + weighted * x0[i], s1 + weighted * x1[i], s2 + weighted * x2[i]
                 with_y += weighted * y[i]
             normal[a, b], normal[a, b + 1], normal[a, b + 2], g[a] = s0, s1, s2, with_y
+        for b in range(a, k):
+            normal[a, b] += penalty[a, b]
     for a in range(k):
         for b in range(a + 1, k):
             ratio = normal[a, b] / normal[a, a]
@@ -79,20 +80,20 @@ def _weighted_slopes(B: Floats, y: Floats, weights: Floats, g: Floats) -> None:
 
 
 @kernel
-def remove_latent(Y: Floats, B: Floats, w: Floats) -> tuple[Floats, Floats]:
+def remove_latent(Y: Floats, B: Floats, w: Floats, penalty: Floats, passes: int) -> tuple[Floats, Floats]:
     """Take the loadings B out of each row of Y, in place, by a Huber regression across funds.
 
     Returns what is left in standard errors, allowing for the noise of the loadings, and the slopes.
     """
     m, p = Y.shape
     slopes, weights, left = np.empty((m, len(B))), np.empty(p), np.zeros((m, p))
-    for step in range(_ROBUST_PASSES):
+    for step in range(passes):
         for j in range(m):
             e = left[j]
             cut = max(2.0 * median_size(e), _NEGLIGIBLE) if step > 0 else np.inf
             for i in range(p):
                 weights[i] = w[i] * w[i] * min(1.0, cut / abs(e[i]))
-            _weighted_slopes(B, Y[j], weights, slopes[j])
+            _weighted_slopes(B, Y[j], weights, penalty, slopes[j])
         left = scaled_residuals(Y, slopes, B, w)
     for j in range(m):
         y, e, inflation = Y[j], left[j], math.sqrt(1.0 + dot(slopes[j], slopes[j]))

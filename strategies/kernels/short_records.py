@@ -14,40 +14,39 @@ MONTHS_PER_LATENT = 3
 
 
 @kernel
-def _own_basis(factors: Floats, r: int, months: Integers) -> Floats:
-    """[F, L, 1, c₁ … c₄] over these months, as orthonormal rows; none if they cannot be told apart.
+def _own_basis(factors: Floats, r: int, months: Integers) -> tuple[Floats, int]:
+    """[F, L, 1, c₁ … c₄] over these months as orthonormal rows, and how many of them F makes.
 
     ``factors`` has the r observed ones and then the latent ones as rows. One that adds nothing is left out.
+    If they reproduce the constant or a cosine, there is no basis.
     """
     m = len(months)
-    offered = min(len(factors), r + (m - r - 1 - N_DECOYS) // MONTHS_PER_LATENT)
-    basis, size = np.empty((len(factors) + 1 + N_DECOYS, m)), 0
-    for j in range(max(offered, r)):
+    latent = max(0, min(len(factors) - r, (m - r - 1 - N_DECOYS) // MONTHS_PER_LATENT))
+    basis, size, observed = np.empty((r + latent + 1 + N_DECOYS, m)), 0, 0
+    for j in range(len(basis)):
+        wave = j - r - latent
         for t in range(m):
-            basis[size, t] = factors[j, months[t]]
-        size += orthonormalise(basis, size) >= ROUNDING
-    for j in range(1 + N_DECOYS):
-        for t in range(m):
-            basis[size, t] = math.cos(math.pi * j * (t + 0.5) / m)
-        if orthonormalise(basis, size) < ROUNDING:
-            return basis[:0]
-        size += 1
-    return basis[:size]
+            basis[size, t] = factors[j, months[t]] if wave < 0 else math.cos(math.pi * wave * (t + 0.5) / m)
+        if orthonormalise(basis, size) >= ROUNDING:
+            size, observed = size + 1, observed + (j < r)
+        elif wave >= 0:
+            return basis[:0], 0
+    return basis[:size], observed
 
 
 @kernel
 def regress_on_own_months(
     X: Floats, factors: Floats, r: int, order: Integers
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Alphas, normal scores of the mean and the cosines, standardised residuals, and degrees of freedom.
+    """Alphas, contrasts of the mean and the cosines, residuals (0 in the gaps), and degrees of freedom.
 
-    Residuals are 0 in the gaps, and a fund that cannot be tested has no freedom. Neighbours in ``order``
-    that report in the same months share one basis.
+    The unit is the fund's sd before latent factors are removed. A fund that cannot be tested has no
+    freedom. Neighbours in ``order`` that report in the same months share one basis.
     """
     n, p = X.shape
-    alpha, t_ratios, Z, freedom = np.empty(p), np.zeros((1 + N_DECOYS, p)), np.zeros((n, p)), np.zeros(p)
+    alpha, contrasts, Z, freedom = np.empty(p), np.zeros((1 + N_DECOYS, p)), np.zeros((n, p)), np.zeros(p)
     months, x, scores = np.zeros(n, np.intp), np.empty(n), np.empty(len(factors) + 1 + N_DECOYS)
-    basis, known = np.empty((0, 0)), -1
+    basis, observed, last_count = np.empty((0, 0)), 0, -1
     for i in order:
         m, same, alpha[i] = 0, True, np.nan
         for t in range(n):
@@ -55,24 +54,22 @@ def regress_on_own_months(
                 same &= months[m] == t
                 months[m], x[m] = t, X[t, i]
                 m += 1
-        if not same or m != known:
-            basis, known = _own_basis(factors, r, months[:m]), m
-        own, size = x[:m], len(basis)
-        d, before = m - size, dot(own, own)
+        if not same or m != last_count:
+            basis, observed = _own_basis(factors, r, months[:m])
+        own, size, last_count = x[:m], len(basis), m
+        before = dot(own, own)
         for j in range(size):
             scores[j] = dot(basis[j], own)
             add_scaled(own, -scores[j], basis[j])
-        squares = dot(own, own)
-        if size == 0 or d < LEAST_SHORT_FREEDOM or squares <= ROUNDING * before:
+        squares, constant = dot(own, own), size - 1 - N_DECOYS
+        if size == 0 or m - size < LEAST_SHORT_FREEDOM or squares <= ROUNDING * before:
             continue
-        sd, constant, total = math.sqrt(squares / d), size - 1 - N_DECOYS, 0.0
+        common = scores[observed:constant]
+        sd, total = math.sqrt((squares + dot(common, common)) / (m - size + len(common))), 0.0
         for t in range(m):
             Z[months[t], i] = own[t] / sd
             total += basis[constant, t]
-        alpha[i], freedom[i] = scores[constant] / total, d
+        alpha[i], freedom[i] = scores[constant] / total, m - size
         for j in range(1 + N_DECOYS):
-            ratio = scores[constant + j] / sd
-            # Student's t as a normal score (Wallace, 1959).
-            normal = (8 * d + 1) / (8 * d + 3) * math.sqrt(d * math.log1p(ratio * ratio / d))
-            t_ratios[j, i] = math.copysign(normal, ratio)
-    return alpha, t_ratios, Z, freedom
+            contrasts[j, i] = scores[constant + j] / sd
+    return alpha, contrasts, Z, freedom

@@ -1,110 +1,82 @@
-"""The arithmetic that SIEVE adds to DECOY's. Every inner loop runs across funds."""
+"""SIEVE's statistic, decoys and q-values. Every inner loop runs across funds."""
 
 import math
 
 import numpy as np
 
 from strategies.kernels.compile import Floats, Integers, kernel
-from strategies.kernels.decoy import unskewed
-from strategies.kernels.products import add_scaled, combine, dot
+from strategies.kernels.decoy import N_DECOYS, unskewed
+from strategies.kernels.order import median_size
+from strategies.kernels.products import combine
 from strategies.kernels.regression import ROUNDING
 
-_MOST_AUTOCORRELATION = 0.95
-# The prior for the arctanh of a fund's autocorrelation lives on an even grid.
-_GRID_POINTS, _GRID_START, _GRID_STEP = 21, -0.6, 0.1
-_EM_ROUNDS = 30
+# These were set on planted alphas; docs/sieve.md has the evidence.
 _SKEW_SHARE = 0.5
+_PRIOR_COSINES = 20
+_OFFSET = 0.2
+
+_NORMAL_MEDIAN_SIZE = 0.6744897501960817
 
 
 @kernel
-def shape_of_noise(Z: Floats, months: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each column's sum of squares, skewness and arctanh of its lag-one autocorrelation. Means are zero."""
-    n, p = Z.shape
-    squares, skewness, smoothing = np.zeros(p), np.zeros(p), np.zeros(p)
-    for t in range(n):
-        row, before, follows = Z[t], Z[max(t - 1, 0)], 1.0 if t else 0.0
-        for i in range(p):
-            squares[i] += row[i] * row[i]
-            skewness[i] += row[i] * row[i] * row[i]
-            smoothing[i] += follows * row[i] * before[i]
+def statistic_and_cosines(
+    t: Floats, skewness: Floats, months: Floats, n: int
+) -> tuple[Floats, Floats, float]:
+    """The statistic, the sizes of the cosine decoys, and their sd, from the t ratios (row 0 is the mean's).
+
+    A fund's other cosines say a little about its long-run noise, so each ratio is rescaled by them.
+    """
+    p = len(skewness)
+    sd = median_size(t[1:].reshape(N_DECOYS * p)) / _NORMAL_MEDIAN_SIZE
+    inverse = 1.0 / max(sd * sd, ROUNDING)
+    statistic, cosines = np.empty(p), np.empty(N_DECOYS * p)
     for i in range(p):
-        inverse = 1.0 / squares[i] if squares[i] > ROUNDING else 0.0
-        skewness[i] *= math.sqrt(months[i] * inverse) * inverse
-        rho = min(max(smoothing[i] * inverse, -_MOST_AUTOCORRELATION), _MOST_AUTOCORRELATION)
-        smoothing[i] = 0.5 * math.log((1.0 + rho) / (1.0 - rho))
-    return squares, skewness, smoothing
+        squares, discount = float(_PRIOR_COSINES), math.sqrt(math.sqrt(months[i] / n))
+        for j in range(1, 1 + N_DECOYS):
+            squares += inverse * t[j, i] * t[j, i]
+        ratio = t[0, i] * math.sqrt((_PRIOR_COSINES + N_DECOYS) / squares)
+        statistic[i] = discount * unskewed(ratio, _SKEW_SHARE * skewness[i], math.sqrt(months[i]))
+        for j in range(N_DECOYS):
+            own = t[1 + j, i]
+            others = (squares - inverse * own * own) / (_PRIOR_COSINES + N_DECOYS - 1)
+            cosines[j * p + i] = discount * abs(own) / math.sqrt(others)
+    return statistic, cosines, sd
 
 
 @kernel
-def long_run_variances(z: Floats, freedom: Floats) -> Floats:
-    """The posterior mean of exp(2 ζ), where z ~ N(ζ, 1 / freedom) and the prior of ζ is fitted by EM."""
-    p = len(z)
-    likelihood, prior = np.empty((_GRID_POINTS, p)), np.empty((2, _GRID_POINTS))
-    for a in range(_GRID_POINTS):
-        prior[0, a] = 1.0 / _GRID_POINTS
-        for i in range(p):
-            gap = z[i] - (_GRID_START + a * _GRID_STEP)
-            likelihood[a, i] = math.exp(max(-0.5 * freedom[i] * gap * gap, -300.0))
-    inverse, moment = np.empty(p), np.zeros(p)
-    for done in range(_EM_ROUNDS + 1):
-        for i in range(p):
-            inverse[i] = 0.0
-        for a in range(_GRID_POINTS):
-            add_scaled(inverse, prior[0, a], likelihood[a])
-        for i in range(p):
-            inverse[i] = 1.0 / inverse[i]
-        if done < _EM_ROUNDS:
-            for a in range(_GRID_POINTS):
-                prior[0, a] = max(prior[0, a] * dot(likelihood[a], inverse) / p, 1e-100)
-    for a in range(_GRID_POINTS):
-        add_scaled(moment, prior[0, a] * math.exp(2.0 * (_GRID_START + a * _GRID_STEP)), likelihood[a])
-    for i in range(p):
-        moment[i] *= inverse[i]
-    return moment
-
-
-@kernel
-def resampled_ratios(counts: Floats, Z: Floats, reported: Floats) -> tuple[Floats, Floats]:
-    """The t ratio and the skewness of each column of Z, in each draw of the months (a row of ``counts``).
+def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats, stretch: float) -> Floats:
+    """The statistic of each column of Z in each draw of the months, which is a row of ``counts``.
 
     ``reported`` marks with 1 the months of the last columns, which have gaps.
     """
     n, p = Z.shape
-    powers = np.empty((2, n, p))
+    power = np.empty((n, p))
     for t in range(n):
-        row, second, third = Z[t], powers[0, t], powers[1, t]
+        row, raised = Z[t], power[t]
         for i in range(p):
-            second[i] = row[i] * row[i]
-            third[i] = row[i] * row[i] * row[i]
-    ratios, squares, skewness = combine(counts, Z), combine(counts, powers[0]), combine(counts, powers[1])
-    short, size = combine(counts, reported), np.empty(p)
-    complete = p - reported.shape[1]
+            raised[i] = row[i] * row[i]
+    decoys, squares = combine(counts, Z), combine(counts, power)
+    for t in range(n):
+        row, raised = Z[t], power[t]
+        for i in range(p):
+            raised[i] *= row[i]
+    cubes, short = combine(counts, power), combine(counts, reported)
+    size, root, discount, complete = np.empty(p), np.empty(p), np.empty(p), p - reported.shape[1]
+    for i in range(p):
+        size[i], root[i], discount[i] = n, math.sqrt(months[i]), math.sqrt(math.sqrt(months[i] / n))
     for draw in range(len(counts)):
-        for i in range(p):
-            size[i] = n if i < complete else max(short[draw, i - complete], 1.0)
-        first, second, third = ratios[draw], squares[draw], skewness[draw]
+        for i in range(complete, p):
+            size[i] = max(short[draw, i - complete], 1.0)
+        first, second, third = decoys[draw], squares[draw], cubes[draw]
         for i in range(p):
             share = 1.0 / size[i]
             mean = first[i] * share
             variance = second[i] * share - mean * mean
-            inverse_sd = 1.0 / math.sqrt(variance) if variance > ROUNDING else 0.0
-            cubes = third[i] * share - mean * (3.0 * variance + mean * mean)
-            first[i] = math.sqrt(size[i] - 1.0) * mean * inverse_sd
-            third[i] = cubes * inverse_sd * inverse_sd * inverse_sd
-    return ratios, skewness
-
-
-@kernel
-def allow_for_skew(t: Floats, scale: float, skewness: Floats, months: Floats, n: int) -> Floats:
-    """Rows of t ratios, times ``scale``, less half of what skew adds, and discounted for a short record."""
-    rows, p = t.shape
-    root, discount, allowed = np.empty(p), np.empty(p), np.empty((rows, p))
-    for i in range(p):
-        root[i], discount[i] = math.sqrt(months[i]), math.sqrt(math.sqrt(months[i] / n))
-    for j in range(rows):
-        for i in range(p):
-            allowed[j, i] = discount[i] * unskewed(scale * t[j, i], _SKEW_SHARE * skewness[j, i], root[i])
-    return allowed
+            inverse_sd = (variance > ROUNDING) / math.sqrt(max(variance, ROUNDING))
+            skewness = (third[i] * share - mean * (3.0 * variance + mean * mean)) * inverse_sd**3
+            ratio = stretch * math.sqrt(size[i] - 1.0) * mean * inverse_sd
+            first[i] = discount[i] * unskewed(ratio, _SKEW_SHARE * skewness, root[i])
+    return decoys.reshape(len(counts) * p)
 
 
 @kernel
@@ -119,7 +91,11 @@ def sieve_q_values(statistic: Floats, order: Integers, cosines: Floats, resample
                 cosines_passed += 1
             while resampled_passed < len(resampled) and resampled[resampled_passed] < threshold:
                 resampled_passed += 1
-            share = max(0.5 * (1 - cosines_passed / len(cosines)), 1 - resampled_passed / len(resampled))
-            least = min(least, (0.25 + 1.4 * p * share) / (p - rank))
+            tail = max(
+                0.5 * (1 - cosines_passed / len(cosines)),
+                1 - resampled_passed / len(resampled),
+                0.5 * math.erfc(threshold * math.sqrt(0.5)),
+            )
+            least = min(least, (_OFFSET + p * tail) / (p - rank))
         q[order[rank]] = least
     return q
