@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.kernels.order import median_size
-from strategies.kernels.products import combine, dot
+from strategies.kernels.products import combine, dot, extended_gram
 from strategies.kernels.regression import ROUNDING
 
 N_DECOYS = 4
@@ -15,6 +15,8 @@ FUNDS_PER_LATENT = 4
 _LEAST_OWN_NOISE = 0.3
 # Few enough to stay in the processor's cache.
 _MONTHS_AT_ONCE = 10
+# From here on, a tiled product repays the copy that it needs.
+_MANY_LOADINGS = 12
 # Contrasts are in standard errors, so anything smaller than this is what rounding left of a clone.
 _NEGLIGIBLE = 1e-7
 
@@ -51,9 +53,22 @@ def weights_and_skewness(Z: Floats, U: Floats, B: Floats, freedom: int) -> tuple
 
 
 @kernel
-def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: Floats) -> None:
-    """Set g to the weighted least squares of y on the rows of B, with gᵀ penalty g added to the loss."""
+def _normal_equations(B: Floats, y: Floats, weights: Floats, g: Floats) -> Floats:
+    """The upper triangle of B diag(weights) Bᵀ. Sets g to B diag(weights) y."""
     k, p = B.shape
+    if k >= _MANY_LOADINGS:
+        rooted = np.empty((k + 1, p))
+        root = rooted[k]
+        for i in range(p):
+            root[i] = math.sqrt(weights[i])
+        for a in range(k + 1):
+            given, row = B[a] if a < k else y, rooted[a]
+            for i in range(p):
+                row[i] = root[i] * given[i]
+        normal = extended_gram(rooted, np.empty((0, 0)))
+        for a in range(k):
+            g[a] = normal[a, k]
+        return normal
     normal = np.zeros((k, k + 2))
     for a in range(k):
         row = B[a]
@@ -65,6 +80,14 @@ def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: 
                 s0, s1, s2 = s0 + weighted * x0[i], s1 + weighted * x1[i], s2 + weighted * x2[i]
                 with_y += weighted * y[i]
             normal[a, b], normal[a, b + 1], normal[a, b + 2], g[a] = s0, s1, s2, with_y
+    return normal
+
+
+@kernel
+def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: Floats) -> None:
+    """Set g to the weighted least squares of y on the rows of B, with gᵀ penalty g added to the loss."""
+    k, normal = len(B), _normal_equations(B, y, weights, g)
+    for a in range(k):
         for b in range(a, k):
             normal[a, b] += penalty[a, b]
     for a in range(k):

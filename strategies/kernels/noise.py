@@ -15,18 +15,35 @@ _MOST_AUTOCORRELATION = 0.95
 # The prior for the arctanh of a fund's autocorrelation lives on an even grid.
 _GRID_POINTS, _GRID_START, _GRID_STEP = 21, -0.6, 0.1
 _EM_ROUNDS = 30
+# A floor that keeps products clear of underflow, which is slow.
+_TINY = 1e-100
+
+
+@kernel
+def _likelihoods(z: Floats, freedom: Floats) -> Floats:
+    """The normal density of z about each point of the grid (rows), over that about the nearest point.
+
+    The ratio between neighbouring points shrinks by a constant factor, which spares most exponentials.
+    """
+    likelihood = np.empty((_GRID_POINTS, len(z)))
+    for i in range(len(z)):
+        place, precision = (z[i] - _GRID_START) / _GRID_STEP, freedom[i] * _GRID_STEP**2
+        nearest, decay = int(min(max(place + 0.5, 0.0), _GRID_POINTS - 1.0)), math.exp(-precision)
+        likelihood[nearest, i] = 1.0
+        for way in (1, -1):
+            value, ratio = 1.0, math.exp(precision * (way * (place - nearest) - 0.5))
+            for a in range(nearest + way, _GRID_POINTS if way > 0 else -1, way):
+                value, ratio = max(value * ratio, _TINY), ratio * decay
+                likelihood[a, i] = value
+    return likelihood
 
 
 @kernel
 def _long_run_factors(z: Floats, freedom: Floats) -> Floats:
     """The posterior mean of exp(2ζ), where z ~ N(ζ, 1 / freedom) and the prior of ζ is fitted by EM."""
-    p = len(z)
-    likelihood, prior = np.empty((_GRID_POINTS, p)), np.empty(_GRID_POINTS)
+    p, likelihood, prior = len(z), _likelihoods(z, freedom), np.empty(_GRID_POINTS)
     for a in range(_GRID_POINTS):
         prior[a] = 1.0 / _GRID_POINTS
-        for i in range(p):
-            gap = z[i] - (_GRID_START + a * _GRID_STEP)
-            likelihood[a, i] = math.exp(max(-0.5 * freedom[i] * gap * gap, -300.0))
     inverse, moment = np.empty(p), np.zeros(p)
     for done in range(_EM_ROUNDS + 1):
         for i in range(p):
@@ -37,8 +54,7 @@ def _long_run_factors(z: Floats, freedom: Floats) -> Floats:
             inverse[i] = 1.0 / inverse[i]
         if done < _EM_ROUNDS:
             for a in range(_GRID_POINTS):
-                # The floors here and above keep the products clear of underflow.
-                prior[a] = max(prior[a] * dot(likelihood[a], inverse) / p, 1e-100)
+                prior[a] = max(prior[a] * dot(likelihood[a], inverse) / p, _TINY)
     for a in range(_GRID_POINTS):
         add_scaled(moment, prior[a] * math.exp(2.0 * (_GRID_START + a * _GRID_STEP)), likelihood[a])
     for i in range(p):

@@ -61,21 +61,24 @@ def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats
         for i in range(p):
             raised[i] *= row[i]
     cubes, short = combine(counts, power), combine(counts, reported)
-    size, root, discount, complete = np.empty(p), np.empty(p), np.empty(p), p - reported.shape[1]
+    complete = p - reported.shape[1]
+    shares, scale, root, discount = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
     for i in range(p):
-        size[i], root[i], discount[i] = n, math.sqrt(months[i]), math.sqrt(math.sqrt(months[i] / n))
+        shares[i], scale[i] = 1.0 / n, stretch * math.sqrt(n - 1.0)
+        root[i], discount[i] = math.sqrt(months[i]), math.sqrt(math.sqrt(months[i] / n))
     for draw in range(len(counts)):
         for i in range(complete, p):
-            size[i] = max(short[draw, i - complete], 1.0)
+            size = max(short[draw, i - complete], 1.0)
+            shares[i], scale[i] = 1.0 / size, stretch * math.sqrt(size - 1.0)
         first, second, third = decoys[draw], squares[draw], cubes[draw]
         for i in range(p):
-            share = 1.0 / size[i]
-            mean = first[i] * share
-            variance = second[i] * share - mean * mean
+            mean = first[i] * shares[i]
+            variance = second[i] * shares[i] - mean * mean
             inverse_sd = (variance > ROUNDING) / math.sqrt(max(variance, ROUNDING))
-            skewness = (third[i] * share - mean * (3.0 * variance + mean * mean)) * inverse_sd**3
-            ratio = stretch * math.sqrt(size[i] - 1.0) * mean * inverse_sd
-            first[i] = discount[i] * unskewed(ratio, _SKEW_SHARE * skewness, root[i])
+            first[i] = scale[i] * mean * inverse_sd
+            third[i] = (third[i] * shares[i] - mean * (3.0 * variance + mean * mean)) * inverse_sd**3
+        for i in range(p):
+            first[i] = discount[i] * unskewed(first[i], _SKEW_SHARE * third[i], root[i])
     return decoys.reshape(len(counts) * p)
 
 
