@@ -5,6 +5,9 @@ import numpy as np
 from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.order import order_by_size
 
+# Added to a value, this leaves it as it is if a condition holds, and makes it infinite if not.
+_UNLESS = np.array([np.inf, 0.0])
+
 
 @kernel
 def benjamini_hochberg(p_values: Floats) -> Floats:
@@ -32,11 +35,11 @@ def mirror_q_values(statistic: Floats) -> Floats:
     q = np.empty(len(statistic))
     least, threshold = np.inf, 0.0
     for fund in order_by_size(statistic):
-        value = statistic[fund]
-        if abs(value) > threshold:  # tied values share one threshold
-            threshold = abs(value)
-            least = min(least, (1 + negative) / max(1, positive))
-        q[fund] = least if value > 0.0 else np.inf
+        value = statistic[np.uintp(fund)]
+        # Tied values share one threshold. Signs are random, so branches would be mispredicted.
+        estimate = (1 + negative) / max(1, positive) + _UNLESS[np.uintp(abs(value) > threshold)]
+        least, threshold = min(least, estimate), abs(value)
+        q[np.uintp(fund)] = least + _UNLESS[np.uintp(value > 0.0)]
         positive -= value > 0.0
         negative -= value < 0.0
     return q

@@ -59,9 +59,11 @@ def project(X: Floats, basis: Floats, squares: Floats) -> tuple[Floats, Floats]:
     """Each fund's scores on the basis, and its residual sum of squares (exactly 0 if only rounding)."""
     scores = combine(basis, X)
     left = column_squares(scores)
+    cancelled = 0
     for i in range(len(left)):
         left[i] = squares[i] - left[i]
-    for i in range(len(left)):
+        cancelled += left[i] <= _CANCELLATION * squares[i]
+    for i in range(len(left) if cancelled else 0):
         if left[i] <= _CANCELLATION * squares[i]:
             total = 0.0
             for t in range(len(X)):

@@ -21,8 +21,8 @@ from strategies.kernels.regression import (
 def _drop_rounding(mu: Floats, residual_squares: Floats, squares: Floats) -> None:
     """Zero what rounding leaves of a fully explained fund, lest identical funds look consistent."""
     for i in range(len(mu)):
-        if residual_squares[i] == 0.0 and mu[i] * mu[i] <= ROUNDING * squares[i]:
-            mu[i] = 0.0
+        is_rounding = (residual_squares[i] == 0.0) & (mu[i] * mu[i] <= ROUNDING * squares[i])
+        mu[i] = 0.0 if is_rounding else mu[i]
 
 
 @kernel
