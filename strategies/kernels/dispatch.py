@@ -93,6 +93,7 @@ class Kernel(CPUDispatcher):
     """A kernel as Python calls it. Other kernels see its ``callee`` instead."""
 
     trimming: ClassVar[bool] = True
+    _compiler: Any
 
     def __init__(self, function: Any, options: dict[str, Any], on_compile: Callable[[bool], None]) -> None:
         options = options | {"nopython": True, "no_cfunc_wrapper": True}
@@ -104,7 +105,7 @@ class Kernel(CPUDispatcher):
     def callee(self) -> Any:
         """Made when first wanted: a run from the cache needs none."""
         options = self.targetoptions | {"no_cpython_wrapper": True}
-        callee = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+        callee: Any = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
         callee._cache = _CalleeCache(self.py_func, self._on_compile)
         return callee
 
