@@ -56,10 +56,10 @@ class Context:
 
     def flag(self, option: str, *values: str) -> str:
         """How to set ``option`` for this file, as a flag or as its reader's keyword."""
-        if self.role == "holdings":
-            return "a plain UTF-8 CSV file of one sheet, with points for decimals"
         if not on_command_line():
             return " or ".join(as_keyword(option, each) for value in values for each in value.split("|"))
+        if self.role == "holdings":
+            return "a plain UTF-8 CSV file of one sheet, with points for decimals"
         own = flag_name(option) if self.role == "returns" else _OWN_FLAGS.get((self.role, option))
         lead = f"{own} " if own else f"--file-option {self.role}:{option.replace('_', '-')}="
         return " or ".join(lead + value for value in values)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from backtest.io import vocabulary
 
@@ -50,7 +51,7 @@ def currency_code(text: str) -> str | None:
 
 def stated_currency(texts: Iterable[str]) -> str | None:
     """The one currency that titles or headings state, as in "Currency: Rand", "in USD" or "Return (EUR)"."""
-    found = set()
+    found: set[str | None] = set()
     for text in texts:
         for statement in _STATEMENTS.finditer(text):
             # Other cells may follow the one after "Currency:".
@@ -73,6 +74,18 @@ def of_each(names: Sequence[str], facts: Mapping[str, Sequence[str]]) -> dict[st
     return {
         name: code for name, text in zip(names, texts, strict=True) if text and (code := currency_code(text))
     }
+
+
+def currencies_by_name(noted: Any, names: Sequence[str]) -> dict[str, str]:
+    """What a frame's record notes: one code for all, or one for each."""
+    if isinstance(noted, dict):
+        return {name: noted[name] for name in names if name in noted}
+    return dict.fromkeys(names, noted) if isinstance(noted, str) else {}
+
+
+def one_or_each(currencies: dict[str, str], n_series: int) -> str | dict[str, str] | None:
+    codes = set(currencies.values())
+    return codes.pop() if len(codes) == 1 and len(currencies) == n_series else currencies or None
 
 
 def currency_of_amount(text: str) -> str | None:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.io import frequency, joining, vocabulary
+from backtest.io import frequency, vocabulary
 from backtest.io.context import listed, quoted
-from backtest.io.extraction import stated_currencies
+from backtest.io.currencies import currencies_by_name, one_or_each
 from backtest.io.layouts.table import Table, select_series
 from backtest.io.monthly import monthly_returns
 from backtest.io.search import Found
+from backtest.io.tables import stated_currencies
 from backtest.io.units import rate_names
+from backtest.io.units.mixed import has_more_places
 from backtest.io.units.risk_free import USUAL_CEILING, read_risk_free
 
 # Below this, a series that drifts may be a yield in percent as well as a price.
@@ -34,7 +36,7 @@ def _named_column(found: Found[Table], wanted: str, usual: int | None) -> int | 
         if folded in (names := [label.casefold() for label in labels]):
             return names.index(folded)
     if len(table.names) == 1 and folded in ("2", *map(str.casefold, table.headings)):
-        return 0
+        return 0 if rate_names.moves_like_a_rate(table.values[:, 0], named=True) else None
     if folded in (found.context.label.casefold(), found.file.name.casefold()):
         return 0 if len(table.names) == 1 else usual
     return None
@@ -77,7 +79,7 @@ def monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: Rate
             select_series(table, wanted or moving), found.grid.percent_formatted, context
         )
         parts.append(frame if wanted else frame.iloc[:, :0])
-    currencies = joining.currencies_by_name(stated_currencies(table, found.grid, context), table.names)
+    currencies = currencies_by_name(stated_currencies(table, found.grid, context), table.names)
     if chosen is not None:
         own = select_series(table, [chosen])
         if len(table.names) > 1:
@@ -88,7 +90,7 @@ def monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: Rate
         pd.concat(parts, axis=1, sort=True) if parts else pd.DataFrame(index=pd.PeriodIndex([], freq="M"))
     )
     stated = {name: currencies[name] for name in joined if currencies.get(name)}
-    return found.stamp(joined, currency=joining.one_or_each(stated, joined.shape[1]))
+    return found.stamp(joined, currency=one_or_each(stated, joined.shape[1]))
 
 
 def _usual_rate(found: Found[Table], filled: list[int], yields: list[int]) -> int | None:
@@ -111,27 +113,26 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
     for at in steady:
         values, name = table.values[:, at], quoted(table.names[at])
         values = values[~np.isnan(values)]
+        if _is_surely_a_price(values):
+            continue
         level = float(np.median(np.abs(values)))
         in_percent = table.percent[:, at].any() or 0.35 < beside < _SURELY_A_PRICE
-        rebased = (
-            values[0] in (1, 10)
-            and len(np.unique(values)) > 0.95 * len(values)
-            and (np.round(values, 3) != values).any()
-        )
-        if (
-            level >= _SURELY_A_PRICE
-            or rebased
-            or rate_names.accrues(values)
-            or context.reading.units in ("prices", "gross")
-        ):
-            continue
+        yearly = level * per_month / (100 if in_percent else 1) > 1.5 * USUAL_CEILING
         option = context.flag("rf_column", "NAME").replace("NAME", repr(table.names[at]))
         remedy = f"If it is the risk-free rate, give {option}"
-        if level * per_month / (100 if in_percent else 1) > 1.5 * USUAL_CEILING and not context.reading.units:
+        if yearly and not context.reading.units:
             raise context.refusal(
                 f"{name} drifts near {level:.3g}, as a yield does, and a yield is neither a price nor a return. "
                 f"{remedy}; otherwise leave it out with {context.flag('columns', 'NAMES')}, or say what it holds "
                 f"with {context.flag('units', 'prices|percent|decimal')}."
             )
-        if no_rate:
+        if yearly or no_rate:
             context.note(f"{name} is used as a factor, but is as steady as an interest rate. {remedy}.")
+
+
+def _is_surely_a_price(values: np.ndarray) -> bool:
+    """A policy rate may be as high as a price, but rests for months. No rate starts at 1 and runs to many places."""
+    if np.mean(np.diff(values) == 0) > 0.3:
+        return False
+    rebased = values[0] in (1, 10) and has_more_places(values, 3).any()
+    return bool(np.median(values) >= _SURELY_A_PRICE or rebased or rate_names.accrues(values))

@@ -12,10 +12,10 @@ from backtest.errors import InputError, suggestion
 from backtest.io import french, joining
 from backtest.io.cells.files import Source
 from backtest.io.context import listed, quoted
-from backtest.io.extraction import stacked_tables
 from backtest.io.factor_file import Rate, monthly_factors
 from backtest.io.layouts.table import Table
 from backtest.io.search import Found
+from backtest.io.tables import stacked_tables
 
 
 def join_factors(

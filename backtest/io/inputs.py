@@ -8,14 +8,13 @@ import pandas as pd
 
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, suggestion
+from backtest.io.attributes import extract_funds, funds_beside_returns
 from backtest.io.context import listed, quoted
 from backtest.io.extraction import (
     aum_beside_returns,
     extract_aum,
-    extract_funds,
     extract_fx,
     extract_returns,
-    funds_beside_returns,
 )
 from backtest.io.factors import join_factors
 from backtest.io.readers import announced

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from backtest.errors import InputError, suggestion
 from backtest.io import limits, vocabulary
 from backtest.io.cells.dates import Dates
 from backtest.io.context import listed, quoted
+from backtest.io.currencies import currencies_by_name, one_or_each
 from backtest.io.layouts.table import Table, select_series
 from backtest.io.search import Found
 
@@ -30,9 +31,11 @@ class Joined(NamedTuple):
 
 def name_lone_series(parts: list[Found[Table]]) -> None:
     """Among several files, a series headed NAV, or headed as all the others are, takes the name of its file."""
-    if len(parts) < 2:
+    in_sequence = bool(_in_sequence(parts))
+    by_year = all(str(part.content.dates.days[-1])[:4] in part.context.label for part in parts)
+    if len(parts) < 2 or (in_sequence and by_year):
         return
-    alike = len({tuple(part.content.names) for part in parts}) == 1 and not _in_sequence(parts)
+    alike = len({tuple(part.content.names) for part in parts}) == 1 and not in_sequence
     for part in parts:
         names = part.content.names
         generic = vocabulary.key(names[0]) in {*vocabulary.FIELDS, "value"}
@@ -64,12 +67,23 @@ def _in_sequence(parts: list[Found[Table]]) -> list[Found[Table]]:
     return ordered if continued else []
 
 
+def _differ_in_units(tables: list[Table]) -> bool:
+    """Whether the size leaps from one period to the next. A few values, as of one month, say too little."""
+    sizes = [np.nanmedian(np.abs(table.values)) for table in tables if len(table.values) >= 6]
+    return any(max(pair) > 20 * min(pair) for pair in pairwise(sizes))
+
+
 def stacked(parts: list[Found[Table]]) -> list[Found[Table]]:
     """Consecutive periods become one table, so that a price or a part of a month carries over between them."""
     ordered = _in_sequence(parts)
-    if len(ordered) < 2 or len({part.grid.percent_formatted for part in parts}) > 1:
+    tables = [part.content for part in ordered]
+    if (
+        len(ordered) < 2
+        or len({part.grid.percent_formatted for part in parts}) > 1
+        or _differ_in_units(tables)
+    ):
         return parts
-    first, tables = ordered[0], [part.content for part in ordered]
+    first = ordered[0]
     names = list(dict.fromkeys(name for table in tables for name in table.names))
     starts = np.cumsum([0, *(len(table.values) for table in tables)])
     limits.check_count(
@@ -150,17 +164,6 @@ def side_by_side(frames: Sequence[pd.DataFrame], labels: Sequence[str]) -> Joine
     if currencies:
         joined.attrs["fundsieve"]["currency"] = one_or_each(currencies, len(series))
     return Joined(joined, renamed)
-
-
-def currencies_by_name(noted: Any, names: Sequence[str]) -> dict[str, str]:
-    if isinstance(noted, dict):
-        return {name: noted[name] for name in names if name in noted}
-    return dict.fromkeys(names, noted) if isinstance(noted, str) else {}
-
-
-def one_or_each(currencies: dict[str, str], n_series: int) -> str | dict[str, str] | None:
-    codes = set(currencies.values())
-    return codes.pop() if len(codes) == 1 and len(currencies) == n_series else currencies or None
 
 
 def _distinct(files: list[dict[str, str]]) -> list[dict[str, str]]:

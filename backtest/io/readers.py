@@ -11,8 +11,9 @@ import pandas as pd
 from backtest.config.keywords import takes
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, notify
+from backtest.io.attributes import extract_funds
 from backtest.io.cells.files import Source
-from backtest.io.extraction import extract_aum, extract_funds, extract_fx, extract_holdings, extract_returns
+from backtest.io.extraction import extract_aum, extract_fx, extract_holdings, extract_returns
 from backtest.io.factors import join_factors
 
 Data = TypeVar("Data", pd.DataFrame, pd.Series)

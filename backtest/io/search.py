@@ -33,7 +33,7 @@ _ROLE_NAMES = {
     "fx": r"fx|exchange rates?",
     "other": r"terms|holdings|read ?me|notes?|summary|overview|contents|disclaimer|gross(?: returns?)?",
 }
-_FILLER = re.compile(r"\b(?:monthly|daily|weekly|net|funds?|all|data|simulated)\b|\d+")
+_FILLER = re.compile(r"\b(?:monthly|daily|weekly|net|all|data|simulated)\b|\bfunds? (?=[a-z])|\d+")
 _SAYS_SIMULATED = re.compile(
     r"^\W*simulated\b|\bsimulated (?:data|returns|funds|factors|example)|\(simulated\)", re.I
 )

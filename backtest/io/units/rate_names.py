@@ -82,7 +82,7 @@ def is_short_rate(texts: Sequence[str]) -> bool:
 def named_yields(table: Table, context: Context) -> list[int]:
     """The series that are named like a yearly rate, and move like one."""
     among_funds = context.role == "returns"
-    if context.reading.units == "prices" or vocabulary.ranked(table.headings, ["nav", *vocabulary.RETURNS]):
+    if vocabulary.ranked(table.headings, ["nav", *vocabulary.RETURNS]):
         return []
     # Returns change sign often, which spares a large panel the search of its names.
     sample = table.values[:: 1 + len(table.values) // 24]

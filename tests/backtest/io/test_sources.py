@@ -92,6 +92,7 @@ STATISTICAL = {
     "stata days with no format": lambda: saved(
         "to_stata", ASCII.assign(date=(ASCII["date"] - pd.Timestamp(1960, 1, 1)).dt.days), write_index=False
     ),
+    "sas": (INPUTS / "long.sas7bdat.gz").read_bytes,
     "sas transport": (INPUTS / "long.xpt").read_bytes,
     "r dates and factors": (INPUTS / "long.rds").read_bytes,
 }
@@ -229,3 +230,10 @@ def test_an_archive_of_workbooks_takes_the_named_sheet_of_each(read):
             sheets = {"Other": wide_rows(panel(0, 0.02)), "Net": wide_rows(WHOLE[[name]])}
             archive.writestr(f"{name}.xlsx", workbook(sheets))
     assert_same(read(stream.getvalue(), sheet="Net"), WHOLE)
+
+
+def test_one_funds_years_in_files_and_in_other_units(write):
+    navs = PRICES[["NA"]].set_axis(["NAV"], axis=1)
+    files = [write(wide(year), f"alder {number}.csv") for number, year in navs.groupby(navs.index.year)]
+    assert_same(backtest.read_returns(files), WHOLE[["NA"]].set_axis(["NAV"], axis=1).iloc[1:], 1e-12)
+    assert_same(backtest.read_returns([CLEAN.iloc[:12], PERCENT.iloc[12:]]))

@@ -117,3 +117,13 @@ def test_a_yield_among_funds_is_left_out_and_as_a_benchmark_earns_its_interest(w
     inputs = load_inputs(Sources(returns=returns, benchmark=write(wide(YIELD.to_frame("TB3MS")), "b.csv")))
     assert_same(inputs.returns, FACTORS.iloc[1:], 1e-9)
     assert_same(inputs.benchmark.to_frame("RF"), monthly(YIELD), 1e-12)
+
+
+def test_saying_that_a_file_holds_prices_does_not_make_its_yield_one(write):
+    found = backtest.read_factors(write(wide(LEVELS.assign(FEDFUNDS=YIELD))), units="prices")
+    assert_same(found.iloc[1:], FACTORS.join(monthly(YIELD)).iloc[1:], 1e-9)
+
+
+def test_a_policy_rate_as_high_as_a_price(write):
+    with pytest.raises(InputError, match="as a yield does"):
+        backtest.read_factors(write(wide((40 + YIELD.round()).to_frame("Faiz"))))
