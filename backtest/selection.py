@@ -1,22 +1,27 @@
 """Next month's portfolio, by the code that was backtested."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from html import escape
+from copy import copy
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.analytics.choice import Choice, held_columns
 from backtest.analytics.explanation import IN, OUT, UNTESTED, Ineligibility
-from backtest.analytics.labels import portfolio_label
+from backtest.analytics.fund_data import FundData
+from backtest.analytics.labels import portfolio_label, tested_by
+from backtest.analytics.proposal import Proposal, Remarks, promises_fdr
 from backtest.config.keywords import takes
+from backtest.config.options import level as parse_level
+from backtest.config.options import parsed
 from backtest.config.settings import SelectSettings, Settings, Terms, Workers
 from backtest.data.doubts import Doubt
-from backtest.data.doubts.display import doubts_html, marked, with_doubts
+from backtest.data.doubts.display import marked
 from backtest.data.history import History, read_history
 from backtest.data.holdings import Held, read_held
 from backtest.data.names import spelled_as
@@ -29,9 +34,14 @@ from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, notify, respelled, suggestion
 from backtest.experiments.mandate import find_mandate
+from backtest.experiments.replay import replay
 from backtest.store.provenance import is_simulated
 from backtest.store.writing import write_csv
 from strategies.method import Method
+
+if TYPE_CHECKING:
+    from backtest.report.brief import Brief
+    from backtest.report.fund_page import FundPage
 
 
 class Selection:
@@ -50,13 +60,14 @@ class Selection:
         methods: Sequence[Method],
         held: Held | None,
         *,
-        fund_terms: FundTerms,
+        gather_data: Callable[[], FundData],
         warnings: list[str],
         simulated: bool,
         doubts: list[Doubt],
     ) -> None:
         self._mandate, self._history, self._last_row = mandate, mandate.history, last_row
-        self._settings, self._methods, self._held, self._fund_terms = settings, methods, held, fund_terms
+        self._settings, self._methods, self._held, self._gather_data = settings, methods, held, gather_data
+        self._proposals: dict[Choice, Proposal] = {}
         self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
         self.warnings, self.simulated, self.doubts = list(map(respelled, warnings)), simulated, doubts
         self.notes = study_notes(mandate, methods, settings, [last_row])
@@ -151,46 +162,107 @@ class Selection:
                 lines.append(f"{portfolio_label(choice.method, choice.level)}: {status}{weight}: {reason}.")
         return "\n".join(lines)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """A workbook (.xlsx), or a CSV file of the orders if there are holdings and else of the portfolio."""
-        if checked_suffix(path) == ".csv":
-            write_csv(marked(self.doubts, self.portfolio if self.orders is None else self.orders), path)
-            return
-        from backtest.report.workbook import write_tables
+    def fund(self, name: str, method: str | None = None, level: float | None = None) -> "FundPage":
+        """One fund's page, as in the paper.
 
-        notes = pd.DataFrame(
-            {"note": with_doubts(self.doubts, [self._heading(), *self.warnings, *self.notes])}
-        )
-        sheets = {
-            "portfolio": self.portfolio,
-            "orders": self.orders,
-            "summary": self.summary(),
-            "notes": notes,
-        }
-        write_tables(
-            Path(path).expanduser(), {name: table for name, table in sheets.items() if table is not None}
-        )
+        Args:
+            name: Its name in the returns.
+            method: As for `save`.
+            level: As for `save`.
 
-    def _heading(self) -> str:
-        eligible = np.count_nonzero(self._history.eligible[self._last_row])
-        return (
-            f"{'SIMULATED data: selection' if self.simulated else 'Selection'} for {self.month}, from "
-            f"{eligible:,} eligible funds on the window {self._history.span(self._last_row)}"
-        )
+        Returns:
+            The page. A notebook displays it, and `.save("fund.html")` writes it.
+        """
+        from backtest.report.paper.funds import fund_page
+
+        return fund_page(self._proposal(method, level), name)
+
+    def save(
+        self, path: str | os.PathLike[str], method: str | None = None, level: float | None = None
+    ) -> None:
+        """Write the selection paper, or the orders alone.
+
+        Args:
+            path: A page (.html) or a workbook (.xlsx) for the paper. A .csv file gets the orders if there are
+                holdings, and else the portfolio.
+            method: Of several portfolios, the one that the paper proposes. By default it is the first whose
+                level is a false discovery rate.
+            level: Its level; by default the first.
+        """
+        suffix, place = checked_suffix(path), Path(path).expanduser()
+        proposal = self._proposal(method, level)
+        if suffix == ".csv":
+            table = self.portfolio if self.orders is None else self.orders
+            is_named = method is not None or level is not None
+            write_csv(marked(self.doubts, proposal.own_rows(table) if is_named else table), path)
+        elif suffix == ".html":
+            from backtest.report.paper.page import write_paper
+
+            write_paper(proposal, place)
+        else:
+            from backtest.report.paper.sheets import write_workbook
+
+            tables = {"portfolio": self.portfolio, "orders": self.orders, "summary": self.summary()}
+            write_workbook(proposal, place, tables, self.scorecard)
+
+    def _proposal(self, method: str | None = None, level: float | None = None) -> Proposal:
+        choice = self._chosen(method, level)
+        if choice not in self._proposals:
+            tested_by = self._tested_by(choice)
+            [tester] = [each for each in self._methods if each.name.lower() == tested_by]
+            self._proposals[choice] = Proposal(
+                choice=choice,
+                choices=self._choices,
+                tested_by=tested_by,
+                mandate=self._mandate,
+                last_row=self._last_row,
+                settings=self._settings,
+                held=self._held,
+                all_orders=self.orders,
+                remarks=Remarks(self.simulated, self.doubts, self.warnings, self.notes),
+                gather_data=self._gather_data,
+                replay=partial(replay, self._history, tester, self._settings, choice.level, self._last_row),
+            )
+        return self._proposals[choice]
+
+    def _tested_by(self, choice: Choice) -> str:
+        return tested_by(choice.method, self._mandate.findings)
+
+    def _chosen(self, method: str | None, level: float | None) -> Choice:
+        level = None if level is None else parsed("level", parse_level, level)
+        matches = [
+            choice
+            for choice in self._choices
+            if (method is None or str(method).lower() in (choice.method, self._tested_by(choice)))
+            and (level is None or math.isclose(choice.level, level))
+        ]
+        if not matches:
+            methods = ", ".join(dict.fromkeys(choice.method for choice in self._choices))
+            levels = ", ".join(f"{each:g}" for each in self._settings.levels)
+            raise InputError(
+                f"No portfolio has method {method!r} and level {level!r}. Name one of the methods {methods} and "
+                f"one of the levels {levels}."
+            )
+        return min(matches, key=lambda choice: not promises_fdr(self._mandate, self._tested_by(choice)))
+
+    def _brief(
+        self, method: str | None = None, level: float | None = None, *, in_full: bool = False
+    ) -> "Brief":
+        from backtest.report.paper.brief import selection_brief
+
+        return selection_brief(self._proposal(method, level), in_full=in_full)
 
     def __repr__(self) -> str:
-        parts = [self._heading(), self.summary().to_string(index=False), *self.warnings, *self.notes]
-        return "\n\n".join(with_doubts(self.doubts, parts))
+        return self._brief().as_text()
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{escape(note)}</p>" for note in [self._heading(), *self.warnings, *self.notes])
-        return doubts_html(self.doubts, notes + self.summary().to_html(index=False))
+        return self._brief().as_html()
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".xlsx"):
-        raise InputError(f"Cannot tell what to write to {path}. End its name in .csv or .xlsx.")
+    if suffix not in (".html", ".csv", ".xlsx"):
+        raise InputError(f"Cannot tell what to write to {path}. End its name in .html, .csv or .xlsx.")
     return suffix
 
 
@@ -313,7 +385,7 @@ def select(
         settings,
         methods,
         held,
-        fund_terms=fund_terms,
+        gather_data=partial(FundData.of, mandate.history, last_row, fund_terms, copy(aum), copy(funds)),
         warnings=warnings,
         simulated=is_simulated(returns, factors),
         doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),

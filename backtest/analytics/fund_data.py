@@ -71,6 +71,13 @@ class FundData:
         """The row of each fund's last return."""
         return len(self.months) - 1 - np.isnan(self.returns[::-1]).argmin(axis=0)
 
+    def labels(self, name: str) -> np.ndarray | None:
+        """A column of the table of funds, in any case; None if there is no such column."""
+        found = [own for own in self.details if own not in TERMS and str(own).casefold() == name.casefold()]
+        return (
+            np.array([" ".join(text.split()) for text in self.details[found[0]]], object) if found else None
+        )
+
     def column(self, fund: object) -> int:
         [name] = spelled_as(pd.Index([str(fund)]), self.funds)
         if name not in self.funds:

@@ -185,9 +185,19 @@ class Profile:
         return [Twin(int(tested[i]), float(alike[i])) for i in places[np.argsort(-alike[places])[:_TWINS]]]
 
 
-def profiles(selected: Selected, columns: Sequence[int], first_row: int = 0) -> Iterator[Profile]:
-    """In the order given. Rolling figures start in ``first_row``. An untested fund's peers are all the tested."""
+def _peer_groups(selected: Selected, columns: Sequence[int]) -> list[int]:
+    """An untested fund goes with the tested ones of its own group, or else (−1) with all of them."""
+    labels = selected.data.labels(selected.group_by) if selected.group_by else None
     groups = selected.groups[list(columns)].tolist()
+    if labels is None:
+        return groups
+    tested = {selected.group_names[group]: group for group in set(selected.groups.tolist()) - {-1}}
+    return [own if own >= 0 else tested.get(labels[c], -1) for c, own in zip(columns, groups, strict=True)]
+
+
+def profiles(selected: Selected, columns: Sequence[int], first_row: int = 0) -> Iterator[Profile]:
+    """In the order given. Rolling figures start in ``first_row``."""
+    groups = _peer_groups(selected, columns)
     cohorts = {
         group: Cohort(
             selected, group, [c for c, own in zip(columns, groups, strict=True) if own == group], first_row

@@ -42,6 +42,7 @@ class Selected:
     scores: dict[str, Scores]
     groups: Integers
     group_names: list[str]
+    group_by: str | None
     with_peers: bool
 
     @cached_property
@@ -91,7 +92,16 @@ def selections(
         groups[columns["fund"]] = columns["group"]
         stop = row - settings["lag"]
         window = slice(stop - settings["window"], stop)
-        yield Selected(data, row, window, scores, groups, list(numbering.names), bool(settings.get("peers")))
+        yield Selected(
+            data,
+            row,
+            window,
+            scores,
+            groups,
+            list(numbering.names),
+            settings.get("group_by"),
+            bool(settings.get("peers")),
+        )
 
 
 def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -26,9 +26,9 @@ def _names(folders: tuple[Path, ...]) -> list[str]:
     return [Path(*path[-depth:]).as_posix() for path in parts]
 
 
-def _portfolio(text: str) -> tuple[str, float | None]:
+def portfolio_named(option: str, text: str) -> tuple[str, float | None]:
     method, separator, level = text.rpartition(":")
-    return (method, options.parsed("tear_sheet", options.level, level)) if separator else (text, None)
+    return (method, options.parsed(option, options.level, level)) if separator else (text, None)
 
 
 def _targets(out: Path, usual_names: list[str]) -> list[Path]:
@@ -105,7 +105,7 @@ def command(
     if asked and (len(asked) > 1 or len(runs) > 1 or given):
         raise InputError(f"{asked[0]} takes one run, and no other option but --out.")
     if tear_sheet is not None:
-        method, level = _portfolio(tear_sheet)
+        method, level = portfolio_named("tear_sheet", tear_sheet)
         targets = _targets(out, [_page_name("tear-sheet", tear_sheet)])
         load(runs[0]).tear_sheet(targets[0], method, level)
     elif fund is not None:

@@ -14,24 +14,26 @@ _ALARM = "background:#fde7e4;color:#1c2530;border-left:5px solid #b3261e;padding
 
 @dataclass(frozen=True)
 class Brief:
-    """Shown in this order. Everything is plain text."""
+    """Shown in this order. Everything is plain text. The terminal leaves out ``warnings``, which it has given."""
 
     heading: str
     alarms: list[str]
     verdict: str
     tables: list[TextTable]
     notes: list[str]
+    warnings: list[str]
 
     def as_text(self) -> str:
         tables = [f"{table.caption}\n{_as_text(table.cells)}".lstrip("\n") for table in self.tables]
-        above = [self.heading, *self.alarms, self.verdict]
-        return printable("\n\n".join([*above, *tables, *map(respelled, self.notes)]))
+        above = [self.heading, *self.alarms, *self.warnings, self.verdict]
+        return printable("\n\n".join([*map(respelled, above), *tables, *map(respelled, self.notes)]))
 
     def as_html(self) -> str:
         parts = [
             f"<p>{escape(self.heading)}</p>",
             *(f'<p style="{_ALARM}">{escape(alarm)}</p>' for alarm in self.alarms),
-            f"<p><strong>{escape(self.verdict)}</strong></p>",
+            *(f"<p>{escape(warning)}</p>" for warning in self.warnings),
+            f"<p><strong>{escape(respelled(self.verdict))}</strong></p>",
             *(f"<p>{escape(table.caption)}</p>{_as_html(table.cells)}" for table in self.tables),
             *(f"<p>{escape(respelled(note))}</p>" for note in self.notes),
         ]

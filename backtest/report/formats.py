@@ -33,8 +33,12 @@ def weight(value: float) -> str:
 
 
 def shortened(name: str, most: int = 60) -> str:
-    """For a name inside a sentence."""
-    return name if len(name) <= most else name[: most - 1].rstrip() + "…"
+    """Cut in the middle, as share classes differ at the end."""
+    return name if len(name) <= most else f"{name[: 2 * most // 3]}…{name[1 - most // 3 :]}"
+
+
+def sentence(clause: str) -> str:
+    return clause and f"{clause[0].upper()}{clause[1:].rstrip('.')}."
 
 
 def probability(value: float) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from backtest.analytics import metrics
 from backtest.analytics.fund_data import TERMS
@@ -34,21 +35,20 @@ _FREE = {"lock_up": 0, "notice": 0, "dealing": 1, "subscription": 1}
 
 
 class Trail(NamedTuple):
-    """One portfolio's view of a fund. Each array has an entry for every month of the data, and one after.
-
-    ``q_values`` and ``cuts`` stand at the month in which the selection was first held; NaN elsewhere.
-    """
+    """One portfolio's view of a fund. Each array has an entry a month; ``shading`` says what ``held`` marks."""
 
     label: str
     colour: str
+    months: pd.PeriodIndex
     q_values: np.ndarray
     cuts: np.ndarray
     held: np.ndarray
+    shading: str
 
 
 def shown_q_values(alpha: np.ndarray, q_values: np.ndarray, ranks: bool) -> np.ndarray:
     """A small q-value for a negative alpha would look like good news, so it counts as no evidence."""
-    return np.where(ranks | (alpha > 0), np.minimum(q_values, 1), 1)
+    return np.where(ranks | (alpha > 0) | np.isnan(q_values), np.minimum(q_values, 1), 1)
 
 
 def fund_blocks(
@@ -59,7 +59,7 @@ def fund_blocks(
     if not len(reported):
         return [Paragraph("It has no return in these months."), _facts(profile)]
     rows = slice(reported[0], reported[-1] + 1)
-    drawn = [*_growth(profile, rows), _rolling_alpha(profile, rows), _evidence(profile, trails)]
+    drawn = [*_growth(profile, rows), _rolling_alpha(profile, rows), _evidence(trails)]
     single = [chart for chart in drawn if chart is not None and len(chart.panels) == 1]
     tables = [_sources(profile), _facts(profile), _twins(profile, anchor_of)]
     return [
@@ -127,23 +127,25 @@ def _rolling_alpha(profile: Profile, rows: slice) -> charts.Chart | None:
     return charts.Chart("Alpha a year", note, months, [panel], percent=True)
 
 
-def _evidence(profile: Profile, trails: Sequence[Trail]) -> charts.Chart | None:
+def _evidence(trails: Sequence[Trail]) -> charts.Chart | None:
     if not (tested := [trail for trail in trails if not np.isnan(trail.q_values).all()]):
         return None
-    points = slice(np.isnan(tested[0].cuts).argmin(), None)
+
+    def line(values: np.ndarray) -> np.ndarray:
+        return np.append(values, values[-1])
+
     panels = [
         charts.Panel(
             trail.label * (len(trails) > 1),
             trail.colour,
-            [(_CUT, trail.cuts[points]), (charts.SOLID, trail.q_values[points])],
-            shaded=trail.held[points][:-1],
+            [(_CUT, line(trail.cuts)), (charts.SOLID, line(trail.q_values))],
+            shaded=trail.held,
         )
         for trail in tested
     ]
-    title = "q-value" if len(trails) > 1 else f"q-value for {tested[0].label}"
-    note = "Lower is stronger; a negative alpha counts as 1. Shaded while in the portfolio."
-    months = profile.cohort.data.months[points]
-    return charts.Chart(title, note, months, panels, baseline=1, decades=3) if len(months) else None
+    title = "q-value" if len(trails) > 1 else f"q-value for {formats.shortened(tested[0].label)}"
+    note = f"Lower is stronger; a negative alpha counts as 1. Shaded while {tested[0].shading}."
+    return charts.Chart(title, note, tested[0].months, panels, baseline=1, decades=3)
 
 
 def _sources(profile: Profile) -> Table:
@@ -219,7 +221,7 @@ def _twins(profile: Profile, anchor_of: Callable[[int], str]) -> Table:
 
 @dataclass(frozen=True, repr=False)
 class FundPage:
-    """One fund's page, from `Result.fund`. A notebook displays it."""
+    """One fund's page, from `Result.fund` or `Selection.fund`. A notebook displays it."""
 
     name: str
     _stamp: str

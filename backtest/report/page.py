@@ -1,12 +1,15 @@
 """Blocks to one self-contained page."""
 
+import base64
+import hashlib
 import os
 import re
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -44,8 +47,20 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["with_code"] = _with_code
-    environment.globals.update(svg=svg, number=number, version=version("fundsieve"))
+    environment.globals.update(script=None, svg=svg, number=number, version=version("fundsieve"))
     return environment
+
+
+class Script(NamedTuple):
+    """Ours alone: it holds no user's text, and the page's policy lets only a script with this hash run."""
+
+    source: Markup
+    sha256: str
+
+
+def script(name: str) -> Script:
+    source = (files("backtest.report") / "templates" / name).read_text(encoding="utf-8")
+    return Script(Markup(source), base64.b64encode(hashlib.sha256(source.encode()).digest()).decode())
 
 
 def render(template: str, **content: Any) -> str:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import level_label
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
 from backtest.report.comparison import Comparison, Portfolio, Role, Run
@@ -26,6 +26,7 @@ def run_brief(result: RunTables) -> Brief:
         verdict=as_line(verdict(comparison, Luck(comparison))).replace("−", "-"),
         tables=[TextTable("", _table(run))],
         notes=notes + [str(doubt) for doubt in run.doubts if not doubt.serious],
+        warnings=run.info["warnings"],
     )
 
 
@@ -34,7 +35,7 @@ def summary_table(result: RunTables) -> TextTable:
     comparison = Comparison([result])
     [run] = comparison.runs
     alarms = [str(doubt) for doubt in run.doubts if doubt.serious]
-    return TextTable(_heading(run), _table(run), [*alarms, *_conditions(comparison)])
+    return TextTable(_heading(run), _table(run), [*alarms, *run.info["warnings"], *_conditions(comparison)])
 
 
 def _heading(run: Run) -> str:
@@ -70,8 +71,6 @@ def _table(run: Run) -> pd.DataFrame:
 
 def _conditions(comparison: Comparison) -> list[str]:
     info, notes = comparison.runs[0].info, []
-    if ruined := [f"{p.label} in {p.months[-1]}" for p in comparison.portfolios if p.wiped_out]:
-        notes.append(f"Wiped out, so that the record ends there: {listed(ruined)}.")
     if info["look_ahead"]:
         notes.append(
             "LOOK-AHEAD: the screens used the whole sample, so nobody could have earned these returns."

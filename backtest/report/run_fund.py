@@ -39,13 +39,13 @@ def fund_page(result: RunTables, name: str) -> FundPage:
 
 def _scores(run: Run, column: int) -> tuple[dict[str, np.ndarray], Selected]:
     """Each method's alpha and q-value in force in every month; and the last selection that tested the fund."""
-    settings, n_months = run.info["settings"], len(run.result._fund_data.months)
-    scores = {method: np.full((n_months + 1, 2), np.nan) for method in settings["methods"]}
+    settings, first_row = run.info["settings"], len(run.result._fund_data.months) - len(run.result.factors)
+    scores = {method: np.full((len(run.months), 2), np.nan) for method in settings["methods"]}
     last = last_tested = None
     for last in run.result._selections():
+        in_force = slice(last.row - first_row, last.row - first_row + settings["rebalance_every"])
         for method, own in last.scores.items():
             for place in np.flatnonzero(own.funds == column):
-                in_force = slice(last.row, min(last.row + settings["rebalance_every"], n_months))
                 scores[method][in_force], last_tested = (own.alpha[place], own.q_value[place]), last
     if (selected := last_tested or last) is None:
         raise InputError(
@@ -56,22 +56,18 @@ def _scores(run: Run, column: int) -> tuple[dict[str, np.ndarray], Selected]:
 
 def _months_held(run: Run, column: int) -> dict[Portfolio, np.ndarray]:
     data = run.result._fund_data
-    held = {portfolio: np.zeros(len(data.months) + 1, bool) for portfolio in run.portfolios}
+    held = {portfolio: np.zeros(len(run.months), bool) for portfolio in run.portfolios}
     for part in run.result._parts("holdings"):
         own = part[part["fund"] == data.funds[column]]
         for portfolio, rows in run.rows_of(own).items():
-            held[portfolio][numbered(own["month"], data.month_names)[rows]] = True
+            held[portfolio][numbered(own["month"], run.month_names)[rows]] = True
     return held
 
 
 def _trail(portfolio: Portfolio, scores: np.ndarray, held: np.ndarray) -> Trail:
-    run, (alpha, q_values) = portfolio.run, scores.T
-    cuts = np.full(len(held), np.nan)
-    cuts[-1 - len(run.months) : -1] = run.cuts_of(portfolio)
-    shown = np.where(
-        np.isnan(alpha), np.nan, shown_q_values(alpha, q_values, portfolio.role is Role.RANKING_RULE)
-    )
-    return Trail(portfolio.label, portfolio.colour, shown, cuts, held)
+    run = portfolio.run
+    shown = shown_q_values(scores[:, 0], scores[:, 1], portfolio.role is Role.RANKING_RULE)
+    return Trail(portfolio.label, portfolio.colour, run.months, shown, run.cuts_of(portfolio), held, "held")
 
 
 def _standing(run: Run, held: dict[Portfolio, np.ndarray], *, was_tested: bool) -> list[Paragraph]:
@@ -81,9 +77,9 @@ def _standing(run: Run, held: dict[Portfolio, np.ndarray], *, was_tested: bool) 
     holders = [family for family in families(run.selections) if any(held[p].any() for p in family)]
     if not holders:
         return [Paragraph(f"No portfolio held it in the {record}.", "Tested, but never picked.", "answer")]
-    still = [family[0].family for family in holders if any(held[p][-2] for p in family)]
+    still = [family[0].family for family in holders if any(held[p][-1] for p in family)]
     last = max(np.flatnonzero(held[p]).max(initial=0) for family in holders for p in family)
-    when = formats.month(run.result._fund_data.months[last])
+    when = formats.month(run.months[last])
     heading = f"Held by {listed(still)} at the end, in {when}." if still else f"Last held in {when}."
     longest = [max(family, key=lambda portfolio: held[portfolio].sum()) for family in holders]
     counts = listed([f"{portfolio.label} held it for {held[portfolio].sum()}" for portfolio in longest])

@@ -30,11 +30,14 @@ _COLUMNS_BY_FORMAT = {
     "skilled unskilled cut",
     "0.00%": "return excess_return gross_return fund_return mean_return cagr volatility max_drawdown cvar "
     "turnover mean_turnover weight current_weight change cash awaiting_redemption factor_alpha "
-    "gross_cagr frictionless_cagr contribution from_cash from_factors from_alpha from_costs trade",
-    "0.000%": "alpha cost risk_free",
-    "0.00": "t sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
+    "gross_cagr frictionless_cagr contribution from_cash from_factors from_alpha from_costs trade "
+    "effect cluster_weight redeemable after_lock_ups",
+    "0.000%": "alpha alpha_before cost risk_free",
+    "0.00": "t beta current_beta universe_beta correlation "
+    "sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
     "gross_sharpe frictionless_sharpe",
     "0.0": "mean_funds",
+    "#,##0.00": "amount current_amount",
 }
 _FORMATS = {column: code for code, columns in _COLUMNS_BY_FORMAT.items() for column in columns.split()}
 # Characters that XML cannot carry, and underscores that Excel would take for the start of its own escape.

@@ -54,8 +54,8 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self._hidden = tag == "style"
-        if tag == "section":
+        self._hidden = tag in ("style", "script")
+        if tag in ("section", "article"):
             self._section = dict(attributes)["id"]
         elif tag == "table":
             self.tables.setdefault(self._section, []).append([])

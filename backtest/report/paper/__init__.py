@@ -1,0 +1,1 @@
+"""The selection paper: next month's portfolio, for a committee."""

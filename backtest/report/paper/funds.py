@@ -1,0 +1,57 @@
+"""The funds' own pages, in the paper and alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from backtest.analytics.explanation import IN, OUT
+from backtest.analytics.profile import profiles
+from backtest.analytics.proposal import Proposal
+from backtest.report import formats
+from backtest.report.blocks import Block, Paragraph
+from backtest.report.colours import method_colour
+from backtest.report.fund_page import FLATTERED, FundPage, Trail, fund_blocks, shown_q_values
+from backtest.report.paper import words
+
+_MONTHS_DRAWN = 120
+
+
+class Page(NamedTuple):
+    column: int
+    name: str
+    standing: list[Paragraph]
+    blocks: list[Block]
+
+
+def pages(proposal: Proposal, columns: Sequence[int], anchor_of: Callable[[int], str]) -> Iterator[Page]:
+    past, first_row = (
+        proposal.past,
+        max(0, proposal.last_row + 1 - max(_MONTHS_DRAWN, proposal.settings.window)),
+    )
+    colour = method_colour(proposal.tested_by)
+    for profile in profiles(proposal.selected, columns, first_row):
+        column = profile.column
+        q_values = shown_q_values(past.alpha[:, column], past.q_value[:, column], proposal.ranks)
+        trail = Trail(
+            proposal.label, colour, past.months, q_values, past.cuts, past.picked[:, column], "it passed"
+        )
+        blocks = fund_blocks(profile, [trail] * (len(past.months) > 1), first_row, anchor_of)
+        yield Page(column, profile.name, _standing(proposal, column), blocks)
+
+
+def _standing(proposal: Proposal, column: int) -> list[Paragraph]:
+    row = proposal.scorecard.iloc[column]
+    heading = {IN: f"In, at {formats.weight(row['weight'])}", OUT: "Out"}.get(row["status"], "Not tested")
+    if row["current_weight"] > 0:
+        heading += f"; {formats.weight(row['current_weight'])} is held now"
+    standing = Paragraph(formats.sentence(row["reason"]), heading + ".", "answer")
+    return [standing, *[Paragraph(FLATTERED, emphasis="advice")] * (row["status"] == IN)]
+
+
+def fund_page(proposal: Proposal, name: str) -> FundPage:
+    [page] = pages(proposal, [proposal.data.column(name)], lambda _: "")
+    context = Paragraph(
+        f"For {formats.month(proposal.month)}. {words.description(proposal)}", emphasis="description"
+    )
+    return FundPage(
+        page.name, words.stamp(proposal), words.flags(proposal), [context, *page.standing], page.blocks
+    )

@@ -1,0 +1,129 @@
+"""The paper as one page."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from backtest.analytics import review
+from backtest.analytics.proposal import Proposal
+from backtest.config.wording import counted
+from backtest.report import formats
+from backtest.report.alerts import lesser_doubts
+from backtest.report.blocks import Paragraph, Section
+from backtest.report.page import render, save_page, script
+from backtest.report.paper import funds, positions, risks, scorecard, words
+from backtest.report.sections.rows import prose_table
+from backtest.report.setting_words import describe_methods
+
+# Small enough to send by email. The scorecard comes first, and funds' pages take what is left.
+MOST_BYTES = 4_900_000
+_LEAST_PAGES, _MOST_PAGES, _LINK_BYTES = 50, 700, 150
+_TWO_ALPHAS = (
+    "The tables give the method's own estimate. A fund's page gives its alpha against the observed factors alone, "
+    "which differs where the method also removes hidden factors."
+)
+
+
+def write_paper(proposal: Proposal, path: Path) -> None:
+    changes = review.changes(proposal)
+    needed, wanted = _funds_to_show(proposal, changes)
+    pages = _fund_pages(proposal, wanted[:_MOST_PAGES], needed)
+    room = MOST_BYTES - _size(_render(proposal, changes, {}, len(needed)))
+    fitting = int((np.cumsum([_size(page) + _LINK_BYTES for page in pages.values()]) <= room).sum())
+    if (count := max(fitting, _LEAST_PAGES)) < len(pages):
+        pages = _fund_pages(proposal, wanted[:count], needed)  # again, so that no link leads nowhere
+    save_page(path, _render(proposal, changes, pages, len(needed.difference(pages))))
+
+
+def _size(text: str) -> int:
+    return len(text.encode(errors="replace"))
+
+
+def _anchor(column: int) -> str:
+    return f"fund-{column}"
+
+
+def _funds_to_show(proposal: Proposal, changes: pd.DataFrame | None) -> tuple[set[int], list[int]]:
+    """The holdings and picks; and then, in order, those with every other fund that the paper names."""
+    held = [] if proposal.held is None else proposal.held.weights.sort_values(ascending=False).index
+    names = [
+        *review.near_misses(proposal)["fund"],
+        *([] if changes is None else changes["fund"]),
+        *(name for choice in proposal.choices for name in choice.weights.index),
+    ]
+
+    def columns(names: list[str]) -> list[int]:
+        found = proposal.data.funds.get_indexer(pd.Index(names, dtype=str).unique())
+        return found[found >= 0].tolist()
+
+    own = [*proposal.choice.weights.index, *held]
+    return set(columns(own)), columns([*held, *own, *names])
+
+
+def _fund_pages(proposal: Proposal, columns: list[int], printed: set[int]) -> dict[int, str]:
+    anchors = {column: _anchor(column) for column in columns}
+    return {
+        page.column: render(
+            "paper_fund.html", page=page, anchor=anchors[page.column], printed=page.column in printed
+        )
+        for page in funds.pages(proposal, columns, lambda column: anchors.get(column, ""))
+    }
+
+
+def _render(proposal: Proposal, changes: pd.DataFrame | None, pages: dict[int, str], left_out: int) -> str:
+    anchors = {proposal.data.funds[column]: _anchor(column) for column in pages}
+    summary = positions.first_page(proposal, changes, anchors)
+    if lesser := lesser_doubts(proposal.remarks.doubts):
+        summary.append(
+            Paragraph(
+                f"See Notes for {counted(len(lesser), 'lesser doubt')} about the data.", emphasis="note"
+            )
+        )
+    if left_out:
+        text = (
+            f"To keep the file small, {counted(left_out, 'fund')} of those to hold or sell have no page. In Python, "
+            "selection.fund(NAME) gives any fund's."
+        )
+        summary.append(Paragraph(text, emphasis="note"))
+    body = [
+        positions.in_full(proposal, changes, anchors),
+        risks.section(proposal, anchors),
+        scorecard.near_misses(proposal, anchors),
+        scorecard.every_fund(proposal, anchors),
+        _notes(proposal),
+    ]
+    return render(
+        "paper.html",
+        title=f"Fund selection for {formats.month(proposal.month)}",
+        stamp=words.stamp(proposal),
+        descriptions=[words.description(proposal)],
+        flags=words.flags(proposal),
+        summary=summary,
+        sections=body,
+        # Rendered by our own templates, which escaped every name in them.
+        fund_pages=Markup("".join(pages[column] for column in _in_print_order(proposal, pages))),
+        script=script("scorecard.js"),
+    )
+
+
+def _in_print_order(proposal: Proposal, columns: Iterable[int]) -> list[int]:
+    """The picks as the portfolio lists them, and then the rest."""
+    places = {name: place for place, name in enumerate(proposal.choice.weights.index)}
+    return sorted(columns, key=lambda column: places.get(proposal.data.funds[column], len(places)))
+
+
+def _notes(proposal: Proposal) -> Section:
+    history, remarks = proposal.mandate.history, proposal.remarks
+    lines = [
+        *(("Lesser doubts", text) for text in lesser_doubts(remarks.doubts)),
+        ("Method", describe_methods([proposal.tested_by]) or "Your own."),
+        *(("How to read it", note) for note in remarks.notes),
+        *(("Screens", screen["description"]) for screen in history.screened.report),
+        ("Risk-free rate", formats.sentence(history.panel.rf_source)),
+        ("Alpha", _TWO_ALPHAS),
+        ("Past results", "This paper does not show that picking has worked. `fundsieve run` backtests it."),
+    ]
+    return Section("notes", "Notes", [prose_table("", lines)])

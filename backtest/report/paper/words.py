@@ -1,0 +1,123 @@
+"""What the paper says of a proposal, in the same words in the page, the workbook and the terminal."""
+
+import pandas as pd
+
+from backtest.analytics.labels import level_label, listed
+from backtest.analytics.proposal import Proposal, promises_fdr
+from backtest.analytics.review import DROPPED, NEW, false_picks
+from backtest.config.wording import counted
+from backtest.report import alerts, formats
+from backtest.report.blocks import Paragraph
+from backtest.report.formats import number, percent
+from backtest.report.setting_words import rules_in_words
+
+
+def stamp(proposal: Proposal) -> str:
+    look_ahead = proposal.mandate.history.looks_ahead
+    return alerts.stamp(
+        simulated=proposal.remarks.simulated, look_ahead=look_ahead, in_doubt=proposal.in_doubt
+    )
+
+
+def flags(proposal: Proposal) -> list[Paragraph]:
+    remarks = proposal.remarks
+    simulated = [Paragraph(alerts.SIMULATED, "Simulated data.")] * remarks.simulated
+    return [
+        *alerts.serious_doubts(remarks.doubts),
+        *simulated,
+        *(Paragraph(text, "Warning.") for text in remarks.warnings),
+    ]
+
+
+def description(proposal: Proposal) -> str:
+    history, settings = proposal.mandate.history, proposal.settings
+    panel = history.panel
+    factors = counted(len(panel.factor_names), "factor") if panel.factor_names else "no observed factors"
+    currency = f", in {panel.currencies.of_study}" if panel.currencies.of_study else ""
+    rules = rules_in_words(vars(settings), settings.rules_in_force())
+    return (
+        f"{proposal.label} chose among {proposal.eligible.sum():,} eligible funds of {len(panel.funds):,}, on their "
+        f"returns from {formats.span(panel.months[history.rows(proposal.last_row)])}{currency}, with {factors}."
+        f"{f' Rules: {rules}.' if rules else ''}"
+    )
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{number(amount, 0 if abs(amount) >= 100 else 2)} {currency}".strip()
+
+
+def decision(proposal: Proposal) -> Paragraph:
+    """What to hold, and what to trade."""
+    count, month = len(proposal.choice.weights), formats.month(proposal.month)
+    heading = f"Hold {counted(count, 'fund')} in {month}" if count else f"Hold cash in {month}"
+    if count and proposal.cash >= 0.005:
+        heading += f", and {percent(proposal.cash, 0)} in cash"
+    if proposal.in_doubt:
+        heading = (
+            f"Do not act on this until the doubt is settled. At face value: {heading[0].lower()}{heading[1:]}"
+        )
+    sentences = [] if len(proposal.choice.target.selected.funds) else ["No fund passed the test."]
+    if proposal.orders is not None and proposal.held is not None:
+        sides = []
+        for action in ("sell", "buy"):
+            if len(trades := proposal.orders["trade"][proposal.orders["action"] == action].abs()):
+                value, size = proposal.held.value, percent(trades.sum())
+                size = (
+                    size
+                    if value is None
+                    else f"{money(trades.sum() * value, proposal.held.currency)}, {size}"
+                )
+                sides.append(f"{counted(len(trades), {'sell': 'sale', 'buy': 'purchase'}[action])} ({size})")
+        sentences.append(f"That takes {listed(sides)}." if sides else "That takes no trade.")
+    return Paragraph(" ".join([*sentences, *_false_picks(proposal)]), heading + ".", "verdict")
+
+
+def about(expected: float) -> str:
+    return "under 1" if expected <= 0.5 else f"about {expected:,.0f}"
+
+
+def _false_picks(proposal: Proposal) -> list[str]:
+    found, level = false_picks(proposal), level_label(proposal.choice.level)
+    picks = counted(found.covered, "pick")
+    if proposal.in_doubt:
+        sentences = ["With the data in doubt, any number of the picks may have no skill."] * bool(
+            found.covered
+        )
+    elif not found.covered:
+        sentences = []
+    elif found.expected is None:
+        sentences = [
+            f"This ranking rule holds the top {level}, and says nothing of how many picks are false."
+        ]
+    elif not promises_fdr(proposal.mandate, proposal.tested_by):
+        sentences = [
+            f"Luck alone could account for {about(found.expected)} of the {picks}, as IND makes no allowance for the "
+            "number of funds tested."
+        ]
+    elif proposal.is_measured:
+        sentences = [
+            f"Expect {about(found.expected)} of the {picks} to be false, with no true alpha: the cut of "
+            f"{proposal.cut:.3g} on q-values was measured on these funds to meet the level of {level}."
+        ]
+    else:
+        sentences = [
+            f"If the level of {level} holds on these funds, expect {about(found.expected)} of the {picks} to be "
+            "false, with no true alpha. It can be far more, as the cut is simply the level; "
+            "`--level-rule measured` finds one that meets it."
+        ]
+    if proposal.is_measured and not (found.covered and not proposal.in_doubt):
+        sentences.append(f"The cut measured for the level of {level} is {proposal.cut:.3g}.")
+    if found.kept:
+        sentences.append(
+            f"The keep level holds in {counted(found.kept, 'other')}, of which more may be false."
+        )
+    return sentences
+
+
+def what_changed(changes: pd.DataFrame | None) -> str:
+    if changes is None:
+        return "There is no earlier month to compare with."
+    new, dropped = (int((changes["change"] == change).sum()) for change in (NEW, DROPPED))
+    if not new + dropped:
+        return "The same funds pass the test as last month."
+    return f"Funds that newly pass the test: {new:,}. Funds that no longer do: {dropped:,}."
