@@ -41,7 +41,9 @@ Q_VALUE = figure("q-value", "q_value", formats.small_probability)
 
 def group(table: pd.DataFrame) -> list[Column]:
     """No column, where the funds have no groups."""
-    return [Column("Group", lambda row: row["group"], is_text=True)] * bool((table["group"] != "").any())
+    return [Column("Group", lambda row: formats.shortened(row["group"]), is_text=True)] * bool(
+        (table["group"] != "").any()
+    )
 
 
 def fund_table(

@@ -25,7 +25,11 @@ def write_workbook(
     remarks, changes = proposal.remarks, review.changes(proposal)
     notes = with_doubts(remarks.doubts, [heading(proposal), *remarks.warnings, *remarks.notes])
     sheets = {
-        **{name: marked(remarks.doubts, table) for name, table in every_portfolio.items() if table is not None},
+        **{
+            name: marked(remarks.doubts, table)
+            for name, table in every_portfolio.items()
+            if table is not None
+        },
         "notes": pd.DataFrame({"note": notes}),
         "paper": _first_page(proposal, changes),
         "changes": changes,
