@@ -53,12 +53,18 @@ def rehearse(methods: list[str]) -> list[Call]:
     return list(calls)
 
 
+def dispatcher(call: Call) -> Any:
+    """What compiles this call. A module may keep a kernel under another name than its function's."""
+    kernels = filter(numba.extending.is_jitted, vars(import_module(call.module)).values())
+    kernel = next(each for each in kernels if (each.__module__, each.__name__) == (call.module, call.name))
+    return kernel if call.from_python else kernel.callee
+
+
 def compile_backwards(calls: list[Call]) -> None:
     """Callees come first: the run will be busy meanwhile with linking them into its largest kernels."""
     backwards = calls[::-1]
     for call in sorted(backwards, key=lambda call: call.from_python):
-        kernel = getattr(import_module(call.module), call.name)
-        form = kernel if call.from_python else kernel.callee
+        form = dispatcher(call)
         if not form._cache.has(call.types, form.targetctx):
             form.compile(call.types)
 

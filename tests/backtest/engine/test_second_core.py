@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[3]
 # Prints the calls from Python that the helper foresees, then those that a real run makes.
 FORESEEN_AND_MADE = """
 import json, sys
-from backtest.cli.rehearsal import compile_backwards, rehearse
+from backtest.cli.rehearsal import compile_backwards, dispatcher, rehearse
 
 calls = rehearse(["ind", "pca", "yd", "yd_th"])
 import numba
@@ -24,6 +24,7 @@ run(*demo_data(n_funds=40), start="2019-10")
 values = [value for module in list(sys.modules.values()) for value in list(vars(module).values())]
 kernels = {value for value in values if type(value).__name__ == "Kernel"}
 made = [f"{kernel.__name__}{types}" for kernel in kernels for types in kernel.signatures]
+assert all(dispatcher(call)._cache for call in calls)
 compile_backwards([call for call in calls if call.from_python])
 print(json.dumps([[f"{call.name}{call.types}" for call in calls if call.from_python], made]))
 """
