@@ -77,6 +77,7 @@ TOKENS = [
     ),
     *(b"TB3MS", b"USDZAR", b"Currency", b"weight", b"notice", b"Benchmarks", b"XFD1048576", "٣²".encode()),
 ]
+FIGURES = [b"", b"0", b"1", b"-1", b"-99", b"-100", b"2.5", b"5%", b"1e-300", b"1e99", b"-1e99", b"42400"]
 OPTIONS = [
     *({"units": "prices"}, {"units": "log"}, {"sheet": "all"}, {"zeros": "padding"}, {"date_column": "2"}),
     *({"layout": "long"}, {"layout": "funds-in-rows"}, {"layout": "year-by-month"}, {"fund_column": "1"}),
@@ -118,8 +119,18 @@ def mutated(data, choose):
     if data.startswith(b"\x1f\x8b") and choose.random() < 0.9:
         return gzip.compress(mutated(gzip.decompress(data), choose), mtime=0)
     for _ in range(choose.choice([1, 1, 2, 4])):
-        data = _one_change(data, choose) if data else data
+        data = choose.choice([_other_figures, _one_change])(data, choose) if data else data
     return data
+
+
+def _other_figures(data, choose):
+    """Leave the table well formed, so that the case gets as far as units and months."""
+    start, share, figure = choose.randrange(len(data)), choose.choice([0.02, 0.3, 1]), choose.choice(FIGURES)
+    pattern, new = choose.choice(
+        [(rb"-?\d+\.\d+", figure)] * 3 + [(rb"\b20[01]\d\b", b"%d" % choose.randint(1990, 2030))]
+    )
+    changed = re.sub(pattern, lambda old: new if choose.random() < share else old[0], data[start:])
+    return data[:start] + changed if changed != data[start:] else _one_change(data, choose)
 
 
 def _one_change(data, choose):
@@ -229,6 +240,7 @@ def main():
                 print(f"{found}: {saved} as {reader} {options or ''}", flush=True)
             counts[found] += 1
             worker = worker if worker.process.is_alive() else Worker()
+    worker.process.kill()
     failures = counts.total() - counts["read"] - counts["refused"]
     print(
         f"{counts.total():,} cases: {counts['read']:,} read, {counts['refused']:,} refused, {failures:,} failed."
