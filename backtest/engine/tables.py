@@ -12,7 +12,8 @@ _ROWS_AT_ONCE = 600_000
 
 
 def coded(words: Any, codes: Any) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, categories=words, validate=False)
+    # Tables are built on several threads, and pandas fills an Index's hash table without a lock.
+    return pd.Categorical.from_codes(codes, categories=pd.Index(words).copy(deep=True), validate=False)
 
 
 def month_names(panel: Panel) -> list[str]:

@@ -45,9 +45,11 @@ def _write_parquet(parts: Iterable[pd.DataFrame], path: Path) -> None:
             writer.write_table(table)
 
 
-def _sha256(path: Path) -> str:
+def _written(write: Callable[[Any, Path], None], table: Any, path: Path) -> tuple[str, str]:
+    """The file's name and hash, once it is written."""
+    write(table, path)
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return path.name, hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def save(
@@ -72,21 +74,20 @@ def save(
     if result.benchmark is not None:
         tables["benchmark"] = [_by_month_text(result.benchmark.to_frame())]
     with replacing(place, keep=keep) as staged:
-        with ThreadPoolExecutor(2) as pool:  # Arrow releases the GIL
+        # Arrow and hashlib release the GIL, so the tables are written while the reports are made.
+        with ThreadPoolExecutor(1 if also else 2) as pool:
             writes = [
-                pool.submit(_write_parquet, table, staged / f"{name}.parquet")
+                pool.submit(_written, _write_parquet, table, staged / f"{name}.parquet")
                 for name, table in tables.items()
             ]
-            write_csv(result.returns, staged / "returns.csv")
-            write_csv(result.summary(), staged / "summary.csv")
+            texts = {"returns.csv": result.returns, "summary.csv": result.summary()}
+            files = dict(_written(write_csv, table, staged / name) for name, table in texts.items())
             info = result.info
-            for write in writes:
-                write.result()
-        files = {path.name: _sha256(path) for path in sorted(staged.iterdir())}
-        manifest = json.dumps({**info, "files": files}, indent=2, ensure_ascii=False)
+            if also is not None:
+                also(staged)
+            files.update(write.result() for write in writes)
+        manifest = json.dumps({**info, "files": dict(sorted(files.items()))}, indent=2, ensure_ascii=False)
         (staged / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
-        if also is not None:
-            also(staged)
 
 
 def _row_groups(content: bytes) -> Iterator[pd.DataFrame]:
