@@ -155,7 +155,7 @@ def _sources(profile: Profile) -> Table:
     body = [
         Row("Cash", ["", percent(split.cash)]),
         *(
-            Row(name, [number(beta), percent(part)])
+            Row(formats.shortened(name, 40), [number(beta), percent(part)])
             for name, beta, part in zip(names, profile.betas, split.by_factor, strict=False)
         ),
         Row("Alpha", ["", percent(split.alpha)]),
@@ -205,15 +205,19 @@ def _facts(profile: Profile) -> Table:
         ("Smoothing", _smoothing(profile.smoothing)),
         ("AUM", _size(profile)),
         ("Terms", in_words(terms) or "no limits given"),
-        *[(str(name), text) for name, text in details.items() if name not in TERMS and text][:_MOST_DETAILS],
+        *[
+            (str(name), formats.shortened(text))
+            for name, text in details.items()
+            if name not in TERMS and text
+        ][:_MOST_DETAILS],
     ]
-    return Table("Facts", [], [Row(name, [formats.shortened(text, 200)]) for name, text in facts], prose=True)
+    return Table("Facts", [], [Row(formats.shortened(name, 30), [text]) for name, text in facts], prose=True)
 
 
 def _twins(profile: Profile, anchor_of: Callable[[int], str]) -> Table:
     funds = profile.cohort.data.funds
     body = [
-        Row(funds[twin.column], [number(twin.correlation)], link=anchor_of(twin.column))
+        Row(formats.shortened(funds[twin.column]), [number(twin.correlation)], link=anchor_of(twin.column))
         for twin in profile.twins
     ]
     return Table("Closest twins", ["Fund", "Correlation"], body)

@@ -42,6 +42,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("backtest.report"),
         autoescape=True,
+        optimized=False,  # folding constants takes longer than all the rendering that it saves
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -17,7 +17,7 @@ from backtest.report.study_view import StudyView
 from backtest.report.verdict import cautions
 
 # About 10 MB of holdings, which Excel opens in seconds.
-MOST_ROWS = 200_000
+MOST_ROWS = 150_000
 _CONTRIBUTORS_EACH_END = 10
 
 

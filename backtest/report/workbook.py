@@ -24,7 +24,7 @@ from backtest.store.writing import atomic_file
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
 _MAX_CHARACTERS = 32_767
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 10_000
 _COLUMNS_BY_FORMAT = {
     "0.0%": "level deflated_sharpe fdr fdr_se power power_se null_picks null_picks_se stopped zero "
     "skilled unskilled cut",
@@ -119,11 +119,10 @@ def _write_sheet(part: Any, skeleton: bytes, table: pd.DataFrame, styles: list[i
     for start in range(0, len(table), _ROWS_AT_ONCE):
         rows = table.iloc[start : start + _ROWS_AT_ONCE]
         numbers = pa.array(np.arange(len(rows)) + start + 2).cast(pa.string())
+        # A cell with no address follows the one before it. Addresses would double the file's size.
         cells = [
-            _join(f'<c r="{xl_col_to_name(place)}', numbers, f'" s="{style}"', _contents(column)).fill_null(
-                ""
-            )
-            for place, ((_, column), style) in enumerate(zip(rows.items(), styles, strict=True))
+            _join(f'<c s="{style}"', _contents(column)).fill_null("<c/>")
+            for (_, column), style in zip(rows.items(), styles, strict=True)
         ]
         lines = _join('<row r="', numbers, '">', *cells, "</row>")
         part.write(pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer())

@@ -66,7 +66,7 @@ def _figures(proposal: Proposal) -> Figures:
         figures.append(Figure(expected, f"of {counted(found.covered, 'pick')} may be false{condition}"))
     if count and (groups := review.groups(proposal)) is not None and len(groups):
         figures.append(
-            Figure(percent(groups["weight"][0], 0), f"in {formats.shortened(groups['group'][0], 40)}")
+            Figure(percent(groups["weight"][0], 0), f"in {formats.shortened(groups['group'][0], 30)}")
         )
     if proposal.orders is not None:
         trades = proposal.orders["trade"]
