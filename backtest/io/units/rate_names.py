@@ -19,11 +19,11 @@ _QUALIFIER = re.compile(
     re.I,
 )
 # Series that are published in percent a year, by FRED, Yahoo, Bloomberg and the central banks.
-_SHORT_CODES = re.compile(
+_SHORT_CODES = (
     r"w?tb[36]ms|w?tb4wk|dtb(?:[36]|4wk)|[dw]gs[136]mo|gs[136]m|fedfunds|dff|effr|irx|(?:ir3tib|irstci)01\w{3}\d+n"
-    r"|usgg[136]m|gb[136]govt|us000[136]m|eur00[136]m|fdtr|fedl01|ecbdfr|iu[dm]a?(?:bedr|soia)"
+    r"|usgg[136]m|gb[136] govt|us000[136]m|eur00[136]m|fdtr|fedl01|ecbdfr|iu[dm]a?(?:bedr|soia)"
 )
-_LONG_CODES = re.compile(
+_LONG_CODES = (
     r"[dw]?gs\d\d?(?:yr)?|tnx|tyx|fvx|usgg\d\d?yr|d(?:aaa|baa)|irltlt01\w{3}\d+n|mortgage\d\dus|[dm]prime"
 )
 _SHORT_RATE = re.compile(
@@ -60,12 +60,8 @@ def descriptions(table: Table, at: int, context: Context) -> list[str]:
     return [text.replace("_", " ") for text in texts]
 
 
-def _has_code(texts: Sequence[str], codes: re.Pattern[str]) -> bool:
-    return any(
-        codes.fullmatch(word)
-        for text in texts
-        for word in [vocabulary.key(text), *re.findall(r"\w+", text.lower())]
-    )
+def _has_code(texts: Sequence[str], codes: str) -> bool:
+    return bool(re.search(rf"\b(?:{codes})\b", "\n".join(texts).lower()))
 
 
 def is_published_in_percent(texts: Sequence[str]) -> bool:
@@ -84,19 +80,17 @@ def named_yields(table: Table, context: Context) -> list[int]:
     among_funds = context.role == "returns"
     if vocabulary.ranked(table.headings, ["nav", *vocabulary.RETURNS]):
         return []
-    # Returns change sign often, which spares a large panel the search of its names.
-    sample = table.values[:: 1 + len(table.values) // 24]
+    candidates: Sequence[int] = range(len(table.names))
+    if among_funds and len(table.names) > 1:
+        # A fund's returns often go from gain to loss, which spares a large panel the search of its names.
+        turns = np.count_nonzero((table.values[1:] < 0) & (table.values[:-1] > 0), axis=0)
+        calm = np.flatnonzero(20 * turns <= np.count_nonzero(~np.isnan(table.values), axis=0)).tolist()
+        candidates = [at for at in calm if _is_a_rate_among_funds(table.names[at])]
     found = []
-    for at in np.flatnonzero(((sample[1:] < 0) & (sample[:-1] > 0)).sum(axis=0) <= 2).tolist():
-        name, values = table.names[at], table.values[:, at]
-        if among_funds and len(table.names) > 1:
-            named = is_published_in_percent([name]) or (
-                is_short_rate([name]) and bool(_ENDS_AS_A_RATE.search(name))
-            )
-        else:
-            texts = descriptions(table, at, context)
-            vague = any(_ANY_YIELD.search(text) and not _NOT_A_RATE.search(text) for text in texts)
-            named = is_published_in_percent(texts) or is_short_rate(texts) or (vague and not among_funds)
+    for at in candidates:
+        name, values, texts = table.names[at], table.values[:, at], descriptions(table, at, context)
+        vague = any(_ANY_YIELD.search(text) and not _NOT_A_RATE.search(text) for text in texts)
+        named = is_published_in_percent(texts) or is_short_rate(texts) or (vague and not among_funds)
         if (
             named
             and not _NOT_A_RATE.search(name)
@@ -105,6 +99,10 @@ def named_yields(table: Table, context: Context) -> list[int]:
         ):
             found.append(at)
     return found
+
+
+def _is_a_rate_among_funds(name: str) -> bool:
+    return is_published_in_percent([name]) or bool(_ENDS_AS_A_RATE.search(name) and is_short_rate([name]))
 
 
 def accrues(values: np.ndarray) -> bool:
