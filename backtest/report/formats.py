@@ -27,8 +27,8 @@ def compact(value: float) -> str:
     return f"{value:.3g}".replace("-", "−")
 
 
-def weight(value: float) -> str:
-    """A small holding never reads as none."""
+def fine_percent(value: float) -> str:
+    """With a further digit below 1%, so that a small holding does not read as none."""
     return percent(value, 1 if abs(value) >= 0.01 or not value else 2)
 
 

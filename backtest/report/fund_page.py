@@ -17,7 +17,7 @@ from backtest.config.wording import counted, printable
 from backtest.report import charts, formats
 from backtest.report.alerts import as_line
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
-from backtest.report.formats import number, percent
+from backtest.report.formats import fine_percent, number, percent
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.setting_words import in_words
 
@@ -83,12 +83,13 @@ def _figures(profile: Profile) -> list[Block]:
     def ranked(measure: str) -> str:
         return "" if (rank := profile.rank(measure)) is None else f"; rank {rank:,} of {count:,}"
 
-    interval = f" ({percent(float(estimate.low))} to {percent(float(estimate.high))})" * math.isfinite(
-        estimate.low
+    interval = (
+        f" ({fine_percent(float(estimate.low))} to {fine_percent(float(estimate.high))})"
+        * math.isfinite(estimate.low)
     )
     figures = [
         Figure(percent(metrics.cagr(returns)), f"return a year{ranked('return')}"),
-        Figure(percent(float(estimate.alpha)), f"alpha a year{interval}{ranked('alpha')}"),
+        Figure(fine_percent(float(estimate.alpha)), f"alpha a year{interval}{ranked('alpha')}"),
         Figure(number(metrics.sharpe(profile.excess)), f"Sharpe ratio{ranked('sharpe')}"),
         Figure(percent(metrics.volatility(returns)), "volatility"),
         Figure(percent(metrics.max_drawdown(returns)), "worst drawdown"),

@@ -28,14 +28,14 @@ def figure(title: str, name: str, show: Callable[[float], str]) -> Column:
 
 
 def weight(title: str, name: str = "weight") -> Column:
-    return Column(title, lambda row: formats.weight(row[name]) if row[name] > 0 else BLANK)
+    return Column(title, lambda row: formats.fine_percent(row[name]) if row[name] > 0 else BLANK)
 
 
 def reason(title: str) -> Column:
     return Column(title, lambda row: formats.sentence(_MONTHLY_ALPHA.sub("", row["reason"])), is_text=True)
 
 
-ALPHA = figure("Alpha", "alpha", lambda monthly: formats.percent(MONTHS_A_YEAR * monthly))
+ALPHA = figure("Alpha", "alpha", lambda monthly: formats.fine_percent(MONTHS_A_YEAR * monthly))
 Q_VALUE = figure("q-value", "q_value", formats.small_probability)
 
 

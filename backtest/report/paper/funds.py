@@ -40,9 +40,11 @@ def pages(proposal: Proposal, columns: Sequence[int], anchor_of: Callable[[int],
 
 def _standing(proposal: Proposal, column: int) -> list[Paragraph]:
     row = proposal.scorecard.iloc[column]
-    heading = {IN: f"In, at {formats.weight(row['weight'])}", OUT: "Out"}.get(row["status"], "Not tested")
+    heading = {IN: f"In, at {formats.fine_percent(row['weight'])}", OUT: "Out"}.get(
+        row["status"], "Not tested"
+    )
     if row["current_weight"] > 0:
-        heading += f"; {formats.weight(row['current_weight'])} is held now"
+        heading += f"; {formats.fine_percent(row['current_weight'])} is held now"
     standing = Paragraph(formats.sentence(row["reason"]), heading + ".", "answer")
     return [standing, *[Paragraph(FLATTERED, emphasis="advice")] * (row["status"] == IN)]
 

@@ -90,7 +90,7 @@ def _render(proposal: Proposal, changes: pd.DataFrame | None, pages: dict[int, s
         summary.append(Paragraph(text, emphasis="note"))
     body = [
         positions.in_full(proposal, changes, anchors),
-        risks.section(proposal, anchors),
+        *([risks.section(proposal, anchors)] if len(proposal.choice.weights) else []),
         scorecard.near_misses(proposal, anchors),
         scorecard.every_fund(proposal, anchors),
         _notes(proposal),

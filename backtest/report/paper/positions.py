@@ -86,7 +86,7 @@ def _action(order: Record) -> Cell:
 
 
 def _order_columns(proposal: Proposal) -> list[Column]:
-    size = Column("Size", lambda order: formats.weight(abs(order["trade"])))
+    size = Column("Size", lambda order: formats.fine_percent(abs(order["trade"])))
     if proposal.held is not None and proposal.held.value is not None:
         size = Column(proposal.held.currency or "Amount", lambda order: words.money(abs(order["amount"]), ""))
     return [Column("Order", _action), size, weight("Now", "current_weight"), weight("After")]

@@ -64,8 +64,8 @@ def _groups(proposal: Proposal) -> list[Table]:
     has_holdings, body = proposal.held is not None, []
     held = table[(table["weight"] > 0) | (table["current_weight"] > 0)]
     for row in held.to_dict("records"):
-        share = Cell(formats.weight(row["weight"]), bar=row["weight"] / (table["weight"].max() or 1))
-        now = [formats.weight(row["current_weight"])] * has_holdings
+        share = Cell(formats.fine_percent(row["weight"]), bar=row["weight"] / (table["weight"].max() or 1))
+        now = [formats.fine_percent(row["current_weight"])] * has_holdings
         body.append(Row(row["group"], [share, *now, f"{row['funds']:,} of {row['eligible']:,}"]))
     rest = table.drop(held.index)
     eligible = counted(rest["eligible"].sum(), "eligible fund")
@@ -82,7 +82,7 @@ def _together(proposal: Proposal, anchors: Mapping[str, str]) -> Table:
             others[_NAMED_IN_A_CLUSTER:] = [f"{len(others) - _NAMED_IN_A_CLUSTER:,} more"]
         cells = [
             str(len(rows)),
-            formats.weight(rows["weight"].sum()),
+            formats.fine_percent(rows["weight"].sum()),
             number(rows["correlation"].min()),
             listed(others),
         ]

@@ -11,6 +11,8 @@ from backtest.report.blocks import Paragraph
 from backtest.report.formats import number, percent
 from backtest.report.setting_words import rules_in_words
 
+_NONE_PASSED = "No fund passed the test, which takes a q-value within {:.3g}."
+
 
 def stamp(proposal: Proposal) -> str:
     look_ahead = proposal.mandate.history.looks_ahead
@@ -56,7 +58,7 @@ def decision(proposal: Proposal) -> Paragraph:
         heading = (
             f"Do not act on this until the doubt is settled. At face value: {heading[0].lower()}{heading[1:]}"
         )
-    sentences = [] if len(proposal.choice.target.selected.funds) else ["No fund passed the test."]
+    sentences = [] if len(proposal.choice.target.selected.funds) else [_NONE_PASSED.format(proposal.cut)]
     if proposal.orders is not None and proposal.held is not None:
         sides = []
         for action in ("sell", "buy"):
@@ -105,8 +107,8 @@ def _false_picks(proposal: Proposal) -> list[str]:
             "false, with no true alpha. It can be far more, as the cut is simply the level; "
             "`--level-rule measured` finds one that meets it."
         ]
-    if proposal.is_measured and not (found.covered and not proposal.in_doubt):
-        sentences.append(f"The cut measured for the level of {level} is {proposal.cut:.3g}.")
+    if proposal.is_measured and (proposal.in_doubt or not found.covered):
+        sentences.append(f"The cut that was measured for the level of {level} is {proposal.cut:.3g}.")
     if found.kept:
         sentences.append(
             f"The keep level holds in {counted(found.kept, 'other')}, of which more may be false."
@@ -119,5 +121,5 @@ def what_changed(changes: pd.DataFrame | None) -> str:
         return "There is no earlier month to compare with."
     new, dropped = (int((changes["change"] == change).sum()) for change in (NEW, DROPPED))
     if not new + dropped:
-        return "The same funds pass the test as last month."
+        return "Nothing: no fund has begun or ceased to pass the test."
     return f"Funds that newly pass the test: {new:,}. Funds that no longer do: {dropped:,}."

@@ -49,11 +49,19 @@ def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Par
         f"{HORIZON} months. If the evidence means anything, the strongest fifth goes on to earn more alpha than "
         "the weakest."
     )
+    if run.info["settings"].get("group_by"):
+        text += " Each fifth is drawn from all the groups."
     if len(run.months) < len(run.result.factors):
         text += " This section covers the whole of the run's own record."
     if in_doubt:
         return Paragraph(
             text, f"{run.prefix}The doubt about the data applies to these figures too.", "answer"
+        )
+    weakest = [rows.iloc[0] for rows in by_method.values()]
+    if all(fifth["alpha"] > 0 for fifth in weakest) and any(is_clear(fifth["t"]) for fifth in weakest):
+        text += (
+            " Even the weakest fifth earned alpha, which suggests a return that the factors miss, or that closed "
+            "funds are missing: read the gaps between the fifths, and not their heights."
         )
     clear = {name: spread["alpha"] > 0 for name, spread in spreads.items() if is_clear(spread["t"])}
     groups = {

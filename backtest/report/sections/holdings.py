@@ -79,7 +79,7 @@ def _picks(comparison: Comparison, family: list[Portfolio], held: Held) -> Block
         Row(
             f"{fund} (stopped reporting)" if stopped else fund,
             [percent(alpha, 2), small_probability(q_value)]
-            + [formats.weight(weight[fund]) if fund in weight else "–" for weight in weights],
+            + [formats.fine_percent(weight[fund]) if fund in weight else "–" for weight in weights],
         )
         for fund, alpha, q_value, stopped in picks.itertuples()
     ]

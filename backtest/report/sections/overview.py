@@ -7,7 +7,7 @@ from backtest.config.wording import counted
 from backtest.report import alerts, charts, formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Table
 from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Role, Run, named
-from backtest.report.formats import number, percent, small_probability
+from backtest.report.formats import number, percent
 from backtest.report.luck import Luck
 from backtest.report.setting_words import in_words, rules_in_words
 from backtest.report.study_view import StudyView
@@ -72,9 +72,9 @@ def reading_notes(comparison: Comparison) -> list[str]:
             tests = {
                 (run.tested_by(p.method), p.level): p for p in run.selections if p.role is Role.SELECTION
             }
-            cuts = [f"{small_probability(run.cuts_of(p)[-1])} for {p.label}" for p in tests.values()]
+            cuts = [f"{number(run.cuts_of(p)[-1], 3)} for {p.label}" for p in tests.values()]
             notes += [
-                f"The cut in force at the end, the largest q-value selected, was {listed(cuts)}."
+                f"The cut in force at the end, the largest q-value that makes a pick, was {listed(cuts)}."
             ] * bool(cuts)
         notes += [run.prefix + note for note in run.info.get("notes", [])]
     return notes
@@ -110,7 +110,7 @@ def headline_cells(portfolio: Portfolio, luck: Luck) -> dict[str, Cell]:
         "Return a year": Cell(percent(summary["cagr"])),
         "Mean monthly return": Cell(percent(summary["mean_return"], 2)),
         "Sharpe ratio": Cell(number(portfolio.sharpe), emphasis="faint" if unjudged else "strong"),
-        "Worst drawdown": Cell(percent(summary["max_drawdown"])),
+        "Worst fall": Cell(percent(summary["max_drawdown"])),
         "Funds held": Cell(funds if holds_funds else ""),
         "Months in cash": Cell(
             str(summary["months_in_cash"]) if holds_funds else "", emphasis="flagged" * mostly_cash(summary)
@@ -119,7 +119,7 @@ def headline_cells(portfolio: Portfolio, luck: Luck) -> dict[str, Cell]:
 
 
 def chart_and_table(view: StudyView) -> Block:
-    measures = ["Return a year", "Sharpe ratio", "Worst drawdown", "Funds held", "Months in cash"]
+    measures = ["Return a year", "Sharpe ratio", "Worst fall", "Funds held", "Months in cash"]
     body, role = [], None
     for portfolio in view.featured:
         cells = headline_cells(portfolio, view.luck)

@@ -26,7 +26,7 @@ def section(view: StudyView) -> Section:
             Paragraph(text, "The funds that contributed most and least.", "lead"),
             Columns([_contributors(view, portfolio) for portfolio in invested], layout="thirds"),
         ]
-    return Section("sources", "Where the return came from", blocks)
+    return Section("sources", "Sources of return", blocks)
 
 
 def _split_table(view: StudyView) -> Table:
