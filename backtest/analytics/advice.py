@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.analytics.labels import level_label, listed, method_label
+from backtest.analytics.labels import level_label, listed, method_label, tested_by
 from backtest.config.method_lookup import UNIVERSE
 
 _UNSTANDARDISED = ("yd", "yd_th")
@@ -39,7 +39,7 @@ def cash_advice(summary: pd.DataFrame) -> list[str]:
     universe = idle[idle["method"] == UNIVERSE]
     if not universe.empty:
         return [f"Mostly in cash: {_facts(universe)}. {_NONE_ELIGIBLE}"]
-    is_yd = idle["method"].isin(_UNSTANDARDISED)
+    is_yd = idle["method"].map(lambda name: tested_by(name, _UNSTANDARDISED)).isin(_UNSTANDARDISED)
     advice = []
     if is_yd.any():
         verb = "Compare with" if {"yd_r", "decoy"} <= set(summary["method"]) else "Try the methods"

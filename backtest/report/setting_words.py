@@ -39,10 +39,10 @@ def _weights(given: Any) -> str:
 
 _PHRASES: dict[str, Callable[[Any], str]] = {
     "min_months": lambda months: f"records of {_months(months)} or more",
-    "merge_duplicates": lambda least: f"one of any funds that correlate at {least:g} or more",
+    "merge_duplicates": lambda least: f"funds that correlate at {least:g} merged",
     "group_by": lambda column: f"each {column} tested apart",
     "peers": lambda _: "alpha measured against peers",
-    "keep_level": lambda level: f"picks kept while their q-value is within {level_label(level)}",
+    "keep_level": lambda level: f"picks kept while their q-value is within {level:g}",
     "max_funds": lambda count: f"at most {counted(count, 'fund')}",
     "weights": _weights,
     "max_weight": lambda weight: f"at most {level_label(weight)} in a fund",

@@ -67,14 +67,18 @@ def _funds(proposal: Proposal, choice: Choice, most: int | None) -> TextTable:
         )
         table = table.head(most) if proposal.orders is None else some_of_each(proposal.orders, "action", most)
     cells = {
-        title: [
-            "" if isinstance(cell, float) and math.isnan(cell) else format(cell, style)
-            for cell in table[name]
-        ]
+        title: [_figure(cell, style) for cell in table[name]]
         for name, (title, style) in _COLUMNS.items()
         if name in table
     }
     return TextTable(caption, pd.DataFrame(cells))
+
+
+def _figure(value: object, style: str) -> str:
+    """Only a q-value can be infinite."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return "" if math.isnan(value) else ">1"
+    return format(value, style)
 
 
 def _summary(proposal: Proposal) -> TextTable:

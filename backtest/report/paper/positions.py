@@ -27,16 +27,18 @@ from backtest.report.paper.fund_tables import (
 )
 
 _FIRST_PAGE_ROWS, _FIRST_PAGE_CHANGES, _SHADE, _HALF_YEAR = 15, 8, 0.4, 6
-_CHANGES = {review.NEW: Cell("Now passes", shade=_SHADE), review.DROPPED: Cell("No longer", shade=-_SHADE)}
+_CHANGES = {
+    review.NEW: Cell("Now passes", shade=_SHADE),
+    review.DROPPED: Cell("No longer passes", shade=-_SHADE),
+}
 Anchors = Mapping[str, str]
 
 
 def first_page(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> list[Block]:
     positions = review.positions(proposal)
+    columns = [weight("Weight"), ALPHA, Q_VALUE, *(group(positions) if proposal.orders is None else [])]
     note = "Alpha is the return a year that the factors do not explain. A lower q-value is stronger evidence."
-    table = fund_table(
-        "Portfolio", positions.head(_FIRST_PAGE_ROWS), [weight("Weight"), ALPHA, Q_VALUE], anchors, note
-    )
+    table = fund_table("Portfolio", positions.head(_FIRST_PAGE_ROWS), columns, anchors, note)
     tables = [_first(table, len(positions), "The strongest evidence")] if len(positions) else []
     if proposal.orders is not None and len(proposal.orders):
         orders = some_of_each(proposal.orders, "action", _FIRST_PAGE_ROWS)
@@ -97,11 +99,14 @@ def _waiting(proposal: Proposal) -> str:
     if not waits.any():
         return ""
     last = formats.month(proposal.month + int(waits.max()))
-    return f"Notice and dealing dates hold up {(waits > 0).sum():,} of the orders, the last until {last}."
+    return (
+        f"Notice and dealing dates hold up {(waits > 0).sum():,} of the orders, the last until {last}. "
+        "A purchase that needs a sale's money waits for it."
+    )
 
 
 def _changed(changes: pd.DataFrame, anchors: Anchors, note: str) -> Table:
-    columns = [Column("The test", lambda row: _CHANGES[row["change"]], is_text=True), reason("Why")]
+    columns = [Column("The test", lambda row: _CHANGES[row["change"]]), reason("Why")]
     return fund_table("What changed since last month", changes, columns, anchors, note)
 
 

@@ -110,9 +110,8 @@ def _false_picks(proposal: Proposal) -> list[str]:
     if proposal.is_measured and (proposal.in_doubt or not found.covered):
         sentences.append(f"The cut that was measured for the level of {level} is {proposal.cut:.3g}.")
     if found.kept:
-        sentences.append(
-            f"The keep level holds in {counted(found.kept, 'other')}, of which more may be false."
-        )
+        kept = counted(found.kept, "fund")
+        sentences.append(f"The keep level retains {kept} with weaker evidence, which no level covers.")
     return sentences
 
 

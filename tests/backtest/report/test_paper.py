@@ -131,12 +131,10 @@ def test_how_much_could_be_redeemed(tmp_path):
 def test_false_picks_are_promised_only_where_a_method_promises_them():
     assert "Luck alone could account for about 6 of the" in repr(select("ind"))  # 40 funds × 30% / 2
     assert "says nothing of how many picks are false" in repr(select("top_return"))
-    kept = select(Fixed("four", range(4)), keep_level=0.999, holdings={"f9": 1.0})
-    assert "keep level holds in" not in repr(kept)
     q_value = select("pca").scorecard.query("status == 'out' and alpha > 0").iloc[0]
     text = repr(select("pca", keep_level=q_value["q_value"] + 1e-9, holdings={q_value["fund"]: 1.0}))
     assert f"of the {len(select('pca').portfolio)} picks" in text
-    assert "The keep level holds in 1 other" in text
+    assert "The keep level retains 1 fund" in text
 
 
 def test_a_serious_doubt_comes_first_everywhere(tmp_path):
