@@ -167,7 +167,5 @@ def _other_portfolios(proposal: Proposal) -> Table:
         ]
         body.append(Row(label, cells))
     headers = ["Portfolio", "Funds", "Also in the proposal", "Cash", "Cut"]
-    note = (
-        "The workbook has each one's funds and orders. `--propose METHOD:LEVEL` writes the paper for another."
-    )
+    note = "The workbook has each one's funds and orders. A paper can be written for any of them."
     return Table("The portfolios that were tried", headers, body, note)

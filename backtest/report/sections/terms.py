@@ -18,7 +18,7 @@ def section(comparison: Comparison) -> Section | None:
     if not portfolios:
         return None
     blocks: list[Block] = [
-        Paragraph(in_words(run.info["terms"]) + ".", f"{run.prefix}Terms applied:")
+        Paragraph(in_words(run.info["terms"]) + ".", f"{run.prefix}Terms applied:", "lead")
         for run in comparison.runs
         if run.frictionless
     ]

@@ -175,3 +175,18 @@ def test_skill_matches_the_qvalue_package(shared):
         max(0, ((fits["p"] < 0.4) & side).mean() - 0.2 * zero) for side in (fits["t"] > 0, fits["t"] < 0)
     ]
     assert skill.iloc[0, 1:].tolist() == pytest.approx([zero, *sides, 200])
+
+
+def test_the_picks_are_those_within_the_cut_in_force():
+    result = study(levels=0.3)
+    result.info["settings"]["level_rule"] = "measured"
+    result.cuts["cut"] = 0.1
+    assert result.forward().iloc[-1, 2:].tolist() == study().forward().iloc[-1, 2:].tolist()
+
+
+def test_months_that_a_screen_discounts_stay_out_of_the_regressions(tmp_path):
+    study(min_months=14, backfill=6, rebalance_every=9).save(tmp_path)
+    result = backtest.load(tmp_path)
+    assert pd.read_parquet(tmp_path / "fund_returns.parquet")["discounted"].any()
+    zero = (2 * (result.evidence["q_value"] > 0.5).groupby(result.evidence["month"]).mean()).clip(upper=1)
+    assert result.skill()["zero"].tolist() == pytest.approx(zero.tolist())

@@ -118,17 +118,6 @@ def test_the_workbook_keeps_to_its_size_in_whole_months(result, tmp_path, monkey
         assert sheets["Notes"]["note"].str.contains("leaves out 600 earlier").any() != all_rows
 
 
-def test_a_report_imports_nothing_slow(result, tmp_path):
-    result.save(tmp_path)
-    script = """
-import sys, backtest
-result = backtest.load(sys.argv[1])
-repr(result), result.report(sys.argv[1] + "/a.html"), result.report(sys.argv[1] + "/a.xlsx")
-print([name for name in ("matplotlib", "quantstats", "scipy.stats") if name in sys.modules])
-"""
-    assert subprocess.check_output([sys.executable, "-c", script, str(tmp_path)], text=True) == "[]\n"
-
-
 def test_calendar_years_compound(result, page):
     own = rows_of(result.returns)
     years = (1 + own["return"]).groupby(own["month"].str[:4]).prod() - 1
@@ -233,12 +222,14 @@ def test_the_risk_free_rate_moves_ratios_but_not_growth(tmp_path, rate):
 def test_a_rebuilt_report_is_identical_silent_and_leaves_matplotlib_alone(result, folder, tmp_path):
     result.save(tmp_path)
     script = """
-import io, sys, matplotlib, backtest, strategies
+import io, sys, backtest, strategies
+result = backtest.load(sys.argv[1])
+repr(result), result.report(sys.argv[1] + "/again.html"), result.report(sys.argv[1] + "/again.xlsx")
+assert not {"matplotlib", "quantstats", "scipy.stats"} & set(sys.modules), "A report must stay quick."
+import matplotlib
 from matplotlib.colors import to_hex
 state = lambda: (dict(dict.items(matplotlib.rcParams)), [to_hex(colour) for colour in "bgrmyck"])
 before = state()
-result = backtest.load(sys.argv[1])
-result.report(sys.argv[1] + "/again.html")
 result.tear_sheet(sys.argv[1] + "/sheet.html", "=其余", 0.1)
 result.plot().savefig(io.BytesIO())
 assert state() == before
