@@ -301,10 +301,11 @@ class Testing(Universe, Money, MethodOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class Draws(Options):
+    # Twice calibrate's: with fewer, the luck of the draws too often leaves a cut looser than its level.
     replications: int = option(
-        500, integer(2, MAX_REPLICATIONS), "Windows to draw when the FDR is measured.", metavar="N"
+        1000, integer(2, MAX_REPLICATIONS), "Windows to draw for each year's measured cut.", metavar="N"
     )
-    seed: int = option(0, integer(0), "Seed of those draws.", metavar="N")
+    seed: int = option(0, integer(0), "Seed of the windows that are drawn.", metavar="N")
 
 
 @dataclass(frozen=True, kw_only=True)

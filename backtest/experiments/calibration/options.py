@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from backtest.config.limits import MAX_REPLICATIONS
 from backtest.config.options import integer, month, number, option
 from backtest.config.settings import Draws, MethodOptions, Testing
 
@@ -33,3 +34,4 @@ class CalibrationSettings(Draws, Testing):
         metavar="RATIO",
     )
     block: int = option(6, integer(1), "Consecutive months that are drawn together.", metavar="MONTHS")
+    replications: int = option(500, integer(2, MAX_REPLICATIONS), "Windows to draw.", metavar="N")
