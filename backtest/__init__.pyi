@@ -110,8 +110,8 @@ class Settings(_Settings):
         window: Months that each test looks back. Default: `60`.
         level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
             meets the level on your funds' past. Default: `'nominal'`.
-        replications: Windows to draw when the FDR is measured. Default: `500`.
-        seed: Seed of those draws. Default: `0`.
+        replications: Windows to draw for each year's measured cut. Default: `1000`.
+        seed: Seed of the windows that are drawn. Default: `0`.
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
@@ -168,7 +168,7 @@ class Settings(_Settings):
         peers: bool | None = False,
         window: int | None = 60,
         level_rule: str | None = 'nominal',
-        replications: int | None = 500,
+        replications: int | None = 1000,
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
@@ -297,8 +297,8 @@ def calibrate(
         window: Months that each test looks back. Default: `60`.
         level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
             meets the level on your funds' past. Default: `'nominal'`.
-        replications: Windows to draw when the FDR is measured. Default: `500`.
-        seed: Seed of those draws. Default: `0`.
+        replications: Windows to draw. Default: `500`.
+        seed: Seed of the windows that are drawn. Default: `0`.
         start: First month to draw from (two windows before the end). Default: `None`.
         end: Last month to draw from (the last with returns and factors). Default: `None`.
         alpha_share: Each fund's chance of being given an alpha. Default: `0.1`.
@@ -670,7 +670,7 @@ def run(
     peers: bool | None = False,
     window: int | None = 60,
     level_rule: str | None = 'nominal',
-    replications: int | None = 500,
+    replications: int | None = 1000,
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
@@ -746,8 +746,8 @@ def run(
         window: Months that each test looks back. Default: `60`.
         level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
             meets the level on your funds' past. Default: `'nominal'`.
-        replications: Windows to draw when the FDR is measured. Default: `500`.
-        seed: Seed of those draws. Default: `0`.
+        replications: Windows to draw for each year's measured cut. Default: `1000`.
+        seed: Seed of the windows that are drawn. Default: `0`.
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
@@ -817,7 +817,7 @@ def select(
     peers: bool | None = False,
     window: int | None = 60,
     level_rule: str | None = 'nominal',
-    replications: int | None = 500,
+    replications: int | None = 1000,
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
@@ -888,8 +888,8 @@ def select(
         window: Months that each test looks back. Default: `60`.
         level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
             meets the level on your funds' past. Default: `'nominal'`.
-        replications: Windows to draw when the FDR is measured. Default: `500`.
-        seed: Seed of those draws. Default: `0`.
+        replications: Windows to draw for each year's measured cut. Default: `1000`.
+        seed: Seed of the windows that are drawn. Default: `0`.
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
@@ -1055,7 +1055,7 @@ def sweep(
     peers: bool | None = False,
     window: int | None = 60,
     level_rule: str | None = 'nominal',
-    replications: int | None = 500,
+    replications: int | None = 1000,
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
@@ -1133,8 +1133,8 @@ def sweep(
         window: Months that each test looks back. Default: `60`.
         level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
             meets the level on your funds' past. Default: `'nominal'`.
-        replications: Windows to draw when the FDR is measured. Default: `500`.
-        seed: Seed of those draws. Default: `0`.
+        replications: Windows to draw for each year's measured cut. Default: `1000`.
+        seed: Seed of the windows that are drawn. Default: `0`.
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
