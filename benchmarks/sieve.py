@@ -10,6 +10,7 @@ Run from the checkout: python -m benchmarks.sieve FOLDER [PART ...]
 import argparse
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,8 @@ from threadpoolctl import threadpool_limits
 import fundsieve
 from benchmarks.panels import LEVEL, MAIN_DESIGNS, OTHER_DESIGNS, Folder, Real, decade
 from benchmarks.timing import side_by_side
+from strategies.scoring import score
+from strategies.window import Window
 from tests.twins.sieve import sieve
 
 SEEDS_OF_CUTS = range(5)
@@ -121,13 +124,13 @@ def speed(folder, options):
     for year in range(2010, 2020):
         X = returns.loc[: f"{year}-06"].tail(60).dropna(axis=1)
         X, F = X.loc[:, X.std() > 0], factors.loc[X.index]
-        windows.append((X.sub(F["RF"], axis=0).to_numpy(), F.drop(columns="RF").to_numpy()))
+        windows.append([np.array(each, order="C") for each in (X.sub(F["RF"], axis=0), F.drop(columns="RF"))])
     with threadpool_limits(1):
         taken = side_by_side(
             21,
             time.process_time,
             twin=lambda: [sieve(*window) for window in windows],
-            kernels=lambda: [fundsieve.SIEVE().test(*window) for window in windows],
+            kernels=lambda: [score([fundsieve.SIEVE()], Window(*window)) for window in windows],
         )
     each, ratio = 1000 * taken["kernels"] / len(windows), taken["twin"] / taken["kernels"]
     print(f"SIEVE takes {each:.1f} ms a window, and is {ratio:.1f} times faster than its twin.")
@@ -144,9 +147,10 @@ def speed(folder, options):
     command += ["--factors", options.folder / "fung_hsieh7.csv", "--start", "2010-01", "--end", "2019-12"]
 
     def study(rule):
-        return lambda: subprocess.run([*command, "--level-rule", rule], check=True, capture_output=True)
+        with tempfile.TemporaryDirectory() as out:
+            subprocess.run([*command, "--level-rule", rule, "--out", out], check=True, capture_output=True)
 
-    taken = side_by_side(3, nominal=study("nominal"), measured=study("measured"))
+    taken = side_by_side(3, nominal=lambda: study("nominal"), measured=lambda: study("measured"))
     ratio = taken["measured"] / taken["nominal"]
     print(f"With the measured level the study takes {taken['measured']:.1f} s, or {ratio:.1f} times as long.")
 

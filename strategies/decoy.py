@@ -78,7 +78,7 @@ class DECOY(LatentMethod):
         loadings = combine(U, Z)
         freedom -= len(U)
         weights, skewness = weights_and_skewness(Z, U.T.copy(), loadings, freedom)
-        t, _ = remove_latent(contrasts, loadings, weights, np.zeros((len(U), len(U))), _ROBUST_PASSES)
+        t, _ = remove_latent(contrasts, loadings, weights, np.empty((0, 0)), _ROBUST_PASSES)
 
         guard = _SKEW_GUARD / freedom**1.5 if self.skew_guard else 0.0
         alpha, statistic, decoys = _allow_for_skew(

@@ -83,11 +83,11 @@ class SIEVE(BuiltIn):
         if tested.any():
             T, cosines, sd = statistic_and_cosines(ratios.t, ratios.skewness, ratios.months, n)
             resampled = resampled_decoys(
-                draw_counts(n), ratios.residuals, reported, ratios.months, max(sd, 1.0)
+                _draw_counts(n), ratios.residuals, reported, ratios.months, max(sd, 1.0)
             )
             cosines.sort()
             resampled.sort()
-            statistic[tested], q_value[tested] = T, sieve_q_values(T, T.argsort(), cosines, resampled)
+            statistic[tested], q_value[tested] = T, sieve_q_values(T, T.argsort(), cosines, resampled, _DRAWS)
         return alpha, statistic, q_value
 
 
@@ -103,11 +103,12 @@ def _complete_funds(window: Window, split: Split) -> tuple[Floats, _Ratios, Floa
     Z, months = scaled_residuals(split.residuals, U.T.copy(), loadings, np.ones(p)), np.full(p, float(n))
     weights, skewness = own_noise(Z, months, np.full(p, float(split.freedom - k)))
 
-    betas = _centred_betas(window, split.inverse_sd, weights)
-    spread, penalty = gram(betas * weights) / p, split.freedom * np.eye(k + len(betas))
-    penalty[k:, k:] += _PRIOR_FUNDS * spread + p / _CLEAR_BETAS * combine(spread, spread)
-    exposures = np.concatenate([loadings, betas])
-    t, premia = remove_latent(split.contrasts, exposures, weights, penalty, _ROBUST_PASSES)
+    exposures = np.concatenate([loadings, _centred_betas(window, split.inverse_sd, weights)])
+    normal = gram(exposures * weights)
+    spread = normal[k:, k:] / p
+    normal += split.freedom * np.eye(len(normal))
+    normal[k:, k:] += _PRIOR_FUNDS * spread + p / _CLEAR_BETAS * combine(spread, spread)
+    t, premia = remove_latent(split.contrasts, exposures, weights, normal, _ROBUST_PASSES)
     alpha = split.contrasts[0] / (split.inverse_sd * split.waves[0].sum())
     return alpha, _Ratios(t, Z, skewness, months), U + combine(premia[:, :k].T.copy(), split.waves)
 
@@ -139,7 +140,7 @@ def _normal_scores(t: Floats, freedom: Floats) -> Floats:
 
 
 @cache
-def draw_counts(n: int) -> Floats:
+def _draw_counts(n: int) -> Floats:
     """How often each draw (a row) takes each month. Over all the draws, every month is taken equally often.
 
     A hash shuffles the months, since NumPy's random streams may change from one release to the next.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.lanes import WIDTH
 from strategies.kernels.order import median_size
 from strategies.kernels.products import combine, dot, extended_gram
 from strategies.kernels.regression import ROUNDING
@@ -15,8 +16,6 @@ FUNDS_PER_LATENT = 4
 _LEAST_OWN_NOISE = 0.3
 # Few enough to stay in the processor's cache.
 _MONTHS_AT_ONCE = 10
-# From here on, a tiled product repays the copy that it needs.
-_MANY_LOADINGS = 12
 # Contrasts are in standard errors, so anything smaller than this is what rounding left of a clone.
 _NEGLIGIBLE = 1e-7
 
@@ -53,22 +52,9 @@ def weights_and_skewness(Z: Floats, U: Floats, B: Floats, freedom: int) -> tuple
 
 
 @kernel
-def _normal_equations(B: Floats, y: Floats, weights: Floats, g: Floats) -> Floats:
+def _normal_matrix(B: Floats, y: Floats, weights: Floats, g: Floats) -> Floats:
     """The upper triangle of B diag(weights) Bᵀ. Sets g to B diag(weights) y."""
     k, p = B.shape
-    if k >= _MANY_LOADINGS:
-        rooted = np.empty((k + 1, p))
-        root = rooted[k]
-        for i in range(p):
-            root[i] = math.sqrt(weights[i])
-        for a in range(k + 1):
-            given, row = B[a] if a < k else y, rooted[a]
-            for i in range(p):
-                row[i] = root[i] * given[i]
-        normal = extended_gram(rooted, np.empty((0, 0)))
-        for a in range(k):
-            g[a] = normal[a, k]
-        return normal
     normal = np.zeros((k, k + 2))
     for a in range(k):
         row = B[a]
@@ -84,12 +70,36 @@ def _normal_equations(B: Floats, y: Floats, weights: Floats, g: Floats) -> Float
 
 
 @kernel
-def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: Floats) -> None:
-    """Set g to the weighted least squares of y on the rows of B, with gᵀ penalty g added to the loss."""
-    k, normal = len(B), _normal_equations(B, y, weights, g)
+def _lowered_normal_matrix(
+    B: Floats, y: Floats, weights: Floats, g: Floats, w: Floats, first: Floats
+) -> Floats:
+    """As ``_normal_matrix``, from the ``first`` one, whose weights were w². Few funds have less."""
+    k, p = B.shape
+    lowered, roots, weighted, count = np.empty(p, np.uintp), np.empty(p), np.empty(p), 0
+    for i in range(p):
+        lowered[count], weighted[i] = i, weights[i] * y[i]
+        count += weights[i] < w[i] * w[i]
+    for j in range(count):
+        fund = lowered[j]
+        roots[j] = math.sqrt(max(w[fund] * w[fund] - weights[fund], 0.0))
+    # Zeros fill the last vector, which is quicker than a remainder.
+    rooted = np.zeros((k, (count + WIDTH - 1) // WIDTH * WIDTH))
+    for a in range(k):
+        row, given = rooted[a], B[a]
+        g[a] = dot(given, weighted)
+        for j in range(count):
+            row[j] = roots[j] * given[lowered[j]]
+    normal = extended_gram(rooted, np.empty((0, 0)))
     for a in range(k):
         for b in range(a, k):
-            normal[a, b] += penalty[a, b]
+            normal[a, b] = first[a, b] - normal[a, b]
+    return normal
+
+
+@kernel
+def _solve(normal: Floats, g: Floats) -> None:
+    """Overwrite g with normal⁻¹ g, by elimination on the upper triangle."""
+    k = len(g)
     for a in range(k):
         for b in range(a + 1, k):
             ratio = normal[a, b] / normal[a, a]
@@ -103,10 +113,11 @@ def _weighted_slopes(B: Floats, y: Floats, weights: Floats, penalty: Floats, g: 
 
 
 @kernel
-def remove_latent(Y: Floats, B: Floats, w: Floats, penalty: Floats, passes: int) -> tuple[Floats, Floats]:
+def remove_latent(Y: Floats, B: Floats, w: Floats, penalised: Floats, passes: int) -> tuple[Floats, Floats]:
     """Take the loadings B out of each row of Y, in place, by a Huber regression across funds.
 
     Returns what is left in standard errors, allowing for the noise of the loadings, and the slopes.
+    ``penalised`` is B diag(w²) Bᵀ plus a penalty on the slopes, or empty for none.
     """
     m, p = Y.shape
     slopes, weights, left = np.empty((m, len(B))), np.empty(p), np.zeros((m, p))
@@ -116,7 +127,11 @@ def remove_latent(Y: Floats, B: Floats, w: Floats, penalty: Floats, passes: int)
             cut = max(2.0 * median_size(e), _NEGLIGIBLE) if step > 0 else np.inf
             for i in range(p):
                 weights[i] = w[i] * w[i] * min(1.0, cut / abs(e[i]))
-            _weighted_slopes(B, Y[j], weights, penalty, slopes[j])
+            if len(penalised):
+                normal = _lowered_normal_matrix(B, Y[j], weights, slopes[j], w, penalised)
+            else:
+                normal = _normal_matrix(B, Y[j], weights, slopes[j])
+            _solve(normal, slopes[j])
         left = scaled_residuals(Y, slopes, B, w)
     for j in range(m):
         y, e, inflation = Y[j], left[j], math.sqrt(1.0 + dot(slopes[j], slopes[j]))

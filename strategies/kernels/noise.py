@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.order import median_size
-from strategies.kernels.products import add_scaled, dot
+from strategies.kernels.products import add_scaled
 from strategies.kernels.regression import ROUNDING
 
 # However well latent factors fit a fund, this share of its variance still counts as its own.
@@ -48,13 +48,21 @@ def _long_run_factors(z: Floats, freedom: Floats) -> Floats:
     for done in range(_EM_ROUNDS + 1):
         for i in range(p):
             inverse[i] = 0.0
-        for a in range(_GRID_POINTS):
-            add_scaled(inverse, prior[a], likelihood[a])
+        # Three points at a time, since the loops wait on memory.
+        for a in range(0, _GRID_POINTS, 3):
+            x0, x1, x2 = likelihood[a], likelihood[a + 1], likelihood[a + 2]
+            s0, s1, s2 = prior[a], prior[a + 1], prior[a + 2]
+            for i in range(p):
+                inverse[i] += s0 * x0[i] + s1 * x1[i] + s2 * x2[i]
         for i in range(p):
             inverse[i] = 1.0 / inverse[i]
-        if done < _EM_ROUNDS:
-            for a in range(_GRID_POINTS):
-                prior[a] = max(prior[a] * dot(likelihood[a], inverse) / p, _TINY)
+        for a in range(0, _GRID_POINTS if done < _EM_ROUNDS else 0, 3):
+            x0, x1, x2 = likelihood[a], likelihood[a + 1], likelihood[a + 2]
+            s0 = s1 = s2 = 0.0
+            for i in range(p):
+                s0, s1, s2 = s0 + inverse[i] * x0[i], s1 + inverse[i] * x1[i], s2 + inverse[i] * x2[i]
+            for j, total in enumerate((s0, s1, s2)):
+                prior[a + j] = max(prior[a + j] * total / p, _TINY)
     for a in range(_GRID_POINTS):
         add_scaled(moment, prior[a] * math.exp(2.0 * (_GRID_START + a * _GRID_STEP)), likelihood[a])
     for i in range(p):

@@ -13,9 +13,11 @@ from strategies.kernels.regression import ROUNDING
 # These were set on planted alphas; docs/sieve.md has the evidence.
 _SKEW_SHARE = 0.5
 _PRIOR_COSINES = 20
-_OFFSET = 0.2
+_INVERSE_OFFSET = 5
 
 _NORMAL_MEDIAN_SIZE = 0.6744897501960817
+# Few enough funds for their powers to stay in the processor's cache.
+_BLOCK = 64
 
 
 @kernel
@@ -45,45 +47,48 @@ def statistic_and_cosines(
 
 @kernel
 def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats, stretch: float) -> Floats:
-    """The statistic of each column of Z in each draw of the months, which is a row of ``counts``.
+    """The positive statistics of the columns of Z, over the draws of the months (rows of ``counts``).
 
     ``reported`` marks with 1 the months of the last columns, which have gaps.
     """
-    n, p = Z.shape
-    power = np.empty((n, p))
-    for t in range(n):
-        row, raised = Z[t], power[t]
-        for i in range(p):
-            raised[i] = row[i] * row[i]
-    decoys, squares = combine(counts, Z), combine(counts, power)
-    for t in range(n):
-        row, raised = Z[t], power[t]
-        for i in range(p):
-            raised[i] *= row[i]
-    cubes, short = combine(counts, power), combine(counts, reported)
-    complete = p - reported.shape[1]
-    shares, scale, root, discount = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
-    for i in range(p):
-        shares[i], scale[i] = 1.0 / n, stretch * math.sqrt(n - 1.0)
-        root[i], discount[i] = math.sqrt(months[i]), math.sqrt(math.sqrt(months[i] / n))
-    for draw in range(len(counts)):
-        for i in range(complete, p):
-            size = max(short[draw, i - complete], 1.0)
-            shares[i], scale[i] = 1.0 / size, stretch * math.sqrt(size - 1.0)
-        first, second, third = decoys[draw], squares[draw], cubes[draw]
-        for i in range(p):
-            mean = first[i] * shares[i]
-            variance = second[i] * shares[i] - mean * mean
-            inverse_sd = (variance > ROUNDING) / math.sqrt(max(variance, ROUNDING))
-            first[i] = scale[i] * mean * inverse_sd
-            third[i] = (third[i] * shares[i] - mean * (3.0 * variance + mean * mean)) * inverse_sd**3
-        for i in range(p):
-            first[i] = discount[i] * unskewed(first[i], _SKEW_SHARE * third[i], root[i])
-    return decoys.reshape(len(counts) * p)
+    (n, p), short, found = Z.shape, combine(counts, reported), 0
+    complete, positive = p - reported.shape[1], np.empty(len(counts) * p)
+    shares, scale, root, discount = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    powers, decoys, skewness = np.zeros((n, 3 * _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
+    for lo in range(0, p, _BLOCK):
+        width = min(_BLOCK, p - lo)
+        for t in range(n):
+            row, raised = Z[t, lo:], powers[t]
+            for i in range(width):
+                z = row[i]
+                raised[i], raised[_BLOCK + i], raised[2 * _BLOCK + i] = z, z * z, z * z * z
+        for i in range(width):
+            shares[i], scale[i] = 1.0 / n, stretch * math.sqrt(n - 1.0)
+            root[i], discount[i] = math.sqrt(months[lo + i]), math.sqrt(math.sqrt(months[lo + i] / n))
+        all_sums = combine(counts, powers)
+        for draw in range(len(counts)):
+            sums = all_sums[draw]
+            for i in range(max(complete - lo, 0), width):
+                size = max(short[draw, lo + i - complete], 1.0)
+                shares[i], scale[i] = 1.0 / size, stretch * math.sqrt(size - 1.0)
+            for i in range(width):
+                mean = sums[i] * shares[i]
+                variance = sums[_BLOCK + i] * shares[i] - mean * mean
+                third = sums[2 * _BLOCK + i] * shares[i] - mean * (3.0 * variance + mean * mean)
+                inverse_sd = (variance > ROUNDING) / math.sqrt(max(variance, ROUNDING))
+                decoys[i], skewness[i] = scale[i] * mean * inverse_sd, third * inverse_sd**3
+            for i in range(width):
+                decoys[i] = discount[i] * unskewed(decoys[i], _SKEW_SHARE * skewness[i], root[i])
+            for i in range(width):
+                positive[np.uintp(found)] = decoys[i]
+                found += decoys[i] > 0.0
+    return positive[:found]
 
 
 @kernel
-def sieve_q_values(statistic: Floats, order: Integers, cosines: Floats, resampled: Floats) -> Floats:
+def sieve_q_values(
+    statistic: Floats, order: Integers, cosines: Floats, resampled: Floats, draws: int
+) -> Floats:
     """For T > 0, the least FDP(ξ) over the positive statistics ξ up to T. All but ``statistic`` rise."""
     p = len(statistic)
     q, least, cosines_passed, resampled_passed = np.empty(p), np.inf, 0, 0
@@ -94,11 +99,12 @@ def sieve_q_values(statistic: Floats, order: Integers, cosines: Floats, resample
                 cosines_passed += 1
             while resampled_passed < len(resampled) and resampled[resampled_passed] < threshold:
                 resampled_passed += 1
-            tail = max(
-                0.5 * (1 - cosines_passed / len(cosines)),
-                1 - resampled_passed / len(resampled),
-                0.5 * math.erfc(threshold * math.sqrt(0.5)),
+            by_luck = max(
+                (len(cosines) - cosines_passed) / (2 * N_DECOYS),
+                (len(resampled) - resampled_passed) / draws,
+                0.5 * p * math.erfc(threshold * math.sqrt(0.5)),
             )
-            least = min(least, (_OFFSET + p * tail) / (p - rank))
+            # One division of exact numbers, so that a q-value of 0.1 on paper is within the level 10%.
+            least = min(least, (1.0 + _INVERSE_OFFSET * by_luck) / (_INVERSE_OFFSET * (p - rank)))
         q[order[rank]] = least
     return q

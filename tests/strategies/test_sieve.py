@@ -9,7 +9,8 @@ import fundsieve
 from strategies import DECOY, SIEVE, InputError
 from strategies.kernels.latent import directions_above_noise
 from strategies.kernels.noise import own_noise
-from strategies.sieve import _normal_scores, draw_counts
+from strategies.kernels.sieve import sieve_q_values
+from strategies.sieve import _draw_counts, _normal_scores
 from tests.strategies.test_decoy import assert_same, fdr_and_power, left_skewed, simulated, smoothed
 from tests.twins.sieve import sieve
 
@@ -72,7 +73,7 @@ def test_normal_scores_have_the_tails_of_students_t(freedom):
 
 
 def test_the_draws_are_balanced_and_never_change():
-    counts = draw_counts(60)
+    counts = _draw_counts(60)
     assert (counts.sum(axis=1) == 60).all()
     assert (counts.sum(axis=0) == 32).all()
     assert hashlib.sha256(counts.astype(np.uint8).tobytes()).hexdigest()[:12] == "245b408c7adf"
@@ -188,6 +189,12 @@ def test_constant_stretches_match_the_twin():
     X, F, _ = simulated(10, p=60)
     X[:45, :20], X[1:, 20:25] = 0.004, 0.0
     assert_same(SIEVE().test(X, F), sieve(X, F))
+
+
+def test_a_q_value_that_equals_the_level_on_paper_is_within_it():
+    # Seven statistics above all decoys but 16 of the resampled: (0.2 + 16/32) / 7.
+    statistic, resampled = np.arange(10.0, 17.0), np.full(16, 20.0)
+    assert sieve_q_values(statistic, np.arange(7), np.zeros(28), resampled, 32)[0] == 0.10
 
 
 def test_refusals():
