@@ -15,7 +15,7 @@ from backtest.analytics.choice import Choice, held_columns
 from backtest.analytics.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.analytics.fund_data import FundData
 from backtest.analytics.labels import portfolio_label, tested_by
-from backtest.analytics.proposal import Proposal, Remarks, promises_fdr
+from backtest.analytics.proposal import Proposal, Remarks, cash_of, promises_fdr
 from backtest.config.keywords import takes
 from backtest.config.options import level as parse_level
 from backtest.config.options import parsed
@@ -131,7 +131,7 @@ class Selection:
                 "level": choice.level,
                 "n_selected": len(choice.target.selected.funds),
                 "n_funds": len(choice.weights),
-                "cash": max(0.0, round(1 - choice.weights.sum(), 12)),
+                "cash": cash_of(choice),
                 "cut": choice.explanation.cut,
             }
             for choice in self._choices

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.cli.flags import keywords, with_options
 from backtest.cli.run import Output, run_and_show
-from backtest.config.settings import SelectSettings, Settings, Workers
+from backtest.config.settings import MethodOptions, SelectSettings, Settings, Workers
 from backtest.config.sources import Screens
 from backtest.errors import InputError, notify
 
@@ -23,7 +23,9 @@ def _write_paper(inputs: "Inputs", given: dict[str, Any], path: Path) -> None:
 
     from backtest.selection import select
 
-    settings: dict[str, Any] = _PROPOSED | keywords(SelectSettings, given) | keywords(Workers, given)
+    settings = keywords(SelectSettings, _DEFAULTS | given) | keywords(Workers, given)
+    if not keywords(MethodOptions, given):
+        settings |= _PROPOSED
     last = pd.Period(given.get("end") or inputs.returns.index[-1], "M")
 
     def selection(as_of: pd.Period, holdings: Any) -> Any:
