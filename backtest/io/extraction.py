@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from backtest.config.sources import Reading
 from backtest.errors import InputError
 from backtest.io import joining
 from backtest.io.cells.files import Source
-from backtest.io.context import Role, listed, quoted
+from backtest.io.context import Context, Role, listed, quoted
 from backtest.io.layouts.table import Table, select_series
 from backtest.io.monthly import monthly_returns
 from backtest.io.search import Found, Readings, find_table
@@ -19,8 +20,11 @@ from backtest.io.side.aum import monthly_aum
 from backtest.io.side.exchange_rates import monthly_exchange_rates
 from backtest.io.side.holdings import read_positions
 from backtest.io.tables import stacked_tables, stated_currencies, tables_of, tidy_table
-from backtest.io.units.rate_names import find_risk_free, named_yields
+from backtest.io.units.profile import medians
+from backtest.io.units.rate_names import find_risk_free, is_surely_a_price, named_yields
 from backtest.io.units.risk_free import read_risk_free
+
+_USUAL_YIELD_CEILING = 8.0
 
 
 class Returns(NamedTuple):
@@ -43,11 +47,12 @@ def extract_returns(sources: Sequence[Source], reading_for: Readings, role: Role
 def _returns_of(found: Found[Table]) -> pd.DataFrame:
     table, context = found.content, found.context
     yields = named_yields(table, context)
-    if context.reading.units == "prices" and len(yields) == len(table.names):
-        yields = []
+    only_yields = bool(yields) and np.isnan(np.delete(table.values, yields, axis=1)).all()
+    if context.reading.units == "prices" and only_yields:
+        yields, only_yields = [], False
     if yields and len(table.names) == 1 and context.role == "benchmark":
         return found.stamp(read_risk_free(table, None, None, context).to_frame(table.names[0]))
-    if len(yields) == len(table.names):
+    if only_yields:
         raise context.refusal(
             f"{listed(table.names)} is an interest rate, and neither a price nor a return. To use it as the "
             f"risk-free rate, give this file with --factors; if it is a price, give {context.flag('units', 'prices')}."
@@ -55,7 +60,9 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
     if yields:
         context.note(f"left out {listed([table.names[at] for at in yields])}: interest rates, not funds.")
         table = select_series(table, [at for at in range(len(table.names)) if at not in yields])
-    frame, _ = monthly_returns(table, found.grid.percent_formatted, context)
+    frame, units = monthly_returns(table, found.grid.percent_formatted, context)
+    if units == "prices" and not context.reading.units:
+        _question_low_prices(table, context)
     if context.role == "returns":
         if (at := find_risk_free(table.names[:50])) is not None:
             context.note(
@@ -70,6 +77,20 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
         codes = [currency] if isinstance(currency, str) else sorted(set(currency.values()))
         context.note(f"the stated currency is {', '.join(codes)}.")
     return found.stamp(frame, absent_months=context.absent_months, currency=currency)
+
+
+def _question_low_prices(table: Table, context: Context) -> None:
+    """Funds are often priced as low as a yield. A benchmark seldom is."""
+    low = np.flatnonzero(medians(table.values) < _USUAL_YIELD_CEILING).tolist()
+    if not (names := [table.names[at] for at in low if not is_surely_a_price(table, at)]):
+        return
+    fault = f"{listed(names)} is as low as a yield, and the changes of a yield are no returns."
+    if context.role == "benchmark" and len(table.names) == 1:
+        raise context.refusal(
+            f"{fault} If it is one, head it Yield to earn its interest; if it is a price, give "
+            f"{context.flag('units', 'prices')}."
+        )
+    context.note(f"{fault} If it is one, leave it out with {context.flag('columns', 'NAMES')}.")
 
 
 def extract_aum(sources: Sequence[Source], reading: Reading, units: str | None) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.io import frequency, vocabulary
+from backtest.io import frequency
 from backtest.io.context import listed, quoted
 from backtest.io.currencies import currencies_by_name, one_or_each
 from backtest.io.layouts.table import Table, select_series
@@ -14,12 +14,7 @@ from backtest.io.monthly import monthly_returns
 from backtest.io.search import Found
 from backtest.io.tables import stated_currencies
 from backtest.io.units import rate_names
-from backtest.io.units.mixed import has_more_places
 from backtest.io.units.risk_free import USUAL_CEILING, read_risk_free
-
-# Below this, a series that drifts may be a yield in percent as well as a price.
-_SURELY_A_PRICE = 25.0
-_FUND_PRICES = [*vocabulary.TOTAL_RETURN_PRICES, "nav", "navpershare", "netassetvalue"]
 
 
 class Rate(NamedTuple):
@@ -54,7 +49,7 @@ def monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: Rate
     if (
         chosen is not None
         and steady == filled
-        and np.nanmax(table.values) < _SURELY_A_PRICE
+        and np.nanmax(table.values) < rate_names.SURELY_A_PRICE
         and not context.reading.units
     ):
         yields = filled
@@ -106,17 +101,17 @@ def _usual_rate(found: Found[Table], filled: list[int], yields: list[int]) -> in
 def _question_steady_series(found: Found[Table], steady: list[int], moving: list[int], no_rate: bool) -> None:
     """Point out what may be a month's interest, and refuse what may be a yearly rate."""
     table, context = found.content, found.context
-    if not steady or vocabulary.ranked(table.headings, _FUND_PRICES):
+    if not steady:
         return
     per_month = frequency.values_per_month(table, context)
     beside = np.nanmedian(np.abs(table.values[:, moving])) * np.sqrt(per_month) if moving else 0
     for at in steady:
         values, name = table.values[:, at], quoted(table.names[at])
         values = values[~np.isnan(values)]
-        if _is_surely_a_price(values):
+        if rate_names.is_surely_a_price(table, at):
             continue
         level = float(np.median(np.abs(values)))
-        in_percent = table.percent[:, at].any() or 0.35 < beside < _SURELY_A_PRICE
+        in_percent = table.percent[:, at].any() or 0.35 < beside < rate_names.SURELY_A_PRICE
         yearly = level * per_month / (100 if in_percent else 1) > 1.5 * USUAL_CEILING
         option = context.flag("rf_column", "NAME").replace("NAME", repr(table.names[at]))
         remedy = f"If it is the risk-free rate, give {option}"
@@ -128,11 +123,3 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
             )
         if yearly or no_rate:
             context.note(f"{name} is used as a factor, but is as steady as an interest rate. {remedy}.")
-
-
-def _is_surely_a_price(values: np.ndarray) -> bool:
-    """A policy rate may be as high as a price, but rests for months. No rate starts at 1 and runs to many places."""
-    if np.mean(np.diff(values) == 0) > 0.3:
-        return False
-    rebased = values[0] in (1, 10) and has_more_places(values, 3).any()
-    return bool(np.median(values) >= _SURELY_A_PRICE or rebased or rate_names.accrues(values))

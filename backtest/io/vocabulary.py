@@ -41,7 +41,7 @@ TOTAL_RETURN_PRICES = words(
 PRICES = TOTAL_RETURN_PRICES + words(
     "nav mnav dnav navpershare netassetvalue fundnetassetval close closelast closeprice closingprice pxlast "
     "lastprice last price prc indexlevel indexvalue level kurs schlusskurs "
-    "unitnetvalue unitvalue unitprice navperunit 单位净值"
+    "unitnetvalue unitvalue unitprice navperunit 单位净值 bidprice repurchaseprice"
 )
 AUM = words(
     "aum mtna tna fundaum assets estimatedassets netassets totalnetassets totalassets fundassets "
@@ -50,8 +50,26 @@ AUM = words(
 OTHER_FIELDS = words(
     "open high low volume vol dividends dividend stocksplits capitalgains change pxopen pxhigh pxlow pxvolume bid "
     "ask ytd shares sharesoutstanding exdividends distributions balance incomereturn dividendyield "
-    "accumulatednetvalue 累计净值 pxbid pxask pxmid"
+    "accumulatednetvalue 累计净值 pxbid pxask pxmid offerprice askprice saleprice cumulativereturn "
+    "unitsissue holders"
 )
+# The fields of quotes and NAV histories in other languages, without accents.
+_TRANSLATIONS = {
+    "close": "ultimo cierre fechamento chiusura cloture dernier zuletzt schluss letzter slotkoers zamkniecie ostatnio "
+    "kapanıs закрытие 收盘 收盘价 終値 종가",
+    "open": "apertura abertura ouverture ouv eroffnung eroffn erster otwarcie acılıs откр 开盘 开盘价 始値 시가",
+    "high": "maximo maxima massimo haut plushaut hoch hoog najwyzszy yuksek макс 最高 最高价 高値 고가",
+    "low": "minimo minima bas plusbas tief laag najnizszy dusuk мин 最低 最低价 安値 저가",
+    "volume": "volumen volumi stucke stuecke umsatz wolumen объем 成交量 成交额 出来高 거래량",
+    "change": "var variacao variacion variation zmiana изм 涨跌幅 前日比",
+    "nav": "valeurliquidative valorliquidativo valorcuota cota anteilswert rucknahmepreis 基準価額 기준가",
+    "offerprice": "ausgabepreis",
+    "netassets": "actifnet patrimonio patrimonioliquido 純資産総額",
+    "holders": "cotistas participes",
+}
+_IN_ENGLISH = {
+    unicodedata.normalize("NFKD", word): field for field, own in _TRANSLATIONS.items() for word in own.split()
+}
 FIELDS = frozenset(RETURNS + PRICES + AUM + OTHER_FIELDS)
 
 QUALIFIERS = frozenset(words("total price net gross income"))
@@ -85,7 +103,7 @@ def key(heading: str) -> str:
     plain = unicodedata.normalize("NFKD", heading).lower().replace("_", " ")
     parts = _WORD.findall(_UNIT_WORDS.sub("", plain)) or _WORD.findall(plain)
     word = "".join(parts)
-    return word if word in FIELDS else _usual_field(parts) or word
+    return word if word in FIELDS else _IN_ENGLISH.get(word) or _usual_field(parts) or word
 
 
 def _usual_field(parts: list[str]) -> str | None:

@@ -11,7 +11,7 @@ from backtest.data.panel import NO_RATE, RF_COLUMN
 from strategies.kernels.compile import Floats, Integers
 
 # Monthly. Money-market funds' returns change by 0.01% to 0.05% a month, and the smoothest hedge funds' by 0.1%.
-_CASH_STEP, _STEADY_RANGE = 0.0008, 0.04
+_CASH_STEP, _CASH_STEP_SHARE, _STEADY_RANGE = 0.0008, 0.05, 0.04
 # Annual. Fees and credit move cash funds about 1% from their own rate, and bonds earn up to about 3% over it.
 CASH_GAP, _CASH_DRIFT, _STEADY_GAP, _STEADY_VOLATILITY = 0.02, 0.02, 0.04, 0.02
 _FEWEST_MONTHS, _FEWEST_STEADY_MONTHS = 12, 24
@@ -101,10 +101,11 @@ def _by_year(monthly: Floats) -> Floats:
 
 
 def cash_like(sample: Sample, funds: Integers) -> Integers:
-    """Those whose return hardly changes from month to month, as a bill's."""
+    """Those whose return hardly changes from month to month, as a bill's does, or a yield."""
     funds = _steady(sample, funds)
-    steps = np.abs(np.diff(_earned(sample, funds, sample.returns), axis=0))
-    return funds[(mean(steps) < _CASH_STEP) & (np.isfinite(steps).sum(axis=0) >= _FEWEST_MONTHS - 1)]
+    earned = _earned(sample, funds, sample.returns)
+    steps, most = np.abs(np.diff(earned, axis=0)), np.fmax(_CASH_STEP, _CASH_STEP_SHARE * mean(earned))
+    return funds[(mean(steps) < most) & (np.isfinite(steps).sum(axis=0) >= _FEWEST_MONTHS - 1)]
 
 
 def yearly_excess(sample: Sample, funds: Integers) -> Floats:

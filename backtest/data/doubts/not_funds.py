@@ -114,7 +114,7 @@ def cash_doubt(sample: Sample, found: Integers) -> Doubt:
         return Doubt(
             "cash",
             sample.matter(found),
-            f"A bill, a money-market fund or a smoothed record seems to be among the funds "
+            f"A bill, a yield, a money-market fund or a smoothed record seems to be among the funds "
             f"({sample.listed(found)}). {effect}",
             f"Leave out what is no candidate, with {sample.excluding(found)}.",
         )

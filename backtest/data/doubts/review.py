@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from backtest.data.doubts import cells, interest, not_funds, units, universe
+from backtest.data.doubts import cells, interest, not_funds, timing, units, universe
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample
 from backtest.errors import respelled
@@ -31,6 +31,7 @@ class _OfFunds:
 _CAN_BE_SERIOUS: tuple[Check, ...] = (
     units.return_units,
     units.factor_units,
+    timing.shifted_months,
     interest.stated_currencies,
     interest.unexplained_interest,
     cells.zero_padding,
@@ -53,6 +54,7 @@ _OF_INTEREST = {"currency", "risk-free rate", "share selected", "cash", "rate un
 _SYMPTOMS = {
     "units": _OF_INTEREST | {"outliers", "spikes", "near-duplicates", "not a fund"},
     "factor units": _OF_INTEREST,
+    "months": {"share selected"},
     "zero padding": {"survivors", "spikes"},
     "currency": _OF_INTEREST,
     "risk-free rate": _OF_INTEREST,

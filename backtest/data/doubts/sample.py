@@ -115,7 +115,7 @@ def reading_returns(option: str, value: str) -> str:
     """How this caller reads the returns again with an option."""
     if on_command_line():
         return f"--{option} {value}"
-    return f"read_returns(returns, {as_keyword(option, value)})"
+    return f"read_returns(returns, {as_keyword(option.replace('-', '_'), value)})"
 
 
 def mean(values: Floats, axis: int = 0) -> Floats:

@@ -116,10 +116,11 @@ def _is_field_line(line: Line, cells: Callable[[int], list[str]], context: Conte
     keys = [vocabulary.key(label) for label in labels]
     known = [word in vocabulary.FIELDS for word in keys]
     # Level, Low and Vol are also the names of factors.
-    telling = _QUOTE_FIELDS if context.role == "factors" else _TELLING_FIELDS
+    quotes = {"open", "high", "low"} <= set(keys)
+    telling = _QUOTE_FIELDS if context.role == "factors" and not quotes else _TELLING_FIELDS
     usable = not set(keys).isdisjoint(telling)
     # Quotes, and a manager's accounts, may have any number of unknown columns.
-    if usable and ({"open", "high", "low"} <= set(keys) or _levels_beside_returns(line, cells)):
+    if usable and (quotes or _levels_beside_returns(line, cells)):
         return not _names_funds_after_fields(line, cells)
     # "Return (Fund A)" and "Return (Fund B)" are names, though both come down to "return".
     return (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.io import frequency
 from backtest.io.context import Context, listed, quoted
-from backtest.io.currencies import CODE, currency_code
+from backtest.io.currencies import CODE, currency_code, of_each
 from backtest.io.layouts.table import Table, first_marked, select_series
 
 # Dealers write the earlier of two currencies first, as the one that is priced.
@@ -24,7 +24,7 @@ _SPELLINGS = [
     for pattern in (
         rf"\bEXR\.[DM]\.(?P<paid>{CODE})\.(?P<priced>{CODE})\.",  # the ECB's series keys
         r"^(?P<paid>.+?)[ _](?:per(?: 1| one)?|to (?:1|one))[ _](?P<priced>.+)$",
-        rf"(?<![a-z])(?P<priced>{CODE})(?P<paid>{CODE})(?![a-z])",
+        rf"(?:(?<![a-z\d])|^FX[MA]?)(?P<priced>{CODE})(?P<paid>{CODE})(?![a-z])",  # FX is the Bank of Canada's
         rf"^(?P<paid>{CODE})=X$",  # Yahoo leaves out the dollar
     )
 ]
@@ -35,7 +35,15 @@ _PER_ONE = re.compile(r"(?:\bper (?:1 |one )?|\bbase(?: currency)?\W+)([^,;:()]+
 def monthly_exchange_rates(table: Table, context: Context) -> pd.DataFrame:
     """Each month's last rate, in a column such as USDZAR: the price of one USD in ZAR."""
     table = select_series(table, np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist())
-    pairs = [_pair(name, [*table.headings, *table.titles], context) for name in table.names]
+    titles, paid_in = [*table.headings, *table.titles], of_each(table.names, table.facts)
+    pairs = [
+        _pair(name, titles, context)
+        # The Federal Reserve gives each series a currency, and a unit such as "Per USD".
+        or _pair(
+            paid_in.get(name, ""), [line[at].replace("_", " ") for line in table.facts.values()], context
+        )
+        for at, name in enumerate(table.names)
+    ]
     kept = [at for at, pair in enumerate(pairs) if pair]
     unclear = [name for name, pair in zip(table.names, pairs, strict=True) if not pair]
     advice = "Head each column like USDZAR, or ZAR per USD, for the price of one USD in ZAR."

@@ -13,8 +13,16 @@ from backtest.io.layouts.axes import HEAD_ROWS
 from backtest.io.layouts.table import require_readable, require_whole_rows
 from backtest.io.units.inference import shifted
 
-_WEIGHTS = ["weight", "weights", "portfolioweight", "weighting", "allocation"]
-_VALUES = ["value", "marketvalue", "amount", "positionvalue", "currentvalue"]
+_NAMES = [
+    *vocabulary.FUND_NAMES,
+    "holding",
+    *vocabulary.FUND_IDS,
+    *vocabulary.words("schemename instrument description"),
+]
+_WEIGHTS = vocabulary.words("weight weights portfolioweight weighting allocation")
+_VALUES = vocabulary.words(
+    "value marketvalue amount positionvalue currentvalue totalvalue mktvalue mktval curval kurswert marktwert"
+)
 # Weights rounded for display may add up to a little over the whole.
 MOST_WEIGHT = 1.005
 _CASH = re.compile(
@@ -129,7 +137,7 @@ def _sums_of_rows_above(names: list[str], amounts: np.ndarray) -> np.ndarray:
 def _find_header(grid: Grid, context: Context) -> tuple[int, int, int]:
     for row in range(min(grid.n_rows, HEAD_ROWS)):
         headings = grid.row(row)
-        funds = vocabulary.ranked(headings, [*vocabulary.FUND_NAMES, "holding", *vocabulary.FUND_IDS])
+        funds = vocabulary.ranked(headings, _NAMES)
         amounts = vocabulary.ranked(headings, _WEIGHTS + _VALUES)
         if amounts and (funds or (amounts[0] == 1 and not headings[0])):
             return row, funds[0] if funds else 0, amounts[0]

@@ -8,10 +8,11 @@ import numpy as np
 from backtest.io import vocabulary
 from backtest.io.context import Context
 from backtest.io.layouts.table import Table
+from backtest.io.units.mixed import has_more_places
 
 _RISK_FREE = vocabulary.words(
     "rf riskfree riskfreerate riskfreereturn rfrate rfr tbill tbills tbillrate treasurybill treasurybills "
-    "treasurybillrate"
+    "treasurybillrate rfree"
 )
 ANNUAL = re.compile(r"annual|\bp\.? ?a\b|yield|per (?:year|annum)", re.I)
 _QUALIFIER = re.compile(
@@ -33,7 +34,14 @@ _SHORT_RATE = re.compile(
     r"|\b[136][- ]?m(?:o|onth)?\b.*\byield|\byield\b.*\b[136][- ]?m(?:o|onth)?\b",
     re.I,
 )
-_ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|constant maturity|interest rate", re.I)
+_ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|interest rate", re.I)
+# No fund is called so, though one may be called Dividend Yield.
+_SURELY_A_YIELD = re.compile(
+    r"(?:\d ?-?(?:y|yrs?|years?)|bond|treasury|gilt|govt) yield|constant maturity|percent\W+per (?:year|annum)"
+    r"|^yield$|leitzins|zinssatz|^taux d|^tasa de inter|^taxa de juro|^styr\w*r[eä]nt[ae]|利率$|金利$",
+    re.I,
+)
+_TERM = re.compile(r"\d+ ?-?(?:[wmy]|wk|mo|yr|weeks?|months?|years?)", re.I)
 _LONG_TERM = re.compile(r"\blong\b|\d[- ]?(?:y|yrs?|years?)\b|mortgage", re.I)
 # Among funds, one may be called Libor Alpha.
 _ENDS_AS_A_RATE = re.compile(r"(?:rate|yield|[a-z]b[oa]r|sofr|sonia|funds|\d[- ]?m\w*|\))$", re.I)
@@ -44,6 +52,9 @@ _NOT_A_RATE = re.compile(
 )
 # The highest yearly rate in percent that is taken for one. An index starts at 100.
 HIGHEST_YIELD = 60.0
+# Below this, a series that drifts may be a yield in percent as well as a price.
+SURELY_A_PRICE = 25.0
+_FUND_PRICES = [*vocabulary.TOTAL_RETURN_PRICES, "nav", "navpershare", "navperunit", "netassetvalue"]
 
 
 def find_risk_free(names: Sequence[str]) -> int | None:
@@ -86,11 +97,13 @@ def named_yields(table: Table, context: Context) -> list[int]:
         turns = np.count_nonzero((table.values[1:] < 0) & (table.values[:-1] > 0), axis=0)
         calm = np.flatnonzero(20 * turns <= np.count_nonzero(~np.isnan(table.values), axis=0)).tolist()
         candidates = [at for at in calm if _is_a_rate_among_funds(table.names[at])]
+    # A curve heads its columns with nothing but their terms.
+    curve = len(table.names) > 1 and all(map(_TERM.fullmatch, table.names))
     found = []
-    for at in candidates:
+    for at in range(len(table.names)) if curve else candidates:
         name, values, texts = table.names[at], table.values[:, at], descriptions(table, at, context)
-        vague = any(_ANY_YIELD.search(text) and not _NOT_A_RATE.search(text) for text in texts)
-        named = is_published_in_percent(texts) or is_short_rate(texts) or (vague and not among_funds)
+        vague = not among_funds and _says(_ANY_YIELD, texts)
+        named = curve or vague or _is_any_rate(texts)
         if (
             named
             and not _NOT_A_RATE.search(name)
@@ -101,8 +114,31 @@ def named_yields(table: Table, context: Context) -> list[int]:
     return found
 
 
+def _says(pattern: re.Pattern[str], texts: Sequence[str]) -> bool:
+    return any(pattern.search(text) and not _NOT_A_RATE.search(text) for text in texts)
+
+
+def _is_any_rate(texts: Sequence[str]) -> bool:
+    return is_published_in_percent(texts) or is_short_rate(texts) or _says(_SURELY_A_YIELD, texts)
+
+
 def _is_a_rate_among_funds(name: str) -> bool:
-    return is_published_in_percent([name]) or bool(_ENDS_AS_A_RATE.search(name) and is_short_rate([name]))
+    if is_short_rate([name]) and not is_published_in_percent([name]):
+        return bool(_ENDS_AS_A_RATE.search(name))
+    return _is_any_rate([name])
+
+
+def is_surely_a_price(table: Table, at: int) -> bool:
+    """For a series that drifts. A policy rate may be as high as a price, but rests for months."""
+    if vocabulary.ranked(table.headings, _FUND_PRICES):
+        return True
+    values = table.values[~np.isnan(table.values[:, at]), at]
+    if len(values) > 1 and np.mean(np.diff(values) == 0) > 0.3:
+        return False
+    level, fine = np.median(values), has_more_places(values, 3).any()
+    # A yield may show any one of these signs.
+    signs = [level >= 10, fine, values[0] in (1, 10), "close" in map(vocabulary.key, table.headings)]
+    return bool(level >= SURELY_A_PRICE or sum(signs) > 1 or accrues(values))
 
 
 def accrues(values: np.ndarray) -> bool:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from backtest.config.sources import RF_UNITS
 from backtest.io import frequency, vocabulary
+from backtest.io.cells.dates import Dates
 from backtest.io.context import Context, quoted
-from backtest.io.layouts.table import Table
+from backtest.io.layouts.table import Table, near_month_end
 from backtest.io.units import rate_names
 from backtest.io.units.inference import shifted
 
@@ -20,10 +21,13 @@ _STATED_CEILING = 0.06
 _MOST_IN_DECIMALS = 0.25
 # And any rate that passes this, in percent, is a yearly one.
 _MOST_IN_A_MONTH = 2.0
+# Brazil quotes its rates by the day and by the month too, and those have often passed both marks.
+_LEAST_IN_A_BRAZILIAN_YEAR = 1.5
 
 
 def read_risk_free(table: Table, file_units: str | None, given: str | None, context: Context) -> pd.Series:
     """Monthly decimal returns from a table of the one column. ``file_units`` are those of its neighbours."""
+    table = _held_between_changes(table, context)
     name, values = table.names[0], table.values
     known = given or _certain_units(table, context)
     units = known or _usual_units(table, file_units)
@@ -56,6 +60,27 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
     return series
 
 
+def _held_between_changes(table: Table, context: Context) -> Table:
+    """A central bank lists only the days on which its rate changed. Give every day between them its rate."""
+    known = np.flatnonzero(~np.isnan(table.values[:, 0]))
+    days = table.dates.days[known]
+    gaps = np.diff(days).astype(int)
+    scattered = len(set(pd.DatetimeIndex(days).day)) > 5 and near_month_end(days).mean() < 0.5
+    if not (
+        scattered and gaps.all() and (gaps > 62).mean() > 0.1 and np.diff(table.values[known, 0])[:-1].all()
+    ):
+        return table
+    context.note(
+        f"the dates are those of changes, so each rate holds until the next. If the last, of {days[-1]}, "
+        "still holds, repeat it in a row with today's date."
+    )
+    every_day = np.arange(days[0], days[-1] + 1)
+    rows = known[np.searchsorted(days, every_day, side="right") - 1]
+    return replace(
+        table, dates=Dates(every_day, True), values=table.values[rows], percent=table.percent[rows]
+    )
+
+
 def _certain_units(table: Table, context: Context) -> str | None:
     """What the publisher, or the size of the values, leaves in no doubt. A column headed RF must say more."""
     texts, values = rate_names.descriptions(table, 0, context), table.values[~np.isnan(table.values)]
@@ -68,10 +93,9 @@ def _certain_units(table: Table, context: Context) -> str | None:
     if np.median(values) > rate_names.HIGHEST_YIELD or rate_names.accrues(values):
         return "prices"
     daily = frequency.values_per_month(table, context) > 1
-    # Brazil quotes its rates by the day and by the month too.
-    yearly = says_annual or (
-        rate_names.is_short_rate(texts) and not re.search("(?i)selic|cdi", " ".join(texts))
-    )
+    if re.search("(?i)selic|cdi", " ".join(texts)) and not says_annual:
+        return "annual-percent" if values.min() > _LEAST_IN_A_BRAZILIAN_YEAR else None
+    yearly = says_annual or rate_names.is_short_rate(texts)
     if largest > (_MOST_IN_DECIMALS if daily or yearly else _MOST_IN_A_MONTH) or (
         yearly and table.percent.any()
     ):

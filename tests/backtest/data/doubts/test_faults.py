@@ -255,3 +255,28 @@ def test_share_classes_are_found_beyond_the_size_for_all_pairs(monkeypatch):
     values = rng.normal(0.005, 0.03, (72, 600))
     values[:, 500:] = values[:, :100] + rng.normal(0, 0.0005, (72, 100))
     assert near_duplicates.near_duplicates(values) == [(fund, 500 + fund) for fund in range(100)]
+
+
+@pytest.mark.parametrize(("step", "word"), [(-1, "early"), (1, "late")])
+def test_returns_dated_a_month_off(step, word):
+    [doubt] = serious(RETURNS.shift(step).iloc[1:-1], FACTORS)
+    assert doubt.kind == "months"
+    assert f"a month {word}" in doubt.text
+
+
+def test_smoothed_records_are_not_a_month_late():
+    assert "months" not in [doubt.kind for doubt in doubts(RETURNS.rolling(2).mean()[1:], FACTORS)]
+
+
+def test_asian_midnights_are_doubted_until_their_zone_is_named():
+    stamps = RETURNS.index.to_timestamp().tz_localize("Asia/Singapore").tz_convert(None)
+    stored = RETURNS.set_axis(stamps)[1:]
+    [doubt] = serious(stored, FACTORS)
+    assert 'read_returns(returns, time_zone="Asia/Singapore")' in doubt.remedy
+    assert serious(backtest.read_returns(stored, time_zone="Asia/Singapore"), FACTORS) == []
+
+
+def test_a_yield_among_the_returns():
+    drifting = 0.04 + 0.0012 * np.cumsum(np.resize([1, 1, 1, -1, -1, -1], len(RETURNS)))
+    [doubt] = serious(RETURNS.assign(GOV3=drifting), FACTORS)
+    assert "'GOV3'" in doubt.text
