@@ -78,7 +78,7 @@ def test_a_cash_index_as_the_rate(write):
 
 
 def test_a_low_price_is_read_once_it_is_said_to_be_one(write):
-    path = write(wide(LEVELS / 100))
+    path = write(wide(LEVELS / 300))
     with pytest.raises(InputError, match='units="prices"'):
         backtest.read_factors(path)
     assert_same(backtest.read_factors(path, units="prices"), FACTORS.iloc[1:], 1e-9)
