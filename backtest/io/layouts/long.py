@@ -1,6 +1,7 @@
 """A row for each fund and date."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -112,6 +113,10 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
         lambda at: grid.line(rows[at]),
         context,
     )
+    plain = pd.Index([unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in table.names])
+    if plain.has_duplicates:
+        alike = pd.Index(table.names)[plain.duplicated(keep=False)].tolist()
+        context.note(f"{listed(alike)} are read as different funds. If any are one fund, spell it one way.")
     table.headings = [cell for row in body.header_rows if (cell := grid.row(row)[value_column])]
     table.headings += [field] if field else []
     table.titles, table.has_aum = body.titles, bool(vocabulary.ranked(headings + fields, vocabulary.AUM))

@@ -135,6 +135,8 @@ def _key_column(
     if context.reading.fund_column:
         return find_column(headings, context.reading.fund_column, "fund_column", context)
     free = [at for at in vocabulary.ranked(headings, _KEYS) + list(range(len(headings))) if at not in taken]
+    if not free:
+        raise context.no_table("no column names the funds. Add one, headed fund.")
     known = set(map(vocabulary.as_seen, known_funds))
     return max(
         free,

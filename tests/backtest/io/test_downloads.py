@@ -121,3 +121,13 @@ def test_a_brokers_positions(write):
         "Account Number,Investment Name,Shares,Share Price,Total Value\n1,Alder,4,25,100\n1,Birch,5,10,50\n"
     )
     assert backtest.read_holdings(write(text))["amount"].to_dict() == {"Alder": 100, "Birch": 50}
+
+
+def test_terms_without_the_names_of_funds(write):
+    with pytest.raises(InputError, match="no column names the funds"):
+        backtest.read_funds(write("Subscription Frequency,Redemption Frequency\nMonthly,Annual\n"))
+
+
+def test_one_fund_spelled_two_ways_is_pointed_out(read):
+    rows = [["ALDER" if month.year == 2013 else "Alder", month, r] for month, r in RETURNS["F0"].items()]
+    assert "are read as different funds" in said(read(text_of([["fund", "date", "return"], *rows])))
