@@ -20,6 +20,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import fundsieve
+from backtest.config.settings import Settings
 from benchmarks.panels import LEVEL, MAIN_DESIGNS, OTHER_DESIGNS, Folder, Real, decade
 from benchmarks.timing import side_by_side
 from strategies.scoring import score
@@ -76,7 +77,14 @@ def fresh(panel, levels, options, methods="sieve"):
 def carry(name, source, target, seeds, options):
     """The cut that the first seed measures on the source, and the loosest of any, tried on the target."""
     runs = (
-        source.calibrate(methods="sieve", levels=LEVEL, seed=seed, workers=options.workers) for seed in seeds
+        source.calibrate(
+            methods="sieve",
+            levels=LEVEL,
+            replications=Settings().replications,
+            seed=seed,
+            workers=options.workers,
+        )
+        for seed in seeds
     )
     cuts = [run.cuts["cut"].item() for run in runs]
     found = fresh(target, [LEVEL, cuts[0], max(cuts)], options)

@@ -118,9 +118,11 @@ def _unskewed(t, skewness, m):
 def _q_values(statistic, cosines, resampled):
     thresholds = np.unique(statistic[statistic > 0])
 
-    def share(values):
-        return 1 - np.searchsorted(np.sort(values, axis=None), thresholds) / values.size
+    def reaching(values):
+        return values.size - np.searchsorted(np.sort(values, axis=None), thresholds)
 
-    tail = np.max([share(cosines) / 2, share(resampled), ndtr(-thresholds)], axis=0)
-    least = np.minimum.accumulate((0.2 / len(statistic) + tail) / share(statistic))
+    by_luck = np.max(
+        [reaching(cosines) / 8, reaching(resampled) / 32, len(statistic) * ndtr(-thresholds)], axis=0
+    )
+    least = np.minimum.accumulate((1 + 5 * by_luck) / (5 * reaching(statistic)))
     return np.append(np.inf, least)[np.searchsorted(thresholds, statistic, side="right")]
