@@ -25,6 +25,7 @@ benchmark: .venv/has-benchmark
 	$(BIN)/python -m benchmarks.study
 	$(BIN)/python -m benchmarks.breakdown
 	$(BIN)/python -m benchmarks.processes
+	$(BIN)/python -m benchmarks.portfolios
 	$(BIN)/python -m benchmarks.other_tools
 
 $(BIN)/python:

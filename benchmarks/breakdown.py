@@ -6,7 +6,7 @@ Run from the checkout: python -m benchmarks.breakdown
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import backtest
+import fundsieve
 from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
@@ -20,8 +20,8 @@ from strategies.kernels.fdr import mirror_q_values
 from strategies.kernels.latent import RATIO, latent_directions
 from strategies.kernels.regression import residual_gram
 
-PANEL = backtest.demo_data(ragged=False)
-SETTINGS = backtest.Settings()
+PANEL = fundsieve.demo_data(ragged=False)
+SETTINGS = fundsieve.Settings()
 ROWS = range(60, 180)
 SQUARE = np.random.default_rng(0).normal(size=(600, 600))
 

@@ -12,7 +12,7 @@ import vectorbt
 from skfolio import MultiPeriodPortfolio, Portfolio
 from threadpoolctl import threadpool_limits
 
-import backtest
+import fundsieve
 from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
@@ -23,7 +23,7 @@ from backtest.engine.weights import weightings
 from benchmarks.timing import side_by_side
 
 LEVEL, WINDOW = 0.10, 60
-RETURNS, FACTORS = backtest.demo_data(ragged=False)
+RETURNS, FACTORS = fundsieve.demo_data(ragged=False)
 
 
 def statsmodels_loop():
@@ -37,7 +37,7 @@ def statsmodels_loop():
 
 def fundsieve_accounts():
     """The loop alone, with the evidence at hand. It also keeps the universe, which the others do not."""
-    settings = backtest.Settings(methods="ind", levels=LEVEL)
+    settings = fundsieve.Settings(methods="ind", levels=LEVEL)
     history, rows = (
         read_history(RETURNS, FACTORS, settings, aum=None, funds=None),
         range(WINDOW, len(RETURNS)),
@@ -93,7 +93,7 @@ def report(task, rounds, expected, **contenders):
 
 def main():
     def study():
-        return backtest.run(RETURNS, FACTORS, methods="ind", levels=LEVEL)
+        return fundsieve.run(RETURNS, FACTORS, methods="ind", levels=LEVEL)
 
     expected = study().series("ind").to_numpy()
     print(f"IND at 10% on 2,550 simulated funds; pandas {pd.__version__}")

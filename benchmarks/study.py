@@ -1,6 +1,6 @@
-"""The whole study through ``backtest.run``, warm, beside its NumPy twin; and ten times the funds.
+"""The whole study through ``fundsieve.run``, warm, beside its NumPy twin and the first release; and ten times the funds.
 
-Run from the checkout: python -m benchmarks.study [RETURNS FACTORS]
+Run from a clone: python -m benchmarks.study [RETURNS FACTORS]
 The files add a real panel, held from 2010 to 2019.
 """
 
@@ -9,7 +9,8 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import backtest
+import fundsieve
+from benchmarks.release import COMMIT, released_run
 from benchmarks.timing import side_by_side
 from tests.twins.study import study
 
@@ -18,38 +19,43 @@ STUDY = {"levels": [0.05, 0.10, 0.15], "start": "2010-01", "end": "2019-12"}
 ROUNDS = 9
 
 
-def compare(label, panel, methods):
+def compare(label, panel, methods, released):
     def twin():
         with threadpool_limits(1):
             return study(*panel, methods, **STUDY)
 
     def engine(workers=None):
-        return backtest.run(*panel, methods=methods, workers=workers, **STUDY)
+        return fundsieve.run(*panel, methods=methods, workers=workers, **STUDY)
 
     for name in ("n_funds", "return", "turnover"):
         np.testing.assert_allclose(engine().returns[name], twin()[name], rtol=0, atol=1e-12)
     taken = side_by_side(
-        ROUNDS, twin=twin, run=engine, one=lambda: engine(1), holdings=lambda: engine().holdings
+        ROUNDS,
+        twin=twin,
+        released=released(panel, {"methods": methods, **STUDY}),
+        run=engine,
+        one=lambda: engine(1),
     )
-    ratios = (f"{taken['twin'] / taken[name]:.1f}" for name in ("run", "one", "holdings"))
+    ratios = (f"{taken['twin'] / taken[name]:.1f}" for name in ("run", "one", "released"))
     print(
         f"| {label} | {', '.join(methods)} | {taken['twin']:.2f} s | {taken['run']:.3f} s | {' | '.join(ratios)} |"
     )
 
 
 def main():
-    complete = backtest.demo_data(ragged=False)
-    panels = {"simulated, complete": complete, "simulated, ragged": backtest.demo_data()}
+    complete = fundsieve.demo_data(ragged=False)
+    panels = {"simulated, complete": complete}
     if sys.argv[1:]:
-        panels["real, ragged"] = backtest.read_returns(sys.argv[1]), backtest.read_factors(sys.argv[2])
-    print("| Panel | Methods | Twin | fundsieve | Times faster | On one thread | With `holdings` |")
+        panels["real, ragged"] = fundsieve.read_returns(sys.argv[1]), fundsieve.read_factors(sys.argv[2])
+    print(f"| Panel | Methods | Twin | fundsieve | Times faster | On one thread | At {COMMIT} |")
     print("| --- " * 7 + "|")
-    for label, panel in panels.items():
-        for methods in (PAPER, ["yd_r"], ["decoy"]):
-            compare(label, panel, methods)
+    with released_run() as released:
+        for label, panel in panels.items():
+            for methods in (PAPER, ["yd_r"], ["decoy"]):
+                compare(label, panel, methods, released)
 
-    large = backtest.demo_data(n_funds=25_500, ragged=False)
-    taken = side_by_side(ROUNDS, usual=lambda: backtest.run(*complete), large=lambda: backtest.run(*large))
+    large = fundsieve.demo_data(n_funds=25_500, ragged=False)
+    taken = side_by_side(ROUNDS, usual=lambda: fundsieve.run(*complete), large=lambda: fundsieve.run(*large))
     print(
         f"\n25,500 simulated funds: {taken['large']:.2f} s, {taken['large'] / taken['usual']:.1f} times 2,550"
     )
