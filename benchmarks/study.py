@@ -1,4 +1,4 @@
-"""The whole study through ``fundsieve.run``, warm, beside its NumPy twin and the first release; and ten times the funds.
+"""`fundsieve.run`, warm, beside its NumPy twin and the first release; and ten times the funds.
 
 Run from a clone: python -m benchmarks.study [RETURNS FACTORS]
 The files add a real panel, held from 2010 to 2019.

@@ -18,12 +18,12 @@ Command = Callable[..., None]
 _PANELS = {
     "Sources": "Files",
     "Reading": "Reading the returns file (inferred unless given)",
-    "Rates": "Risk-free rate",
+    **dict.fromkeys(("Rates", "Money"), "Risk-free rate and currency"),
+    "Design": "Simulated panel",
     **dict.fromkeys(("Screens", "Universe"), "Universe: who is tested, and against whom"),
     **dict.fromkeys(("MethodOptions", "Testing", "Draws", "_DesignDefaults"), "Evidence: who has alpha"),
     "Rules": "Portfolio: what to hold",
     **dict.fromkeys(("Lag", "Liquidity", "Terms"), "Dealing: what can be had, and at what cost"),
-    "Design": "Simulated panel",
     "Workers": "Running",
     "Execution": "Running",
 }
@@ -46,13 +46,14 @@ class Flag(click.Option):
 
 class PanelledCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        panels: dict[str, list[tuple[str, str]]] = {"Options": []}
+        panels: dict[str, list[tuple[str, str]]] = {each: [] for each in ("Options", *_PANELS.values())}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 panels.setdefault(getattr(parameter, "panel", None) or "Options", []).append(record)
         for heading, records in panels.items():
-            with formatter.section(heading):
-                formatter.write_dl(records)
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
 
 def _flag(declared: Field[Any], panel: str | None) -> Callable[[Command], Command]:

@@ -1,5 +1,6 @@
 """``fundsieve run``."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -56,7 +57,8 @@ def _save(result: "Result", output: Output, calibration: Any) -> None:
         write_report([result], [folder / name for name in REPORTS], calibration=calibration)
 
     save(result, output.folder, write_reports if output.report else None)
-    notify(f"Saved to {output.folder}" + (f"; open {output.folder / REPORTS[0]}" if output.report else ""))
+    shown = Path(os.path.normpath(output.folder))
+    notify(f"Saved to {shown}" + (f"; open {shown / REPORTS[0]}" if output.report else ""))
 
 
 def run_and_show(inputs: "Inputs", given: dict[str, Any], output: Output) -> None:

@@ -138,7 +138,10 @@ class Sources(Reading):
         repeat=True,
     )
     funds: Path | None = option(
-        None, path, "One row a fund: listing date, fee and reporting flags, dealing terms.", metavar="FILE"
+        None,
+        path,
+        "One row a fund: category, dealing terms, listing date, or any other column.",
+        metavar="FILE",
     )
     benchmark: Path | None = option(None, path, "One series to compare the portfolios with.", metavar="FILE")
     aum: Path | None = option(

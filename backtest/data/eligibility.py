@@ -36,7 +36,8 @@ def standings(reported: Floats, screened: Screened, window: int, min_months: int
     if screened.counted is not None:
         barred.append(_by_record(screened.counting(reported), window, min_months or window) != ELIGIBLE)
     if screened.usable is not None:
-        spoiled = np.cumsum(~screened.usable, axis=0, dtype=np.int32)
+        unusable = ~screened.usable if screened.counted is None else ~screened.usable & screened.counted
+        spoiled = np.cumsum(unusable, axis=0, dtype=np.int32)
         spoiled[window:] -= spoiled[:-window].copy()
         barred.append(spoiled > 0)
     if screened.admitted is not None:

@@ -35,7 +35,7 @@ class Rule:
 
 
 class Screened(NamedTuple):
-    """A fund is eligible on a window if usable in each of its months and admitted in the last."""
+    """A fund is eligible on a window if usable in each of its months that is counted, and admitted in the last."""
 
     usable: np.ndarray | None
     admitted: np.ndarray | None
@@ -86,7 +86,7 @@ def apply_screens(
                 "look_ahead": rule.look_ahead,
             }
         )
-    usable = _passing([rule for rule in rules if rule.spoils_window and not rule.uncounted])
+    usable = _passing([rule for rule in rules if rule.spoils_window])
     counting = _passing([rule for rule in rules if rule.uncounted])
     return Screened(
         usable, _passing([rule for rule in rules if not rule.spoils_window]), report, rules, counting

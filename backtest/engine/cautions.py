@@ -90,7 +90,9 @@ def raise_doubts(
     )
     eligible = history.eligible[list(last_rows)]
     span, held = slice(rows.start, rows.stop), np.array(weights) if weights else None
-    sample = Sample(history.panel, history.screened, span, eligible, held, shares)
+    sample = Sample(
+        history.panel, history.screened, span, eligible, held, shares, history.merge_at or math.inf
+    )
     # A command prints them with its result.
     if not on_command_line():
         for doubt in serious_doubts(sample):

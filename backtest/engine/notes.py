@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtest.config.settings import SelectSettings, Settings, Testing
+from backtest.config.wording import counted
 from backtest.data.groups import POOLED
 from backtest.engine.calendar import first_held
 from backtest.engine.policy import Mandate
@@ -45,10 +46,10 @@ def study_notes(
 ) -> list[str]:
     notes, history = universe_notes(settings), mandate.history
     if settings.merge_duplicates:
-        count = np.mean([len(history.stand_ins[row].funds) for row in last_rows])
+        count = len(np.unique(np.concatenate([history.stand_ins[row].funds for row in last_rows])))
         notes.append(
             f"Of funds that correlate {settings.merge_duplicates:g} or more, only the oldest is eligible. That set "
-            f"aside {count:,.0f}{' in an average month' * (len(last_rows) > 1)}."
+            f"aside {counted(count, 'fund')}{' at some time' * (len(last_rows) > 1)}."
         )
     if settings.keep_level:
         notes.append(

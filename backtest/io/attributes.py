@@ -48,7 +48,9 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
     except InputError:  # A column that is only named like a term.
         frame = pd.DataFrame(descriptions(facts.to_dict("list"), taken=HEADINGS), facts.index.rename("fund"))
     context.notes.clear()
-    context.note(f"its columns {listed(list(frame.columns), 8)} serve as the table of funds.")
+    context.note(
+        f"what it says of each fund ({listed(list(frame.columns), 8)}) serves as the table of funds."
+    )
     return replace(returns.parts[0], context=context).stamp(frame)
 
 

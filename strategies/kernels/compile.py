@@ -42,7 +42,7 @@ def _digest(folder: Path) -> str:
 
 @cache
 def _announce() -> None:
-    notify("Compiling the kernels for this machine: up to half a minute, the first time only.")
+    notify("Compiling the kernels for this machine: up to half a minute, the first time that each is used.")
 
 
 def _on_compile(can_keep: bool) -> None:

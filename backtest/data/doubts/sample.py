@@ -1,5 +1,6 @@
 """The part of a panel that an answer rests on."""
 
+import math
 import shlex
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +33,7 @@ class Sample:
     eligible: Mask
     weights: Floats | None = None
     selected: dict[str, float] = field(default_factory=dict)
+    merged_at: float = math.inf
 
     @property
     def months(self) -> pd.PeriodIndex:

@@ -59,6 +59,8 @@ def survivors(sample: Sample) -> Doubt | None:
 
 
 def share_classes(sample: Sample) -> Doubt | None:
+    if sample.merged_at <= ALIKE:
+        return None
     pairs = sample.funds[np.array(near_duplicates(sample.tested_returns), dtype=np.intp).reshape(-1, 2)]
     pairs = pairs[(sample.eligible[:, pairs[:, 0]] & sample.eligible[:, pairs[:, 1]]).any(axis=0)]
     if not len(pairs):

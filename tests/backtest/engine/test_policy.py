@@ -193,3 +193,10 @@ def test_settings_that_cannot_work(options, message):
     returns, factors, funds = with_classes(0)
     with pytest.raises(fundsieve.InputError, match=message):
         fundsieve.run(returns, factors, **{"funds": funds, **STUDY, **options})
+
+
+def test_merging_clears_the_doubt_about_share_classes():
+    returns, factors, _ = with_classes(0)
+    for threshold, expected in ((None, True), (0.99, False)):
+        doubts = fundsieve.select(returns, factors, window=30, merge_duplicates=threshold).doubts
+        assert any(doubt.kind == "near-duplicates" for doubt in doubts) == expected
