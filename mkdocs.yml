@@ -10,24 +10,14 @@ exclude_docs: |
 
 nav:
   - Overview: index.md
+  - walk-through.md
   - usage.md
-  - data.md
-  - screens.md
-  - universe.md
-  - choosing.md
-  - methods.md
-  - decoy.md
-  - rivals.md
-  - replication.md
-  - portfolios.md
-  - dealing.md
-  - orders.md
-  - report.md
-  - saved-runs.md
-  - sweeps.md
-  - performance.md
-  - reference.md
-  - development.md
+  - Data: [data.md, factors.md, side-tables.md, currencies.md, doubts.md]
+  - Universe: [universe.md, screens.md]
+  - Evidence: [choosing.md, methods.md, sieve.md, decoy.md, rivals.md, replication.md]
+  - Portfolio and dealing: [portfolios.md, dealing.md]
+  - Results: [report.md, orders.md, paper.md, saved-runs.md, sweeps.md]
+  - Reference: [reference.md, performance.md, limits.md, upgrading.md, development.md]
 
 validation:
   omitted_files: warn
