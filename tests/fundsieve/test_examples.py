@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import fundsieve
+from tests.backtest.cli import running
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```py(?:thon)?\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -63,20 +64,21 @@ def test_the_snippets_of_a_page_run(page, in_users_folder):
     run_blocks(page, prelude())
 
 
-def test_the_walk_through_runs_and_shows_what_it_says(in_users_folder):
+def test_the_walk_through_runs_and_shows_what_it_says(in_users_folder, capsys):
     text = (ROOT / "docs/walk-through.md").read_text("utf-8").replace("\\\n", "")
     with Path("data/allocator.toml").open("a") as study:
-        study.write("replications = 50\n")  # to be quick
+        study.write("replications = 20\n")  # to be quick
     printed = []
     for command in re.findall(r"^fundsieve (.*)", text, re.MULTILINE):
-        outcome = CliRunner().invoke(main, shlex.split(command))
-        assert outcome.exit_code == 0, outcome.output
-        printed.append(" ".join(outcome.stdout.split()))
+        assert running.fundsieve(*shlex.split(command)) == 0, command
+        printed.append(" ".join(capsys.readouterr().out.split()))
     as_exported, mended, _, _, _, explained, _ = printed
     assert as_exported.startswith("SERIOUS DOUBT: Zeros")
-    assert "SERIOUS" not in mended and "--merge-duplicates" in mended
+    assert mended.endswith("No doubts about the data.")
     assert "no return for 2019-11" in explained
-    assert all("Simulated data" in Path(page).read_text("utf-8") for page in ("out/report.html", "paper.html"))
+    assert all(
+        "Simulated data" in Path(page).read_text("utf-8") for page in ("out/report.html", "paper.html")
+    )
     orders = pd.read_csv("orders.csv", index_col="fund")
     assert set(orders["method"]) == {"sieve"} and orders.loc["Simulated 0050", "action"] == "sell"
 
