@@ -55,7 +55,7 @@ def rehearse(methods: list[str]) -> list[Call]:
 
 def dispatcher(call: Call) -> Any:
     """What compiles this call. A module may keep a kernel under another name than its function's."""
-    kernels = filter(numba.extending.is_jitted, vars(import_module(call.module)).values())
+    kernels: Any = filter(numba.extending.is_jitted, vars(import_module(call.module)).values())
     kernel = next(each for each in kernels if (each.__module__, each.__name__) == (call.module, call.name))
     return kernel if call.from_python else kernel.callee
 

@@ -69,19 +69,31 @@ def command(given: dict[str, Any]) -> None:
         found = sweep(inputs.returns, inputs.factors, grid=grid, **options)
     found.save(folder)
     best = found.table.sort_values("sharpe", ascending=False).head(_SHOWN).to_dict("records")
-    figures = (("sharpe", ".2f"), ("deflated_sharpe", ".1%"), ("mean_funds", ".1f"), ("months_in_cash", "d"))
+    figures = {
+        "Sharpe": ("sharpe", ".2f"),
+        "Deflated": ("deflated_sharpe", ".1%"),
+        "Funds held": ("mean_funds", ".1f"),
+        "Months in cash": ("months_in_cash", "d"),
+    }
+    if ((found.table["mean_cut"] - found.table["level"]).abs() > 1e-12).any():
+        figures["Mean cut"] = ("mean_cut", ".3g")
     rows = [
         [
             portfolio_label(row["method"], row["level"]),
             setting_label({name: row[name] for name in found.axes}),
         ]
-        + ["n/a" if math.isnan(row[name]) else format(row[name], pattern) for name, pattern in figures]
+        + [
+            "n/a" if math.isnan(row[name]) else format(row[name], pattern)
+            for name, pattern in figures.values()
+        ]
         for row in best
     ]
-    headers = ["Portfolio", "Settings", "Sharpe", "Deflated", "Funds held", "Months in cash"]
+    headers = ["Portfolio", "Settings", *figures]
     with between_doubts(found.doubts):
         print_table(f"{found.description}; the best {len(rows)} by Sharpe ratio", headers, rows)
         say(
             "Deflated: the confidence that the Sharpe ratio beats what the luckiest of all trials would show."
         )
+        for note in found.notes:
+            say(note)
     notify(f"Saved {folder / TABLE_FILE} and {folder / MAP_FILE}")

@@ -7,8 +7,9 @@ import numpy as np
 from backtest.config.settings import SelectSettings, Settings, Testing
 from backtest.config.wording import counted
 from backtest.data.groups import POOLED
+from backtest.data.history import History
 from backtest.engine.calendar import first_held
-from backtest.engine.policy import Mandate
+from backtest.engine.policy import Cuts, Mandate
 from backtest.errors import respelled
 from strategies.method import Method
 from strategies.own_method import ranks
@@ -61,13 +62,13 @@ def study_notes(
             f"The level of a ranking rule ({', '.join(rules)}) is the share of funds that it holds, and promises "
             "nothing about false picks."
         )
-    if mandate.cuts:
-        notes += _cut_notes(mandate, settings.lag, last_rows)
-    return notes
+    return notes + cut_notes(history, mandate.cuts, settings.lag, last_rows)
 
 
-def _cut_notes(mandate: Mandate, lag: int, last_rows: Sequence[int]) -> list[str]:
-    notes, measured = [], next(iter(mandate.cuts.values()))
+def cut_notes(history: History, cuts: Cuts, lag: int, last_rows: Sequence[int]) -> list[str]:
+    if not cuts:
+        return []
+    notes, measured = [], next(iter(cuts.values()))
     if any(row in measured for row in last_rows):
         notes.append(
             "The level is measured: each year, alphas are planted in the funds' past returns to find the cut on "
@@ -79,7 +80,7 @@ def _cut_notes(mandate: Mandate, lag: int, last_rows: Sequence[int]) -> list[str
             runs += [[]] if before is None or before in measured else []
             runs[-1].append(first_held(row, lag))
     if runs:
-        month = mandate.history.panel.month
+        month = history.panel.month
         spans = ", ".join(
             " to ".join(dict.fromkeys([str(month(run[0])), str(month(run[-1]))])) for run in runs
         )

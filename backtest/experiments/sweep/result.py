@@ -12,6 +12,7 @@ from backtest.analytics.advice import mostly_cash
 from backtest.analytics.deflated import deflated_sharpe
 from backtest.analytics.labels import portfolio_label
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, marked, titled, with_doubts
 from backtest.experiments.sweep.grid import Variant
@@ -29,7 +30,7 @@ class Sweep:
     """``table`` has one row a trial: method, level, the swept settings (``axes``) and its figures.
 
     A setting is empty where it is off, or where the method does not have it. ``doubts`` are the
-    reasons to distrust the data, gravest first.
+    reasons to distrust the data, gravest first, and ``notes`` say how to read the figures.
     """
 
     table: pd.DataFrame
@@ -37,6 +38,7 @@ class Sweep:
     description: str
     _points: list[list[str]]
     doubts: list[Doubt] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -45,6 +47,7 @@ class Sweep:
         returns: Sequence[pd.DataFrame],
         span: str,
         doubts: list[Doubt],
+        notes: list[str],
         *,
         simulated: bool,
         look_ahead: bool,
@@ -54,7 +57,8 @@ class Sweep:
             *trials, universe = summarise(table).to_dict("records")
             for trial, (_, _, rows) in zip(trials, portfolio_rows(table), strict=False):
                 names = {"method": trial["method"], "level": trial["level"]}
-                records.append(names | variant.place | trial | {"universe_sharpe": universe["sharpe"]})
+                beside = {"universe_sharpe": universe["sharpe"], "mean_cut": table["mean_cut"].iloc[rows[0]]}
+                records.append(names | variant.place | trial | beside)
                 points.append(variant.points)
                 excess.append(table["excess_return"].to_numpy()[rows])
         tidy, axes = pd.DataFrame(records), tuple(planned[0].place)
@@ -65,8 +69,13 @@ class Sweep:
         deflated = [deflated_sharpe(series, tidy["sharpe"].to_numpy()) for series in excess]
         tidy.insert(tidy.columns.get_loc("sharpe") + 1, "deflated_sharpe", deflated)
         tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=look_ahead)
+        if ruined := int((tidy["max_drawdown"] <= -1).sum()):
+            notes = [
+                *notes,
+                f"{counted(ruined, 'trial')} lost everything. Their figures cover only the months until then.",
+            ]
         flags = ("SIMULATED data: " if simulated else "") + ("LOOK-AHEAD screens: " if look_ahead else "")
-        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points, doubts)
+        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points, doubts, notes)
 
     def plot(self) -> Any:
         """The Sharpe ratio of every trial, settings down and portfolios across, as a matplotlib figure."""
@@ -88,8 +97,9 @@ class Sweep:
             write_csv(marked(self.doubts, self.table), staged / TABLE_FILE)
 
     def __repr__(self) -> str:
-        return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table)]))
+        return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table), *self.notes]))
 
     def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         table = self.table.to_html(max_rows=60, index=False)
-        return doubts_html(self.doubts, f"<p>{escape(self.description)}</p>{table}")
+        return doubts_html(self.doubts, f"<p>{escape(self.description)}</p>{table}{notes}")

@@ -67,6 +67,7 @@ def test_a_sweep_has_the_backtests_cuts(measured):
         RETURNS, FACTORS, methods="ind", grid={"level_rule": ["nominal", "measured"]}, **options
     ).table
     assert table["sharpe"][0] != table["sharpe"][1] == measured.summary()["sharpe"][0]
+    assert table["mean_cut"].tolist() == pytest.approx([0.2, own(measured.cuts, "ind")["cut"].mean()])
 
 
 @pytest.mark.parametrize("universe", [{}, {"group_by": "category", "peers": True, "merge_duplicates": 0.99}])
