@@ -77,9 +77,9 @@ def test_the_walk_through_runs_and_shows_what_it_says(in_users_folder, capsys):
     assert mended.endswith("No doubts about the data.")
     assert "no return for 2019-11" in explained
     assert all(
-        "Simulated data" in Path(page).read_text("utf-8") for page in ("out/report.html", "paper.html")
+        "Simulated data" in Path(page).read_text("utf-8") for page in ("out/report.html", "out/paper.html")
     )
-    orders = pd.read_csv("orders.csv", index_col="fund")
+    orders = pd.read_csv("out/orders.csv", index_col="fund")
     assert set(orders["method"]) == {"sieve"} and orders.loc["Simulated 0050", "action"] == "sell"
 
 
