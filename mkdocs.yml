@@ -4,6 +4,7 @@ theme:
   name: readthedocs
   highlightjs: false
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 exclude_docs: |
   *.py
   __pycache__/
