@@ -8,6 +8,7 @@ from strategies.lazy import exports
 
 _HOMES = {
     "Calibration": ".experiments.calibration.result",
+    "FundPage": ".report.fund_page",
     "FundsExited": ".engine.events",
     "InputError": ".errors",
     "MethodError": ".errors",

@@ -17,6 +17,7 @@ from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.experiments.sweep.result import Sweep as Sweep
 from backtest.io.cells.files import ArrowTable
+from backtest.report.fund_page import FundPage as FundPage
 from backtest.result import Result as Result
 from backtest.result import load as load
 from backtest.selection import Selection as Selection
@@ -34,6 +35,7 @@ from typing import Any
 
 __all__ = [
     "Calibration",
+    "FundPage",
     "FundsExited",
     "InputError",
     "MethodError",

@@ -18,6 +18,7 @@ from backtest.store.tables import RunTables
 
 if TYPE_CHECKING:
     from backtest.report.fund_page import FundPage
+    from backtest.report.sections.calibration import Calibration
 
 PathLike = str | os.PathLike[str]
 _MOST = 1_000  # months of a horizon, or bins
@@ -90,15 +91,26 @@ class Result(RunTables, Publishable):
 
         return plot_result(self)
 
-    def report(self, path: PathLike = "report.html", **options: Any) -> Path:
+    def report(
+        self,
+        path: PathLike = "report.html",
+        *,
+        title: str | None = None,
+        calibration: "Calibration | None" = None,
+        trials: int | None = None,
+        seed: int = 0,
+        all_rows: bool = False,
+        **options: Any,
+    ) -> Path:
         """Write the comparison report.
-
-        The keywords are `title`; `calibration`, from `calibrate`; `trials`, the number of portfolios ever
-        tried, for the deflated Sharpe ratio; `seed`, for the bootstrap; and `all_rows`, for a workbook with
-        every holding however many there are.
 
         Args:
             path: A page (.html) or a workbook (.xlsx).
+            title: The page's heading.
+            calibration: What `calibrate` returned, to show beside the backtest.
+            trials: The number of portfolios ever tried, for the deflated Sharpe ratio.
+            seed: Seeds the bootstrap.
+            all_rows: Put every holding in the workbook, however many there are.
 
         Returns:
             The path written.
@@ -113,7 +125,8 @@ class Result(RunTables, Publishable):
         for name in options:
             if name not in known:
                 raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
-        write_report([self], path, **options)
+        options |= {"title": title, "trials": trials, "seed": seed, "all_rows": all_rows}
+        write_report([self], path, calibration=calibration, **options)
         self._own_reports.add(Path(path).expanduser().resolve())
         return Path(path)
 

@@ -5,6 +5,7 @@ Every public name of ``backtest`` and ``strategies`` is here. Start with ``help(
 """
 
 from backtest import Calibration as Calibration
+from backtest import FundPage as FundPage
 from backtest import FundsExited as FundsExited
 from backtest import InputError as InputError
 from backtest import MethodError as MethodError
@@ -72,6 +73,7 @@ __all__ = [
     "get",
     "names",
     "Calibration",
+    "FundPage",
     "FundsExited",
     "MethodError",
     "MonthClosed",

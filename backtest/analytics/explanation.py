@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import digits_to_tell, level_label, listed
 from backtest.data.eligibility import CONSTANT, MERGED, TOO_FEW_MONTHS
 from backtest.data.history import History
 from backtest.engine.policy import MethodPolicy, Target
@@ -119,14 +119,17 @@ class Explanation:
         if np.isnan(q_value) or (np.isnan(alpha) and tested.requires_positive_alpha):
             return Reason(UNTESTED, "the method gave it no figure")
         level, keep_level = level_label(self._policy.level), self._policy.mandate.rules.keep_level
+        digits = digits_to_tell(
+            q_value, [each for each in (self.cut, keep_level) if each and q_value > each], 4
+        )
         bound = (
             f"the level {level}"
             if self.cut == self._policy.level
-            else f"the cut of {self.cut:.4g} that meets the level {level}"
+            else f"the cut of {self.cut:.{min(digits, 6)}g} that meets the level {level}"
         )
-        has_alpha, evidence = f"its alpha is {alpha:.3%} a month", f"its q-value of {q_value:.4g}"
+        has_alpha, evidence = f"its alpha is {alpha:.3%} a month", f"its q-value of {q_value:.{digits}g}"
         if not tested.requires_positive_alpha:
-            evidence = f"its rank, in the top {q_value:.1%},"
+            evidence = f"its rank, in the top {100 * q_value:.{digits}g}%,"
         may_stay = keep_level is not None and column in self._was_selected
         if column in self._selected and q_value > self.cut:
             return Reason(

@@ -4,7 +4,10 @@ import math
 from collections.abc import Container, Sequence
 
 from backtest.config.method_lookup import UNIVERSE, WEIGHTED
+from backtest.config.settings import WEIGHTS
 from strategies.registry import METHODS, label_of
+
+_ALL_DIGITS = 17
 
 
 def tested_by(portfolio: str, methods: Container[str]) -> str:
@@ -16,11 +19,23 @@ def method_label(name: str) -> str:
     if name == UNIVERSE:
         return "All eligible funds"
     method, _, weights = name.partition(WEIGHTED)
-    return f"{label_of(method)} ({weights})" if weights and method in METHODS else label_of(name)
+    if method not in METHODS:  # a user's method may have a slash of its own
+        method, _, weights = name.rpartition(WEIGHTED)
+    is_weighted = method and weights and (method in METHODS or weights in WEIGHTS)
+    return f"{label_of(method)} ({weights})" if is_weighted else label_of(name)
 
 
 def level_label(level: float) -> str:
     return f"{100 * level:.6g}%"
+
+
+def digits_to_tell(value: float, others: Sequence[float], least: int) -> int:
+    """The significant digits at which the value reads as different from each of the others that it is not."""
+
+    def is_enough(digits: int) -> bool:
+        return all(other == value or f"{other:.{digits}g}" != f"{value:.{digits}g}" for other in others)
+
+    return next(filter(is_enough, range(least, _ALL_DIGITS)), _ALL_DIGITS)
 
 
 def portfolio_label(method: str, level: float) -> str:

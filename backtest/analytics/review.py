@@ -8,6 +8,7 @@ import pandas as pd
 from backtest.analytics import metrics
 from backtest.analytics.explanation import IN, OUT, UNTESTED
 from backtest.analytics.fund_data import TERMS
+from backtest.analytics.labels import digits_to_tell
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.profile import correlations
 from backtest.analytics.proposal import Proposal, promises_fdr
@@ -48,6 +49,9 @@ def positions(proposal: Proposal) -> pd.DataFrame:
     """The portfolio's funds, with their returns over the window and how many of the past months they passed."""
     table, data = proposal.choice.positions(), proposal.data
     card = proposal.scorecard.assign(months_passed=proposal.past.picked.sum(axis=0))
+    # A held share class has the record of the fund that is tested for it.
+    stands_for = data.funds.get_indexer(card["merged_into"].where(card["merged_into"] != "", card["fund"]))
+    card["months_passed"] = card["months_passed"].to_numpy()[stands_for]
     table = table.merge(card[["fund", "group", "merged_into", "reason", "months_passed"]], how="left")
     records = pd.DataFrame(data.returns[proposal.selected.window], columns=data.funds).reindex(
         columns=table["fund"]
@@ -93,7 +97,8 @@ def _why_changed(proposal: Proposal, column: int) -> str:
     elif (q_value[1] <= cut[0]) == (q_value[0] <= cut[0]):
         reason = f"the cut moved from {cut[0]:.3g} to {cut[1]:.3g}"
     else:
-        before, after = ("over 1" if each > 1 else f"{each:#.3g}" for each in q_value)
+        digits = digits_to_tell(q_value[out], [cut[out]], 3)
+        before, after = ("over 1" if each > 1 else f"{each:#.{digits}g}" for each in q_value)
         reason = f"its q-value {'fell' if is_new else 'rose'} from {before} to {after}"
         reason += ", and its alpha went from {:.1%} to {:.1%} a year".format(*MONTHS_A_YEAR * alpha)
     return reason + "; it is kept all the same" * (now.status == IN and not is_new)

@@ -12,7 +12,6 @@ from backtest.errors import InputError
 from backtest.store.writing import ensure_closed
 
 _COMPARISON_FOLDER = Path("fundsieve-comparison")
-_LONGEST_NAME = 60
 
 
 def _names(folders: tuple[Path, ...]) -> list[str]:
@@ -52,7 +51,9 @@ def _targets(out: Path, usual_names: list[str]) -> list[Path]:
 
 
 def _page_name(kind: str, subject: str) -> str:
-    return f"{kind}-" + re.sub(r"[^\w.]+", "-", subject.lower())[:_LONGEST_NAME] + ".html"
+    from backtest.report.formats import shortened
+
+    return f"{kind}-" + re.sub(r"[^\w.]+", "-", shortened(subject.lower())) + ".html"
 
 
 def _saved_calibration(results: list[Any]) -> Any:

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from backtest.analytics.labels import level_label
+from backtest.config.wording import counted
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
 from backtest.report.comparison import Comparison, Portfolio, Role, Run
@@ -41,9 +42,9 @@ def summary_table(result: RunTables) -> TextTable:
 def _heading(run: Run) -> str:
     settings, data = run.info["settings"], run.info["data"]
     return (
-        f"{'SIMULATED data: ' if run.info['simulated'] else ''}{data['n_funds']:,} funds, "
-        f"{len(data['factors'])} factors; held {settings['start']} to {settings['end']} "
-        f"({len(run.result.factors)} months) on {settings['window']}-month windows"
+        f"{'SIMULATED data: ' if run.info['simulated'] else ''}{counted(data['n_funds'], 'fund')}, "
+        f"{counted(len(data['factors']), 'factor')}; held {settings['start']} to {settings['end']} "
+        f"({counted(len(run.result.factors), 'month')}) on {settings['window']}-month windows"
     )
 
 

@@ -66,12 +66,12 @@ class _Scale:
         values = np.concatenate([[chart.baseline], *lines, *(edge for p in panels for edge in p.band or ())])
         values = values[np.isfinite(values)]
         low, high = values.min(), values.max()
-        if high - low < 1e-9:
-            high = low + (0.01 if chart.percent else 1)
         self._percent, self._logarithmic = chart.percent, low > 0 and high > 10 * low
         if chart.decades:
             low, self._logarithmic = chart.baseline / 10**chart.decades, True
             self.ticks = low * 10.0 ** np.arange(chart.decades + 1)
+        elif high - low < 1e-9:  # one mark, or a drawdown of none would get an axis of gains
+            self.ticks, low, high = np.array([low]), low - 1, high + 1
         elif self._logarithmic:
             base = 2 ** math.ceil(math.log2(high / low) / _MOST_TICKS)
             powers = np.arange(math.ceil(math.log(low, base)), math.floor(math.log(high, base)) + 1)

@@ -1,6 +1,7 @@
 """Tables of text as LaTeX and Markdown, for a paper or a note."""
 
 import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,7 @@ _LATEX = {
     "≥": r"$\ge$",
     "–": "--",
 }
+_HEADING_WIDTH = 7
 _NEGATIVE = re.compile(r"(?<![\w-])-(?=\d)")
 # An underscore inside a word, as in YD_R, is no emphasis.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -94,14 +96,23 @@ def _rows(table: TextTable) -> list[Sequence[object]]:
     return [list(table.cells.columns), *table.cells.itertuples(index=False)]
 
 
+def _stacked(title: str, column: pd.Series) -> str:
+    """A heading on several lines, so that the table stays within the page."""
+    width = max([_HEADING_WIDTH, *(len(str(cell)) for cell in column)])
+    lines = textwrap.wrap(_one_line(title), width, break_long_words=False, break_on_hyphens=False)
+    stack = r"\\".join(map(_in_latex, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stack}\end{{tabular}}" if len(lines) > 1 else stack
+
+
 def _latex(table: TextTable) -> str:
-    rows = _aligned([[*map(_in_latex, row)] for row in _rows(table)])
-    header, *body = [" & ".join(row) + r" \\" for row in rows]
+    titles = [_stacked(str(title), column) for title, column in table.cells.items()]
+    rows = _aligned([[*map(_in_latex, row)] for row in _rows(table)])[1:]
+    header, *body = [" & ".join(row) + r" \\" for row in (titles, *rows)]
     lines = [
         r"\begin{table}",
-        r"\centering\small",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_in_latex(table.caption)}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(titles) - 1)}}}",
         *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}",
         *(rf"\par\smallskip{{\footnotesize\raggedright {_in_latex(note)}\par}}" for note in table.notes),

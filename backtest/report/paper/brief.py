@@ -7,6 +7,7 @@ import pandas as pd
 from backtest.analytics.choice import Choice
 from backtest.analytics.labels import portfolio_label
 from backtest.analytics.proposal import Proposal, cash_of
+from backtest.config.wording import counted
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
 from backtest.report.paper.fund_tables import some_of_each
@@ -27,9 +28,10 @@ _COLUMNS = {
 
 
 def heading(proposal: Proposal) -> str:
+    eligible = counted(proposal.eligible.sum(), "eligible fund")
     return (
         f"{'SIMULATED data: selection' if proposal.remarks.simulated else 'Selection'} for {proposal.month}, from "
-        f"{proposal.eligible.sum():,} eligible funds on the window {proposal.mandate.history.span(proposal.last_row)}"
+        f"{eligible} on the window {proposal.mandate.history.span(proposal.last_row)}"
     )
 
 

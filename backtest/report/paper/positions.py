@@ -118,7 +118,7 @@ def _recent(changes: pd.DataFrame | None, anchors: Anchors) -> Table:
 
 
 def in_full(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> Section:
-    blocks: list[Block] = [_positions(proposal, anchors)]
+    blocks: list[Block] = [*_positions(proposal, anchors)]
     if (orders := proposal.orders) is not None:
         columns, waits = _order_columns(proposal), review.order_waits(proposal)
         if waits.any():
@@ -134,7 +134,7 @@ def in_full(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) 
     return Section("positions", "Portfolio and orders" if orders is not None else "Portfolio", blocks)
 
 
-def _positions(proposal: Proposal, anchors: Anchors) -> Table:
+def _positions(proposal: Proposal, anchors: Anchors) -> list[Table]:
     table, months = review.positions(proposal), len(proposal.past.months)
     columns = [
         *(weight("Weight"), ALPHA, Q_VALUE),
@@ -143,16 +143,15 @@ def _positions(proposal: Proposal, anchors: Anchors) -> Table:
         figure("Months passed", "months_passed", lambda count: number(count, 0)),
         *group(table),
     ]
-    # The reason of an ordinary pick would only repeat its figures.
-    is_ordinary = (table["q_value"] <= proposal.cut) & (table["merged_into"] == "")
-    if not is_ordinary.all():
-        table = table.assign(reason=table["reason"].mask(is_ordinary, ""))
-        columns.append(reason("Note"))
     note = (
         "Alpha, return and volatility are for a year, over the window. Months passed counts those of the last "
         f"{months} in which the fund passed the test."
     )
-    return fund_table("Every position", table, columns, anchors, note if len(table) else "No fund is held.")
+    every = fund_table("Every position", table, columns, anchors, note if len(table) else "No fund is held.")
+    # The reason of an ordinary pick would only repeat its figures.
+    others = table[~(table["q_value"] <= proposal.cut) | (table["merged_into"] != "")]
+    reasons = fund_table("Held on other grounds", others, [weight("Weight"), reason("Why")], anchors)
+    return [every, reasons] if len(others) else [every]
 
 
 def _other_portfolios(proposal: Proposal) -> Table:

@@ -1,5 +1,6 @@
 """What the paper says of a proposal, in the same words in the page, the workbook and the terminal."""
 
+import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import level_label, listed
@@ -36,9 +37,10 @@ def description(proposal: Proposal) -> str:
     panel = history.panel
     factors = counted(len(panel.factor_names), "factor") if panel.factor_names else "no observed factors"
     currency = f", in {panel.currencies.of_study}" if panel.currencies.of_study else ""
+    eligible = counted(proposal.eligible.sum(), "eligible fund")
     rules = rules_in_words(vars(settings), settings.rules_in_force())
     return (
-        f"{proposal.label} chose among {proposal.eligible.sum():,} eligible funds of {len(panel.funds):,}, on their "
+        f"{proposal.label} chose among {eligible} of {len(panel.funds):,}, on their "
         f"returns from {formats.span(panel.months[history.rows(proposal.last_row)])}{currency}, with {factors}."
         f"{f' Rules: {rules}.' if rules else ''}"
     )
@@ -58,7 +60,7 @@ def decision(proposal: Proposal) -> Paragraph:
         heading = (
             f"Do not act on this until the doubt is settled. At face value: {heading[0].lower()}{heading[1:]}"
         )
-    sentences = [] if len(proposal.choice.target.selected.funds) else [_NONE_PASSED.format(proposal.cut)]
+    sentences = [] if false_picks(proposal).covered else [_NONE_PASSED.format(proposal.cut)]
     if proposal.orders is not None and proposal.held is not None:
         sides = []
         for action in ("sell", "buy"):
@@ -70,8 +72,23 @@ def decision(proposal: Proposal) -> Paragraph:
                     else f"{money(trades.sum() * value, proposal.held.currency)}, {size}"
                 )
                 sides.append(f"{counted(len(trades), {'sell': 'sale', 'buy': 'purchase'}[action])} ({size})")
-        sentences.append(f"That takes {listed(sides)}." if sides else "That takes no trade.")
+        shortfall = _shortfall(proposal)
+        trading = "The orders make" if shortfall else "That takes"
+        sentences += [f"{trading} {listed(sides) or 'no trade'}.", *shortfall]
     return Paragraph(" ".join([*sentences, *_false_picks(proposal)]), heading + ".", "verdict")
+
+
+def _shortfall(proposal: Proposal) -> list[str]:
+    """Where the least trade size stops the orders from reaching the portfolio."""
+    if proposal.all_orders is None or not proposal.settings.min_trade:
+        return []
+    after = proposal.own_rows(proposal.all_orders).set_index("fund")["weight"]
+    if np.allclose(after, proposal.choice.weights.reindex(after.index, fill_value=0.0), rtol=0):
+        return []
+    return [
+        f"As small trades are left out, you would hold {counted((after > 0).sum(), 'fund')} "
+        f"and {percent(max(0.0, 1 - after.sum()), 0)} in cash instead."
+    ]
 
 
 def about(expected: float) -> str:

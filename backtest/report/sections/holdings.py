@@ -60,6 +60,11 @@ def leaders_funds(leader: Portfolio | None, held: Held) -> list[Paragraph]:
     text = (
         f"The strongest evidence was for {listed(names)}." if len(picks) > len(names) else f"{listed(names)}."
     )
+    # A cap can leave most of the money idle in a month that does not count as one in cash.
+    cash_then = 1 - held.latest[leader]["weight"].sum()
+    mean_cash = 1 - held.stakes[leader].weights.sum() / len(leader.months)
+    if max(cash_then, mean_cash) >= 0.005:
+        text += f" Cash was {percent(cash_then, 0)} of it then, and {percent(mean_cash, 0)} on average."
     heading = f"In {formats.month(leader.months[-1])}, {leader.label} held {counted(len(picks), 'fund')}."
     return [Paragraph(text, heading, "note")]
 

@@ -51,6 +51,12 @@ def test_holdings_stand_for_the_previous_selection():
     assert "within the keep level of 0.05" in found.loc["B", "reason"]
 
 
+def test_the_decision_says_when_only_the_keep_level_holds_funds():
+    options = {"window": 3, "levels": 0.005, "keep_level": 0.05, "holdings": {"A": 1}}
+    text = repr(fundsieve.select(RETURNS, methods=[Scripted("A")], **options))
+    assert "Hold 1 fund" in text and "No fund passed the test" in text
+
+
 def test_a_held_share_class_is_kept_in_place_of_the_pick_it_was_merged_into():
     rng = np.random.default_rng(0)
     returns = pd.DataFrame(
@@ -87,3 +93,32 @@ def test_a_blank_last_month_is_refused_and_the_advice_works():
     with pytest.raises(fundsieve.InputError, match=r"No fund has a return for 2020-01.*set as_of to 2019-12"):
         fundsieve.select(returns, **options)
     assert fundsieve.select(returns, as_of="2019-12", **options).orders["action"].tolist() == ["keep"]
+
+
+@pytest.mark.parametrize(
+    ("q_value", "ranks", "words"),
+    [
+        (0.1 + 6e-17, False, "q-value of 0.1000000000000001 is above the level 10%"),
+        (0.100004, False, "q-value of 0.100004 is above the level 10%"),
+        (0.123456, False, "q-value of 0.1235 is above the level 10%"),
+        (100 / 999, True, "in the top 10.01%, is above the level 10%"),
+    ],
+)
+def test_a_reason_has_the_digits_that_it_rests_on(q_value, ranks, words):
+    class Marginal:
+        name, requires_positive_alpha = "marginal", not ranks
+
+        def test(self, X, F):
+            return fundsieve.Evidence([0.01] * 4, [1] * 4, [q_value] * 4)
+
+    assert words in fundsieve.select(RETURNS, methods=[Marginal()], window=3, levels=0.1).explain("A")
+
+
+def test_the_decision_says_when_the_least_trade_leaves_another_portfolio():
+    def decision(size):
+        held = amounts(A=970, D=30)
+        options = {"window": 3, "levels": 0.1, "holdings": held, "min_trade": size}
+        return repr(fundsieve.select(RETURNS, methods=[Scripted("ABC")], **options))
+
+    assert "you would hold 2 funds and 64% in cash instead" in decision(340)
+    assert "instead" not in decision(10)

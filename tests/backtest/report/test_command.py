@@ -1,6 +1,7 @@
 import pytest
 
 from backtest.cli.app import main
+from backtest.cli.report import _page_name
 from backtest.store.provenance import plain
 from tests.backtest.report.samples import Fixed, Page, study
 
@@ -76,3 +77,7 @@ def test_mistakes(fundsieve_report, tmp_path, arguments, message):
     assert (code, out) == (2, "")
     assert message in err
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_share_classes_with_long_names_get_pages_of_their_own():
+    assert len({_page_name("fund", "Alder Global Macro " * 5 + ending) for ending in "AB"}) == 2

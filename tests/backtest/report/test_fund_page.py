@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import backtest
+from backtest.report import charts, svg
 from backtest.report.charts import Chart
 from tests.backtest.report.samples import Fixed, Page, panel
 
@@ -94,3 +95,11 @@ def test_a_fund_that_was_never_tested(result):
     assert "Never tested." in text
     assert "rank" not in text
     assert "flattered" not in text
+
+
+def test_a_drawdown_of_none_has_no_axis_of_gains():
+    panel = charts.Panel("", "", [(charts.SOLID, np.zeros(13))])
+    chart = charts.Chart(
+        "Drawdown", "", pd.period_range("2010-01", periods=12, freq="M"), [panel], percent=True
+    )
+    assert [tick.label for tick in svg.draw(chart)[0].y_ticks] == ["0%"]

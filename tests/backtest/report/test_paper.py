@@ -209,3 +209,15 @@ def test_the_terminal_shows_a_screenful_unless_asked_for_all(tmp_path, monkeypat
     assert "IND at 15% chose" in Page(tmp_path / "paper.html").text
     fundsieve(*command, "--all-rows")
     assert capsys.readouterr().out.count("f39 ") >= 3
+
+
+def test_a_held_share_class_has_the_record_and_the_reason_of_its_pick(tmp_path):
+    returns = RETURNS.assign(f40=RETURNS["f2"] - 0.0001)
+    page = paper(select(FOUR, returns, holdings={"f40": 1}, merge_duplicates=0.999), tmp_path)
+    assert page.row("positions", "f40")[-1] == "36"
+    assert "held in place of f2" in page.row("positions", "f40", table=1)[-1]
+
+
+def test_the_weighting_of_a_users_method_is_named_like_any_other():
+    found = select([Fixed("my/rule", range(4))], weights=["equal", "inverse-vol"])
+    assert "my/rule (inverse-vol) at 30%" in repr(found)

@@ -13,7 +13,7 @@ class Sample(Publishable):
 def test_latex():
     assert [" ".join(line.split()) for line in Sample().to_latex().splitlines()] == [
         r"\begin{table}",
-        r"\centering\small",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
         r"\caption{2010-01 on}",
         r"\begin{tabular}{lr}",
         r"\toprule",
@@ -26,6 +26,12 @@ def test_latex():
         r"\par\smallskip{\footnotesize\raggedright 10\% of \#1\par}",
         r"\end{table}",
     ]
+
+
+def test_a_long_heading_is_stacked_so_that_the_table_fits_a_page():
+    assert (
+        r"\begin{tabular}[b]{@{}r@{}}Mean\\monthly\\return\end{tabular}" in study(Fixed("a", [0])).to_latex()
+    )
 
 
 def test_markdown():

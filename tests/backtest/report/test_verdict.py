@@ -11,7 +11,7 @@ from backtest.report.alerts import as_line
 from backtest.report.comparison import Comparison
 from backtest.report.luck import Luck
 from backtest.report.verdict import cautions, verdict
-from tests.backtest.report.samples import Fixed, panel, report, study
+from tests.backtest.report.samples import Fixed, Page, panel, report, study
 
 SKILLED, PLAIN, OTHER = (
     Fixed("skilled", range(6)),
@@ -124,3 +124,8 @@ def test_a_serious_doubt_stands_above_a_verdict_that_claims_no_skill(tmp_path):
         assert "Mind the groups." in text
         assert not re.search("more than luck|followed by more alpha", text)
     assert "Rand against" in result.to_latex()
+
+
+def test_the_first_screen_gives_the_cash_that_a_cap_leaves(tmp_path):
+    page = Page(study(Fixed("a", range(3)), max_weight=0.1).report(tmp_path / "report.html"))
+    assert "Cash was 70% of it then, and 70% on average." in page.text
