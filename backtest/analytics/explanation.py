@@ -130,11 +130,12 @@ class Explanation:
         has_alpha, evidence = f"its alpha is {alpha:.3%} a month", f"its q-value of {q_value:.{digits}g}"
         if not tested.requires_positive_alpha:
             evidence = f"its rank, in the top {100 * q_value:.{digits}g}%,"
+        misses = "is above" if tested.requires_positive_alpha else "falls short of"
         may_stay = keep_level is not None and column in self._was_selected
         if column in self._selected and q_value > self.cut:
             return Reason(
                 IN,
-                f"{has_alpha} and {evidence} is above {bound}, but within the keep level of {keep_level:g}",
+                f"{has_alpha} and {evidence} {misses} {bound}, but within the keep level of {keep_level:g}",
             )
         if column in self._selected:
             return Reason(IN, f"{has_alpha} and {evidence} is within {bound}")
@@ -144,5 +145,5 @@ class Explanation:
             return Reason(OUT, f"{has_alpha}, but its q-value is above {bound}, and above any other")
         if q_value > max(self.cut, keep_level if may_stay and keep_level else 0.0):
             also = f" and the keep level of {keep_level:g}" if may_stay else ""
-            return Reason(OUT, f"{has_alpha}, but {evidence} is above {bound}{also}")
+            return Reason(OUT, f"{has_alpha}, but {evidence} {misses} {bound}{also}")
         return Reason(OUT, f"{has_alpha} and {evidence} would do, but max_funds keeps only stronger funds")

@@ -101,7 +101,7 @@ def test_a_blank_last_month_is_refused_and_the_advice_works():
         (0.1 + 6e-17, False, "q-value of 0.1000000000000001 is above the level 10%"),
         (0.100004, False, "q-value of 0.100004 is above the level 10%"),
         (0.123456, False, "q-value of 0.1235 is above the level 10%"),
-        (100 / 999, True, "in the top 10.01%, is above the level 10%"),
+        (100 / 999, True, "in the top 10.01%, falls short of the level 10%"),
     ],
 )
 def test_a_reason_has_the_digits_that_it_rests_on(q_value, ranks, words):
