@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.fund_data import FundData
+from backtest.analytics.labels import portfolio_label
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings, Terms, Workers
 from backtest.data.currency import Currencies
 from backtest.data.frames import checked_table, on_months
 from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar, held_rows
-from backtest.engine.cautions import complete_only, give_warnings, raise_doubts, wiped_out
+from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.events import Observer
 from backtest.engine.evidence_tables import cut_parts, evidence_parts, merged_parts
 from backtest.engine.loop import run_months
 from backtest.engine.notes import study_notes
+from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.second_core import compiling_ahead
 from backtest.engine.threads import Progress, Steps
-from backtest.errors import InputError
+from backtest.errors import InputError, notify
 from backtest.experiments.mandate import find_mandate
 from backtest.io.inputs import Inputs
 from backtest.result import Result
@@ -47,6 +49,18 @@ def _benchmark(given: Any, months: pd.PeriodIndex, currencies: Currencies) -> pd
     aligned = currencies.benchmark(given, aligned, months)
     unnamed = isinstance(given, pd.Series) and given.name is None
     return pd.Series(aligned, index=months, name="Benchmark" if unnamed else names[0])
+
+
+def _wiped_out(records: Records) -> list[str]:
+    """Tell the user, and return the sentences."""
+    warnings = [
+        f"{portfolio_label(policy.method, policy.level)} lost everything in {month}. Its record ends there, and "
+        "its figures cover fewer months than the others'."
+        for policy, month in records.ruins()
+    ]
+    for warning in warnings:
+        notify(warning)
+    return warnings
 
 
 @takes(Settings, settings=Settings)
@@ -134,7 +148,7 @@ def _backtest(
     twin = frictionless and run_months(
         history, mandate.policies(0), frictionless, FundTerms.of(panel, Terms(), None)
     )
-    warnings += wiped_out(records)
+    warnings += _wiped_out(records)
     reading = {"warnings": warnings, "notes": study_notes(mandate, methods, settings, calendar.window_ends)}
     sources = origins(**given._asdict())
     return Result(

@@ -16,7 +16,7 @@ from tests.twins.study import study
 
 PAPER = ["ind", "pca", "yd", "yd_th"]
 STUDY = {"levels": [0.05, 0.10, 0.15], "start": "2010-01", "end": "2019-12"}
-ROUNDS = 9
+ROUNDS = 21
 
 
 def compare(label, panel, methods, released):

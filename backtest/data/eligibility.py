@@ -19,14 +19,20 @@ def _by_record(reported: Floats, window: int, least: int) -> NDArray[np.uint8]:
     latest, latest_row, unlike_row = np.zeros(p), np.zeros(p, np.intp), np.zeros(p, np.intp)
     for t in range(n):
         now, leaving, row, start = reported[t], reported[max(t - window, 0)], standing[t], t + 1 - window
+        # A loop for each array that is written, or LLVM gives up on vectorising them.
         for i in range(p):
-            present = not np.isnan(now[i])
-            count[i] += np.intp(present) - np.intp((start > 0) & (not np.isnan(leaving[i])))
-            unlike_row[i] = latest_row[i] if present & (now[i] != latest[i]) else unlike_row[i]
-            latest[i] = now[i] if present else latest[i]
-            latest_row[i] = t + 1 if present else latest_row[i]
-            enough = present & (count[i] >= least) & (start >= 0)
-            row[i] = CONSTANT * (unlike_row[i] <= start) if enough else TOO_FEW_MONTHS
+            count[i] += np.intp(now[i] == now[i]) - np.intp((start > 0) & (leaving[i] == leaving[i]))
+        for i in range(p):
+            is_new = (now[i] == now[i]) & (now[i] != latest[i])
+            unlike_row[i] = max(unlike_row[i], latest_row[i] * is_new)
+        for i in range(p):
+            value, before = now[i], latest[i]
+            latest[i] = value if value == value else before
+        for i in range(p):
+            latest_row[i] = max(latest_row[i], (t + 1) * (now[i] == now[i]))
+        for i in range(p):
+            enough = (now[i] == now[i]) & (count[i] >= least) & (start >= 0)
+            row[i] = CONSTANT * (enough & (unlike_row[i] <= start)) + TOO_FEW_MONTHS * (not enough)
     return standing
 
 

@@ -12,7 +12,6 @@ from backtest.data.doubts.review import all_doubts, serious_doubts
 from backtest.data.doubts.sample import Sample
 from backtest.data.history import History
 from backtest.engine.calendar import Calendar
-from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import Findings, Tested
 from backtest.errors import notify, respelled
@@ -37,18 +36,6 @@ def complete_only(methods: Sequence[Method], settings: Testing) -> list[str]:
         f"These methods need every month of the window, so they test the complete funds only: {', '.join(names)}. "
         "IND, SIEVE and the ranking rules test short records too."
     ]
-
-
-def wiped_out(records: Records) -> list[str]:
-    """Tell the user, and return the sentences."""
-    warnings = [
-        f"{label_of(policy.method)}{f' at {policy.level:g}' * (policy.level > 0)} lost everything in {month}. Its "
-        "record ends there, and its figures cover fewer months than the others'."
-        for policy, month in records.ruins()
-    ]
-    for warning in warnings:
-        notify(warning)
-    return warnings
 
 
 def give_warnings(

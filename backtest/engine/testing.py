@@ -22,7 +22,7 @@ from strategies.scoring import Scorer, score
 from strategies.window import Window
 
 # Consecutive windows go to one thread, which can then reuse their products.
-_NEIGHBOURS = 10
+_NEIGHBOURS = 15
 
 
 class Tested(NamedTuple):

@@ -88,7 +88,7 @@ def _r(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
         import rdata
     except ImportError:
         raise context.refusal(
-            'reading R data needs an extra. Install it: pip install "fundsieve[r]"'
+            'reading R data needs an extra. Install it with pip install ".[r]" in the folder of fundsieve'
         ) from None
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
