@@ -12,6 +12,7 @@ from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.regression import regress
 from backtest.analytics.windows import Scores, Selected
 from strategies.kernels.compile import Floats
+from strategies.kernels.selection import is_selected
 
 SPREAD = "top less bottom"
 COLUMNS = ["method", "bin", "alpha", "t", "stopped", "funds"]
@@ -41,7 +42,14 @@ def ranks_by_evidence(scores: Scores, method: Mapping[str, Any]) -> np.ndarray:
     """From 0 for the weakest. Alpha breaks ties."""
     evidence = np.nan_to_num(signed_evidence(scores, method))
     ranks = np.empty(len(evidence), int)
-    ranks[np.lexsort((scores.alpha, evidence))] = np.arange(len(evidence))
+    # Many times quicker than a stable sort of everything by two keys.
+    order = evidence.argsort()
+    tied = np.flatnonzero(
+        np.convolve(evidence[order][1:] == evidence[order][:-1], [1, 1]) if len(order) > 1 else []
+    )
+    funds = np.sort(order[tied])
+    order[tied] = funds[np.lexsort((scores.alpha[funds], evidence[funds]))]
+    ranks[order] = np.arange(len(evidence))
     return ranks
 
 
@@ -86,9 +94,9 @@ class Forward:
             method = self._methods[name]
             bins = ranks_by_evidence(scores, method) * self._bins // len(scores.funds)
             cuts = [self._cuts.get((month, name, level), level) for level in self._levels]
-            picked = (scores.q_value[:, None] <= cuts) & (method.get("ranks", False) | (scores.alpha > 0))[
-                :, None
-            ]
+            picked = is_selected(
+                scores.alpha[:, None], scores.q_value[:, None], cuts, not method.get("ranks")
+            )
             members = np.column_stack([bins[:, None] == np.arange(self._bins), picked]).astype(float)
             if name not in self._cohorts:
                 self._cohorts[name] = _Cohorts(len(data.months), members.shape[1])

@@ -14,7 +14,10 @@ _MONTH_BITS = 20
 def _keys(stakes: Stakes) -> np.ndarray:
     """One integer a stake; a fund's consecutive months are consecutive integers."""
     months, funds = stakes
-    return (funds.astype(np.int64) << _MONTH_BITS) + months
+    keys = funds.astype(np.int64)
+    keys <<= _MONTH_BITS  # in place, since the universe of a large panel has millions
+    keys += months
+    return keys
 
 
 def overlap(stakes: Stakes, other: Stakes) -> float:
@@ -26,8 +29,9 @@ def overlap(stakes: Stakes, other: Stakes) -> float:
 
 def spells(stakes: Stakes) -> tuple[np.ndarray, np.ndarray]:
     """The length and the last month of every unbroken spell in one fund."""
-    keys = np.sort(_keys(stakes))
-    ends = np.flatnonzero(np.diff(keys, append=-1) != 1)
+    keys = _keys(stakes)
+    keys.sort()
+    ends = np.flatnonzero(np.append(np.diff(keys) != 1, np.ones(min(len(keys), 1), bool)))
     return np.diff(ends, prepend=-1), keys[ends] % (1 << _MONTH_BITS)
 
 

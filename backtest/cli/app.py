@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import signal
 import sys
 from importlib import import_module
@@ -58,6 +59,10 @@ def program() -> None:
     """``main``, as a process of its own."""
     # Imports make many objects and little garbage: searching them, now and at exit, takes a fifth of a run.
     gc.set_threshold(200_000)
+    # Our own threads fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own pool keeps what it frees from NumPy, which adds a tenth to the peak on large panels.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that half-written files are cleared away
     try:
         main()

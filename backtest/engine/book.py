@@ -25,26 +25,26 @@ class Book:
 @kernel
 def _earn(
     starts: Integers, funds: Integers, weights: Floats, cash: Floats, excess: Floats, rf: float
-) -> tuple[Floats, Floats, Floats]:
-    """Each stake's return and its weight afterwards, and each portfolio's excess return."""
-    earned, drifted, premia = np.empty(len(funds)), np.empty(len(funds)), np.empty(len(cash))
+) -> tuple[Floats, Floats]:
+    """Each stake's weight afterwards, and each portfolio's excess return."""
+    drifted, premia = np.empty(len(funds)), np.empty(len(cash))
     for portfolio in range(len(cash)):
         own = slice(starts[portfolio], starts[portfolio + 1])
-        columns, before, returns, after = funds[own], weights[own], earned[own], drifted[own]
+        columns, before, after = funds[own], weights[own], drifted[own]
         premium = value = 0.0
         for j in range(len(columns)):
             stake_premium = excess[np.uintp(columns[j])]
-            returns[j] = stake_premium + rf
+            earned = stake_premium + rf
             premium += before[j] * stake_premium
             # A loss beyond the stake is booked in full, but leaves no negative holding.
-            after[j] = before[j] * (1.0 + returns[j]) if returns[j] > DUST - 1.0 else 0.0
+            after[j] = before[j] * (1.0 + earned) if earned > DUST - 1.0 else 0.0
             value += after[j]
         value += cash[portfolio] * (1.0 + rf)
         scale = 1.0 / value if value > 0.0 and premium + rf > DUST - 1.0 else 0.0
         for j in range(len(after)):
             after[j] *= scale
         premia[portfolio] = premium
-    return earned, drifted, premia
+    return drifted, premia
 
 
 @kernel
@@ -65,14 +65,19 @@ class Accountant:
         self.exit_rows = _exit_rows(panel.reported)
         self.cost_rate = terms.cost_bps / 10_000
 
+    def _premia(self, row: int) -> Floats:
+        """What a stake in each fund earns above the risk-free rate."""
+        premia = np.where(np.isnan(self._excess[row]), 0.0, self._excess[row])
+        if self._exit_return is not None:
+            premia[self.exit_rows == row] = self._exit_return - self._rf[row]
+        return premia
+
+    def earned(self, row: int, funds: Integers) -> Floats:
+        return self._premia(row)[funds] + self._rf[row]
+
     def book(self, row: int, dealt: Dealt) -> Booked:
         rf, held = self._rf[row], dealt.held
-        excess = np.where(np.isnan(self._excess[row]), 0.0, self._excess[row])
-        if self._exit_return is not None:
-            excess[self.exit_rows == row] = self._exit_return - rf
-        earned, drifted, premia = _earn(held.starts, held.funds, held.weights, dealt.cash, excess, rf)
+        drifted, premia = _earn(held.starts, held.funds, held.weights, dealt.cash, self._premia(row), rf)
         gross, cost = premia + rf, self.cost_rate * dealt.traded
         drag = cost * (1 + gross)
-        return Booked(
-            earned, Stakes(held.starts, held.funds, drifted), gross, gross - drag, premia - drag, cost
-        )
+        return Booked(Stakes(held.starts, held.funds, drifted), gross, gross - drag, premia - drag, cost)

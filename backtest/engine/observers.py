@@ -47,7 +47,7 @@ def _events(records: Records, month: Month, portfolio: int) -> Iterator[Any]:
     yield ReturnsBooked(
         *stamp,
         funds=funds.copy(),
-        earned=booked.earned[places].copy(),
+        earned=records.accountant.earned(row, funds),
         drifted=booked.drifted.weights[places].copy(),
         **figures(booked, "gross_return", "net_return", "excess_return", "cost"),
     )

@@ -152,7 +152,9 @@ class Records:
                 "weight": _joined(months, "dealt.held.weights"),
                 "alpha": alpha,
                 "q_value": q_value,
-                "fund_return": _joined(months, "booked.earned"),
+                "fund_return": np.concatenate(
+                    [self.accountant.earned(each.opened.row, each.dealt.held.funds) for each in months]
+                ),
                 "status": coded(_STATUSES, silent.astype(np.int8) + stopped),
             }
             yield pd.DataFrame(columns, copy=False)

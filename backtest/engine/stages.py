@@ -61,9 +61,8 @@ class Dealt(NamedTuple):
 
 
 class Booked(NamedTuple):
-    """``earned`` is each stake's return, and ``drifted`` has its weight at the month's end."""
+    """``drifted`` has each stake's weight at the month's end."""
 
-    earned: Floats
     drifted: Stakes
     gross_return: Floats
     net_return: Floats

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.data.panel import Panel
 
-_ROWS_AT_ONCE = 600_000
+_ROWS_AT_ONCE = 200_000
 
 
 def coded(words: Any, codes: Any) -> pd.Categorical:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
 from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, suggestion
@@ -60,6 +61,7 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
     for data in inputs:
         if data is not None and not quiet:
             announced(data)
+    pa.default_memory_pool().release_unused()  # what reading took would otherwise stay with the process
     return inputs
 
 

@@ -20,6 +20,7 @@ from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, R
 from backtest.report.formats import fine_percent, number, percent
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.setting_words import in_words
+from strategies.kernels.selection import is_selected
 
 FLATTERED = (
     "A pick's alpha is flattered by having been picked: among many funds, those that pass a test had more than "
@@ -48,7 +49,9 @@ class Trail(NamedTuple):
 
 def shown_q_values(alpha: np.ndarray, q_values: np.ndarray, ranks: bool) -> np.ndarray:
     """A small q-value for a negative alpha would look like good news, so it counts as no evidence."""
-    return np.where(ranks | (alpha > 0) | np.isnan(q_values), np.minimum(q_values, 1), 1)
+    return np.where(
+        is_selected(alpha, q_values, np.inf, not ranks) | np.isnan(q_values), np.minimum(q_values, 1), 1
+    )
 
 
 def fund_blocks(

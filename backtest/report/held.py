@@ -56,8 +56,8 @@ class Held:
             months = numbered(part["month"], self._months)
             statuses = numbered(part["status"], STATUSES).astype(np.int8)
             whole = Stake(
-                months,
-                self._funds(part["fund"]),
+                months.astype(np.int16),
+                self._funds(part["fund"]).astype(np.int32),
                 part["weight"].to_numpy(),
                 part["fund_return"].to_numpy(),
                 statuses,

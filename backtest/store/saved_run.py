@@ -48,6 +48,7 @@ def _write_parquet(parts: Iterable[pd.DataFrame], path: Path) -> None:
 def _written(write: Callable[[Any, Path], None], table: Any, path: Path) -> tuple[str, str]:
     """The file's name and hash, once it is written."""
     write(table, path)
+    pa.default_memory_pool().release_unused()
     with path.open("rb") as file:
         return path.name, hashlib.file_digest(file, "sha256").hexdigest()
 
