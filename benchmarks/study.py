@@ -51,7 +51,7 @@ def main():
     print("| --- " * 7 + "|")
     with released_run() as released:
         for label, panel in panels.items():
-            for methods in (PAPER, ["yd_r"], ["decoy"]):
+            for methods in (PAPER, ["yd_r"], ["decoy"], ["sieve"]):
                 compare(label, panel, methods, released)
 
     large = fundsieve.demo_data(n_funds=25_500, ragged=False)

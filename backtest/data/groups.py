@@ -9,11 +9,24 @@ import pandas as pd
 from backtest.config.settings import Universe
 from backtest.data.screen_data import named_column
 from backtest.errors import InputError
-from strategies.kernels.compile import Integers
-from strategies.kernels.products import take_columns
+from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.window import Window
 
 POOLED, PEERS = "(other funds)", "peers"
+
+
+@kernel
+def _in_blocks(X: Floats, order: Integers, counts: Integers) -> Floats:
+    """The columns in this order, as matrices of these widths, end to end. X is read only once."""
+    n, blocks = len(X), np.empty(X.size)
+    for t in range(n):
+        row, first = X[t], 0
+        for count in counts:
+            columns, target = order[first : first + count], blocks[n * first + t * count :]
+            for j in range(count):
+                target[j] = row[np.uintp(columns[j])]
+            first += count
+    return blocks
 
 
 @dataclass(frozen=True)
@@ -57,11 +70,16 @@ class Groups:
         X, codes, parts = window.with_short, self.tested_with(funds), {}
         labels = window.labels._replace(factors=[*window.labels.factors, *[PEERS] * self.peers])
         build = Window if window.short is None else Window.with_gaps
-        for code in np.flatnonzero(np.bincount(codes)).tolist():
-            places = np.flatnonzero(codes == code)
-            own, F = take_columns(X, places), window.F
+        order, counts = (
+            codes.astype(np.min_scalar_type(len(self.names))).argsort(kind="stable"),
+            np.bincount(codes),
+        )
+        blocks, funds, first = _in_blocks(X, order, counts), funds[order], 0
+        for code, count in ((code, count) for code, count in enumerate(counts.tolist()) if count):
+            own, F = blocks[len(X) * first : len(X) * (first + count)].reshape(len(X), count), window.F
+            members, first = funds[first : first + count], first + count
             if self.peers:
                 F = np.column_stack([F, np.nansum(own, axis=1) / np.maximum((own == own).sum(axis=1), 1)])
             place = window.place + f" of the group {self.names[code]!r}" * self.divided
-            parts[code] = build(own, F, labels, funds[places], first_row=window.first_row, place=place)
+            parts[code] = build(own, F, labels, members, first_row=window.first_row, place=place)
         return parts

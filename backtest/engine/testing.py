@@ -104,7 +104,12 @@ def examine(
     if len(by_part) == 1 and part.short is None:
         return by_part[0]
     joined = [Tested.joined(pieces) for pieces in zip(*by_part, strict=True)]
-    return [tested.take(tested.funds.argsort(kind="stable")) for tested in joined]
+    # Methods test either every fund or the complete ones, so the count tells which order is theirs.
+    orders = {
+        count: funds.argsort(kind="stable")
+        for count, funds in {len(each.funds): each.funds for each in joined}.items()
+    }
+    return [tested.take(orders[len(tested.funds)]) for tested in joined]
 
 
 def _tested(

@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 
 from tests.twins import core
+from tests.twins.decoy import decoy
+from tests.twins.sieve import sieve
 
 COLUMNS = ["month", "method", "level", "return", "excess_return", "n_funds", "turnover"]
 
 
 def twin(name):
-    if name == "decoy":
-        from tests.twins.decoy import decoy
-
-        return decoy
-    return getattr(core, name)
+    return {"decoy": decoy, "sieve": sieve}.get(name) or getattr(core, name)
 
 
 def study(returns, factors, methods, levels, window=60, start=None, end=None):
