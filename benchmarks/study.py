@@ -29,14 +29,12 @@ def compare(label, panel, methods, released):
 
     for name in ("n_funds", "return", "turnover"):
         np.testing.assert_allclose(engine().returns[name], twin()[name], rtol=0, atol=1e-12)
-    taken = side_by_side(
-        ROUNDS,
-        twin=twin,
-        released=released(panel, {"methods": methods, **STUDY}),
-        run=engine,
-        one=lambda: engine(1),
+    # The first release has no SIEVE.
+    earlier = {} if "sieve" in methods else {"released": released(panel, {"methods": methods, **STUDY})}
+    taken = side_by_side(ROUNDS, twin=twin, **earlier, run=engine, one=lambda: engine(1))
+    ratios = (
+        f"{taken['twin'] / taken[name]:.1f}" if name in taken else "" for name in ("run", "one", "released")
     )
-    ratios = (f"{taken['twin'] / taken[name]:.1f}" for name in ("run", "one", "released"))
     print(
         f"| {label} | {', '.join(methods)} | {taken['twin']:.2f} s | {taken['run']:.3f} s | {' | '.join(ratios)} |"
     )
