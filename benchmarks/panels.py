@@ -11,8 +11,8 @@ import fundsieve
 from backtest.experiments.calibration.experiment import batches
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
+from strategies.batch import Batch
 from strategies.scoring import score
-from strategies.window import Window
 
 LEVEL = 0.10
 CUTS = np.concatenate([np.geomspace(1e-8, 0.004, 25), np.arange(1, 30) / 200, np.arange(15, 60, 2) / 100])
@@ -184,7 +184,7 @@ def _replicate(job, task):
             np.array(
                 [
                     np.where(each.alpha > 0, each.q_value, np.inf)
-                    for each in score(methods, Window(returns, F))
+                    for each in score(methods, Batch.of(returns, F))
                 ]
             )
             for returns in (X + alpha, X)

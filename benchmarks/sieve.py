@@ -23,8 +23,8 @@ import fundsieve
 from backtest.config.settings import Settings
 from benchmarks.panels import LEVEL, MAIN_DESIGNS, OTHER_DESIGNS, Folder, Real, decade
 from benchmarks.timing import side_by_side
+from strategies.batch import Batch
 from strategies.scoring import score
-from strategies.window import Window
 from tests.twins.sieve import sieve
 
 SEEDS_OF_CUTS = range(5)
@@ -138,7 +138,7 @@ def speed(folder, options):
             21,
             time.process_time,
             twin=lambda: [sieve(*window) for window in windows],
-            kernels=lambda: [score([fundsieve.SIEVE()], Window(*window)) for window in windows],
+            kernels=lambda: [score([fundsieve.SIEVE()], Batch.of(*window)) for window in windows],
         )
     each, ratio = 1000 * taken["kernels"] / len(windows), taken["twin"] / taken["kernels"]
     print(f"SIEVE takes {each:.1f} ms a window, and is {ratio:.1f} times faster than its twin.")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strategies.batch import Batch, Labels
 from strategies.errors import InputError
 from strategies.kernels.compile import Floats
-from strategies.window import Labels, Window
 
 
 def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
@@ -33,7 +33,7 @@ def _months(given: Any) -> list[str] | None:
     return list(index.strftime("%Y-%m")) if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) else None
 
 
-def checked_window(X: Any, F: Any, *, gaps: bool) -> Window:
+def checked_batch(X: Any, F: Any, *, gaps: bool) -> Batch:
     returns = _matrix(X, "X", "Test only funds that are complete over the window: X.dropna(axis=1).", gaps)
     factors = np.empty((len(returns), 0)) if F is None else _matrix(F, "F", "Fill it or drop that factor.")
     if len(factors) != len(returns):
@@ -51,4 +51,4 @@ def checked_window(X: Any, F: Any, *, gaps: bool) -> Window:
             "leave it out: test(X.sub(F['RF'], axis=0), F.drop(columns='RF'))."
         )
     funds = list(X.columns) if isinstance(X, pd.DataFrame) else range(returns.shape[1])
-    return Window.with_gaps(returns, factors, Labels(funds, factor_names), np.arange(len(funds)))
+    return Batch.of(returns, factors, Labels(funds, factor_names)).with_gaps_apart()

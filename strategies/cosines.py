@@ -44,7 +44,7 @@ def split_by_cosines(window: Window, method: str) -> Split:
                 f"The factors reproduce one of {method}'s slow cosines over this window of {n} months. "
                 "Leave out the factors that are waves or trends in time."
             )
-    scores, squares = project(window.X, basis, window.regression.squares)
+    scores, _, squares = project(window.X, basis)
     freedom = n - len(basis)
     inverse_sd = np.sqrt(freedom / np.where(squares > 0, squares, np.inf))
     residuals = scaled_residuals(window.X, basis.T.copy(), scores, inverse_sd)

@@ -69,7 +69,7 @@ class DECOY(LatentMethod):
         p, split = window.n_funds, split_by_cosines(window, "DECOY")
         if not split.inverse_sd.all():
             # A fund made wholly of the factors and the cosines has no noise to be measured against.
-            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window)
+            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window.alone())
             return rest.alpha, rest.statistic, rest.q_value
         Z, contrasts, freedom = split.residuals, split.contrasts, split.freedom
 

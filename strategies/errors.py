@@ -39,3 +39,14 @@ class MethodError(InputError):
     def of(cls, name: str, when: str, error: Exception) -> "MethodError":
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return cls(f"The method {name!r} failed {when}: {cause}")
+
+
+def in_window(error: Exception, number: int) -> Exception:
+    """Note on the error which window of a batch it came from."""
+    vars(error)["window_number"] = number
+    return error
+
+
+def window_at_fault(error: Exception) -> int:
+    """The first window answers for a fault that they all share."""
+    return vars(error).get("window_number", 0)

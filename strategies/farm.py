@@ -74,9 +74,9 @@ class FARM(StepUpMethod):
         """The regression across funds needs more distinct funds than it has coefficients."""
         if self.n_latent == 0:
             return 0
-        scores, _ = project(window.X, window.regression.basis, window.regression.squares)
+        scores, squares, _ = project(window.X, window.regression.basis)
         errors = residuals(window.X, window.regression.basis, scores)
-        rank = int(np.linalg.matrix_rank(errors / np.sqrt(window.regression.squares), tol=ROUNDING**0.5))
+        rank = int(np.linalg.matrix_rank(errors / np.sqrt(squares), tol=ROUNDING**0.5))
         if self.n_latent == "ratio":
             return max(0, (rank - 1) // 2)
         if self.n_latent == "edge":

@@ -44,7 +44,7 @@ class FAT(StepUpMethod):
         _, latent = latent_directions(gram, rule_code(self.n_latent), rank, np.trace(window.gram))
         # A zero row changes no projection, and keeps the basis from being empty.
         basis = np.vstack([observed, latent, np.zeros(n)])
-        scores, squares = project(window.X, basis, window.regression.squares)
+        scores, _, squares = project(window.X, basis)
         eta = residuals(window.X, basis, scores) * (squares > 0)
         root_c = unit_w.sum()
         alpha = unit_w @ eta / root_c

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
-from strategies.kernels.regression import regress, t_ratios
+from strategies.batch import Batch
+from strategies.kernels.blocks import Blocks, put
+from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.regression import Regression, regress, t_ratios
 from strategies.kernels.tails import student_p_values
 from strategies.method import BuiltIn
 from strategies.scoring import Scores
-from strategies.window import Regression, Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +34,12 @@ class IND(BuiltIn):
     name: str = "ind"
     accepts_gaps: ClassVar[bool] = True
 
-    def _scores(self, window: Window) -> Scores:
-        fit = window.regression
-        scores = fit.intercept, *t_test(fit.intercept, fit.residual_squares, fit.basis)
-        if window.short is None:
+    def _batch_scores(self, batch: Batch) -> Scores:
+        fit = batch.regression
+        scores = fit.intercept, *t_test(fit, batch.starts)
+        if batch.short is None:
             return scores
-        alpha, statistic, q_value = np.hstack([scores, _on_own_months(window.short.X, window.F)])
+        alpha, statistic, q_value = np.hstack([scores, *map(_on_own_months, batch.short.matrices(), batch.F)])
         return alpha, statistic, q_value
 
 
@@ -50,19 +51,24 @@ def _on_own_months(X: Floats, F: Floats) -> Floats:
         alike.setdefault(months.tobytes(), []).append(place)
     for places in alike.values():
         if np.count_nonzero(months := reported[places[0]]) > F.shape[1] + 1:
-            dependent, found = regress(X.take(places, axis=1)[months], F[months])
+            own = Blocks.of(X.take(places, axis=1)[months])
+            [dependent], found = regress(own, F[months][None])
             if dependent < 0:
-                fit = Regression(*found)
-                statistic, p_value = t_test(fit.intercept, fit.residual_squares, fit.basis)
+                statistic, p_value = t_test(fit := Regression(*found), own.starts)
                 scores[:, places] = fit.intercept, statistic, np.where(fit.residual_squares, p_value, np.inf)
     return scores
 
 
 @kernel
-def t_test(alpha: Floats, residual_squares: Floats, basis: Floats) -> tuple[Floats, Floats]:
+def t_test(fit: Regression, starts: Integers) -> tuple[Floats, Floats]:
     """The intercept's variance is σ² / (Σ q)², with q the basis vector that was made from the constant."""
-    dof, total = basis.shape[1] - len(basis), 0.0
-    for value in basis[-1]:
-        total += value
-    statistic = t_ratios(alpha, residual_squares, 1 / (dof * total * total))
-    return statistic, student_p_values(statistic, dof)
+    count, known, n = fit.basis.shape
+    statistic, p_value = np.empty(starts[-1]), np.empty(starts[-1])
+    for w in range(count):
+        own, total = slice(starts[w], starts[w + 1]), 0.0
+        for t in range(n):
+            total += fit.basis[w, known - 1, t]
+        ratios = t_ratios(fit.intercept[own], fit.residual_squares[own], 1 / ((n - known) * total * total))
+        put(statistic, starts[w], ratios)
+        put(p_value, starts[w], student_p_values(ratios, n - known))
+    return statistic, p_value

@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import pandas as pd
 
-from strategies.arguments import checked_window
+from strategies.arguments import checked_batch
+from strategies.batch import Batch
 from strategies.errors import InputError
 from strategies.evidence import SCORES, Evidence
-from strategies.scoring import Scores, score
+from strategies.scoring import Scores, one_at_a_time, score
 from strategies.window import Window
 
 
@@ -54,24 +55,28 @@ class BuiltIn:
         Returns:
             Each fund's alpha, statistic and q-value.
         """
-        window = checked_window(X, F, gaps=self.accepts_gaps)
-        self._require_months(window.n_months, window.n_factors)
-        self._announce(window.n_months, window.n_funds, 1)
-        [evidence] = score([self], window)
-        evidence = evidence._reordered(window.columns_with_short.argsort())
+        batch = checked_batch(X, F, gaps=self.accepts_gaps)
+        self._require_months(batch.n_months, batch.n_factors)
+        self._announce(batch.n_months, len(batch.columns), 1)
+        [evidence] = score([self], batch)
+        evidence = evidence._reordered(batch.columns_with_short.argsort())
         if not isinstance(X, pd.DataFrame):
             return evidence
         return replace(
             evidence, **{name: pd.Series(getattr(evidence, name), X.columns, name=name) for name in SCORES}
         )
 
-    def _evidence(self, window: Window) -> Evidence:
+    def _evidence(self, batch: Batch) -> Evidence:
         return Evidence(
-            *self._scores(window),
+            *self._batch_scores(batch),
             method=self.name,
             two_sided=self.two_sided,
             requires_positive_alpha=self.requires_positive_alpha,
         )
+
+    def _batch_scores(self, batch: Batch) -> Scores:
+        """A method whose kernels take a whole batch gives this, and any other gives ``_scores``."""
+        return one_at_a_time(self._scores, batch, self.accepts_gaps)
 
     def _scores(self, window: Window) -> Scores:
         """Alpha, statistic and q-value."""

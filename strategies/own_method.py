@@ -3,16 +3,18 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 
+from strategies.batch import Batch
 from strategies.errors import InputError
 from strategies.evidence import Evidence
 from strategies.kernels.compile import Floats
 from strategies.method import BuiltIn, Method
-from strategies.scoring import Scorer
+from strategies.scoring import Scorer, Scores, one_at_a_time
 from strategies.window import Window
 
 
@@ -90,7 +92,17 @@ class _OwnScorer:
     def accepts_gaps(self) -> bool:
         return bool(getattr(self.method, "accepts_gaps", False))
 
-    def _evidence(self, window: Window) -> Evidence:
+    def _evidence(self, batch: Batch) -> Evidence:
+        said: list[Any] = [self.method]
+        scores = one_at_a_time(partial(self._scores, said), batch, self.accepts_gaps)
+        traits = {
+            name: all(getattr(each, name, True) for each in said)
+            for name in ("two_sided", "requires_positive_alpha")
+        }
+        return Evidence(*scores, method=self.name, **traits)
+
+    def _scores(self, said: list[Any], window: Window) -> Scores:
+        """``said`` gains what the method returned."""
         values, columns = (
             (window.with_short, window.columns_with_short)
             if self.accepts_gaps
@@ -101,7 +113,7 @@ class _OwnScorer:
         X = _private_frame(values[:, order], window.months, names)
         F = _private_frame(window.F, window.months, window.labels.factors) if window.n_factors else None
         funds = X.columns
-        returned = self.method.test(X, F)
+        said.append(returned := self.method.test(X, F))
         alpha, q_value = (_returned(returned, name, funds) for name in ("alpha", "q_value"))
         if np.isnan(alpha).all() or np.isnan(q_value).all():
             raise InputError("test() returned NaN for every fund. To select nothing, return q-values of 1.")
@@ -111,11 +123,8 @@ class _OwnScorer:
             )
         has_statistic = getattr(returned, "statistic", None) is not None
         statistic = _returned(returned, "statistic", funds) if has_statistic else alpha
-        traits = {
-            name: all(getattr(each, name, True) for each in (self.method, returned))
-            for name in ("two_sided", "requires_positive_alpha")
-        }
-        return Evidence(alpha, statistic, q_value, method=self.name, **traits)._reordered(order.argsort())
+        back = order.argsort()
+        return alpha[back], statistic[back], q_value[back]
 
 
 def ranks(method: Method) -> bool:

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
-from strategies.kernels.compile import Floats, kernel
+import numpy as np
+
+from strategies.batch import Batch
+from strategies.kernels.blocks import put
+from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.kernels.fdr import benjamini_hochberg
 from strategies.kernels.regression import t_ratios
 from strategies.kernels.tails import normal_p_values
 from strategies.method import LatentMethod
 from strategies.scoring import Scores
-from strategies.window import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +36,14 @@ class PCA(LatentMethod):
     def _months_needed(self, n_factors: int) -> int:
         return super()._months_needed(0)
 
-    def _scores(self, window: Window) -> Scores:
-        fit = window.three_step(self.n_latent, observed=False)
-        return fit.mu, *z_test(fit.mu, fit.residual_squares, window.n_months)
+    def _batch_scores(self, batch: Batch) -> Scores:
+        fit = batch.three_step(self.n_latent, observed=False)
+        return fit.mu, *z_test(fit.mu, fit.residual_squares, batch.n_months, batch.starts)
 
 
 @kernel
-def z_test(mu: Floats, residual_squares: Floats, n: int) -> tuple[Floats, Floats]:
-    statistic = t_ratios(mu, residual_squares, 1 / (n * (n - 1)))
-    return statistic, benjamini_hochberg(normal_p_values(statistic))
+def z_test(mu: Floats, residual_squares: Floats, n: int, starts: Integers) -> tuple[Floats, Floats]:
+    statistic, q_value = t_ratios(mu, residual_squares, 1 / (n * (n - 1))), np.empty(len(mu))
+    for w in range(len(starts) - 1):
+        put(q_value, starts[w], benjamini_hochberg(normal_p_values(statistic[starts[w] : starts[w + 1]])))
+    return statistic, q_value

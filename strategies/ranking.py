@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from strategies.batch import Batch
 from strategies.ind import IND
 from strategies.kernels.compile import Floats
 from strategies.scoring import Scores
-from strategies.window import Window
+from strategies.window import windows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +25,13 @@ class _Ranking(IND):
     def _measure(self, X: Floats, t_ratios: Floats) -> Floats:
         raise NotImplementedError
 
-    def _scores(self, window: Window) -> Scores:
-        alpha, statistic, q_value = super()._scores(window)
-        ranked = np.flatnonzero(np.isfinite(q_value))
-        statistic[ranked] = measure = self._measure(window.with_short[:, ranked], statistic[ranked])
-        q_value[ranked] = (len(ranked) - np.searchsorted(np.sort(measure), measure)) / max(len(ranked), 1)
+    def _batch_scores(self, batch: Batch) -> Scores:
+        alpha, statistic, q_value = super()._batch_scores(batch)
+        for window in windows(batch):
+            can_rank = np.isfinite(q_value[window.entries])
+            ranked = window.entries[can_rank]
+            statistic[ranked] = measure = self._measure(window.with_short[:, can_rank], statistic[ranked])
+            q_value[ranked] = (len(ranked) - np.searchsorted(np.sort(measure), measure)) / max(len(ranked), 1)
         return alpha, statistic, q_value
 
 

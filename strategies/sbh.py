@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.kernels.compile import Floats
 from strategies.kernels.hac import hac_squares
-from strategies.kernels.regression import residuals, t_ratios
+from strategies.kernels.regression import t_ratios
 from strategies.kernels.slopes import least_squares_slopes
 from strategies.kernels.tails import normal_p_values
 from strategies.scoring import Scores
@@ -58,8 +58,7 @@ class SBH(StepUpMethod):
         premia[:r] += math.sqrt(n) * np.linalg.solve(rotation.T, factor_means)
         alpha = fit.intercept - loadings @ departures
 
-        errors = residuals(window.X, fit.basis, fit.scores) * (fit.residual_squares > 0)
-        weighted = errors * (1 - factors @ premia)[:, None]
+        weighted = fit.residuals * (1 - factors @ premia)[:, None]
         squares = hac_squares(weighted) if self.hac else (weighted**2).sum(axis=0)
         statistic = t_ratios(alpha, squares, 1 / n**2)
         p_values = _screened_p_values(statistic, n) if self.screening else normal_p_values(statistic)

@@ -69,7 +69,7 @@ class SIEVE(BuiltIn):
     def _scores(self, window: Window) -> Scores:
         n, split = window.n_months, split_by_cosines(window, "SIEVE")
         if not split.inverse_sd.all():
-            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window)
+            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window.alone())
             return rest.alpha, rest.statistic, rest.q_value
         alpha, ratios, latent = _complete_funds(window, split)
         tested, reported = np.ones(window.n_funds, dtype=bool), np.empty((n, 0))
@@ -115,7 +115,8 @@ def _complete_funds(window: Window, split: Split) -> tuple[Floats, _Ratios, Floa
 
 def _centred_betas(window: Window, inverse_sd: Floats, weights: Floats) -> Floats:
     """Betas in standard errors, less their mean: an alpha that all funds share must not pass for a premium."""
-    demeaned, _ = factor_basis(window.F - window.F.mean(axis=0))
+    demeaned = np.empty((window.n_factors + 1, window.n_months))
+    factor_basis(window.F - window.F.mean(axis=0), demeaned)
     betas, shares = combine(demeaned[:-1], window.X) * inverse_sd, weights * weights
     return betas - (betas * shares).sum(axis=1, keepdims=True) / shares.sum()
 

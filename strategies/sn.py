@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from strategies.kernels.regression import residuals, t_ratios
+from strategies.kernels.regression import t_ratios
 from strategies.kernels.self_normalised import self_normalised_p_values
 from strategies.scoring import Scores
 from strategies.step_up import StepUpMethod
@@ -32,7 +32,6 @@ class SN(StepUpMethod):
 
     def _scores(self, window: Window) -> Scores:
         fit = window.three_step(self.n_latent)
-        partial_sums = residuals(window.X, fit.basis, fit.scores).cumsum(axis=0)
-        squares = (partial_sums**2).sum(axis=0) * (fit.residual_squares > 0)
+        squares = (fit.residuals.cumsum(axis=0) ** 2).sum(axis=0)
         statistic = t_ratios(fit.mu, squares, 1 / window.n_months**3)
         return fit.mu, statistic, self._q_values(self_normalised_p_values(statistic**2))

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.batch import Batch
+from strategies.kernels.blocks import put
+from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.kernels.fdr import mirror_q_values
 from strategies.method import LatentMethod
 from strategies.scoring import Scores
-from strategies.window import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,20 +35,24 @@ class YD(LatentMethod):
     def _months_needed(self, n_factors: int) -> int:
         return 2 * super()._months_needed(n_factors)
 
-    def _half(self, half: Window) -> tuple[Floats, Floats]:
+    def _half(self, half: Batch) -> tuple[Floats, Floats]:
         """The half's alpha, and its term in the statistic."""
         mu = half.three_step(self.n_latent).mu
         return mu, mu
 
-    def _scores(self, window: Window) -> Scores:
-        older, recent = window.halves
-        return split_test(*self._half(older), *self._half(recent), window.n_months)
+    def _batch_scores(self, batch: Batch) -> Scores:
+        older, recent = batch.halves
+        return split_test(*self._half(older), *self._half(recent), batch.n_months, batch.starts)
 
 
 @kernel
-def split_test(older_alpha: Floats, older: Floats, recent_alpha: Floats, recent: Floats, n: int) -> Scores:
-    alpha, statistic = np.empty(len(older)), np.empty(len(older))
+def split_test(
+    older_alpha: Floats, older: Floats, recent_alpha: Floats, recent: Floats, n: int, starts: Integers
+) -> Scores:
+    alpha, statistic, q_value = np.empty(len(older)), np.empty(len(older)), np.empty(len(older))
     for i in range(len(older)):
         alpha[i] = (older_alpha[i] + recent_alpha[i]) / 2
         statistic[i] = n * older[i] * recent[i]
-    return alpha, statistic, mirror_q_values(statistic)
+    for w in range(len(starts) - 1):
+        put(q_value, starts[w], mirror_q_values(statistic[starts[w] : starts[w + 1]]))
+    return alpha, statistic, q_value

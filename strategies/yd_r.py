@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.batch import Batch
+from strategies.kernels.blocks import Blocks, matrix
 from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.products import combine
 from strategies.kernels.regression import fitted
-from strategies.window import Window
+from strategies.kernels.three_step import ThreeStep
 from strategies.yd import YD
 
 
@@ -30,23 +33,32 @@ class YD_R(YD):
 
     name: str = "yd_r"
 
-    def _half(self, half: Window) -> tuple[Floats, Floats]:
+    def _half(self, half: Batch) -> tuple[Floats, Floats]:
         fit = half.three_step(self.n_latent)
-        return fit.mu, standardised(fit.mu, half.X, fit.basis, fit.scores, fit.residual_squares)
+        return fit.mu, standardised(fit, half.X, half.n_factors)
 
 
 @kernel
-def standardised(mu: Floats, X: Floats, basis: Floats, scores: Floats, residual_squares: Floats) -> Floats:
-    """μ / s, or 0 for a fund with no residual. Each residual is formed only as it is needed."""
+def standardised(fit: ThreeStep, X: Blocks, n_factors: int) -> Floats:
+    """μ / s, or 0 for a fund with no residual."""
+    ratios = np.zeros(len(fit.mu))
+    for w in range(len(X.offsets)):
+        basis = fit.basis[w][: n_factors + 1 + fit.n_latent[w]]
+        _add_lagged_products(ratios[X.starts[w] : X.starts[w + 1]], matrix(X, w), basis)
+    for i in range(len(ratios)):
+        squares = fit.residual_squares[i]
+        ratios[i] = fit.mu[i] / math.sqrt((squares + ratios[i]) / X.n_months) if squares > 0.0 else 0.0
+    return ratios
+
+
+@kernel
+def _add_lagged_products(total: Floats, X: Floats, basis: Floats) -> None:
+    """Adds n (s² − γ₀). Each residual is formed only as it is needed."""
     n, p = X.shape
-    bandwidth, total, fit = float(n) ** 0.2, np.zeros(p), fitted(basis, scores)
+    bandwidth, fit = float(n) ** 0.2, fitted(basis, combine(basis, X))
     for lag in range(1, math.ceil(bandwidth)):
         weight = 2.0 * (1.0 - lag / bandwidth)
         for t in range(lag, n):
             now, fit_now, then, fit_then = X[t], fit[t], X[t - lag], fit[t - lag]
             for i in range(p):
                 total[i] += weight * (now[i] - fit_now[i]) * (then[i] - fit_then[i])
-    for i in range(p):
-        variance = (residual_squares[i] + total[i]) / n
-        total[i] = mu[i] / math.sqrt(variance) if residual_squares[i] > 0.0 else 0.0
-    return total

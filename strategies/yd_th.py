@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from strategies.batch import Batch
 from strategies.errors import InputError, suggestion
-from strategies.kernels.compile import Floats, Mask, kernel
+from strategies.kernels.blocks import put
+from strategies.kernels.compile import Floats, Integers, Mask, kernel
 from strategies.kernels.order import median_size
-from strategies.kernels.three_step import control_corrected
-from strategies.window import Window
+from strategies.kernels.three_step import ThreeStep, control_corrected
 from strategies.yd import YD
 
 _UNNAMED = np.empty(0, dtype=bool)
@@ -53,47 +54,36 @@ class YD_TH(YD):
                 raise InputError("controls must list fund names (column positions, for arrays), not a mask.")
             object.__setattr__(self, "controls", tuple(map(str, named)))
 
-    def _named_controls(self, window: Window, controls: Sequence[str]) -> Mask:
-        position = {str(label): i for i, label in enumerate(window.labels.funds)}
+    def _named_controls(self, half: Batch, controls: Sequence[str]) -> Mask:
+        position = {str(label): i for i, label in enumerate(half.labels.funds)}
         for fund in controls:
             if fund not in position:
                 raise InputError(f"The control {fund!r} is not among the funds. {suggestion(fund, position)}")
-        return np.isin(window.columns, [position[fund] for fund in controls])
+        return np.isin(half.columns, [position[fund] for fund in controls])
 
-    def _half(self, half: Window) -> tuple[Floats, Floats]:
-        fit = half.three_step(self.n_latent)
+    def _half(self, half: Batch) -> tuple[Floats, Floats]:
         named = _UNNAMED if self.controls is None else self._named_controls(half, self.controls)
-        loadings = fit.scores[half.n_factors + 1 :]
-        mu = corrected(
-            fit.mu,
-            fit.intercept,
-            loadings,
-            fit.residual_squares,
-            fit.squares,
-            named,
-            self.th_constant,
-            half.n_months,
-        )
+        mu = corrected(half.three_step(self.n_latent), half.starts, named, self.th_constant, half.n_months)
         return mu, mu
 
 
 @kernel
-def corrected(
-    mu: Floats,
-    intercept: Floats,
-    loadings: Floats,
-    residual_squares: Floats,
-    squares: Floats,
-    controls: Mask,
-    constant: float,
-    n: int,
-) -> Floats:
-    """An empty ``controls`` stands for the funds whose |μ| is small."""
-    if not len(controls):
-        sd, controls = np.empty(len(mu)), np.empty(len(mu), np.bool_)
-        for i in range(len(mu)):
-            sd[i] = math.sqrt(residual_squares[i] / (n - 1))
-        bound = constant * median_size(sd) * math.log(n) / math.sqrt(n)
-        for i in range(len(mu)):
-            controls[i] = abs(mu[i]) <= bound
-    return control_corrected(mu, intercept, loadings, controls, residual_squares, squares)
+def corrected(fit: ThreeStep, starts: Integers, named: Mask, constant: float, n: int) -> Floats:
+    """If none is ``named``, the controls are the funds whose |μ| is small."""
+    mu = np.empty(len(fit.mu))
+    for w in range(len(starts) - 1):
+        own = slice(starts[w], starts[w + 1])
+        controls = named[own] if len(named) else _small(fit.mu[own], fit.residual_squares[own], constant, n)
+        put(mu, starts[w], control_corrected(fit, w, own, controls))
+    return mu
+
+
+@kernel
+def _small(mu: Floats, residual_squares: Floats, constant: float, n: int) -> Mask:
+    sd, small = np.empty(len(mu)), np.empty(len(mu), np.bool_)
+    for i in range(len(mu)):
+        sd[i] = math.sqrt(residual_squares[i] / (n - 1))
+    bound = constant * median_size(sd) * math.log(n) / math.sqrt(n) if len(mu) else 0.0
+    for i in range(len(mu)):
+        small[i] = abs(mu[i]) <= bound
+    return small

@@ -1,6 +1,6 @@
 """Who is tested against whom: groups, and the peers factor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,24 +9,10 @@ import pandas as pd
 from backtest.config.settings import Universe
 from backtest.data.screen_data import named_column
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats, Integers, kernel
-from strategies.window import Window
+from strategies.batch import Batch
+from strategies.kernels.compile import Integers
 
 POOLED, PEERS = "(other funds)", "peers"
-
-
-@kernel
-def _in_blocks(X: Floats, order: Integers, counts: Integers) -> Floats:
-    """The columns in this order, as matrices of these widths, end to end. X is read only once."""
-    n, blocks = len(X), np.empty(X.size)
-    for t in range(n):
-        row, first = X[t], 0
-        for count in counts:
-            columns, target = order[first : first + count], blocks[n * first + t * count :]
-            for j in range(count):
-                target[j] = row[np.uintp(columns[j])]
-            first += count
-    return blocks
 
 
 @dataclass(frozen=True)
@@ -58,28 +44,37 @@ class Groups:
     def divided(self) -> bool:
         return len(self.names) > 1
 
-    def tested_with(self, funds: Integers) -> Integers:
-        """The code of the group in which each of a window's funds is tested. Small groups are pooled."""
+    def tested_with(self, funds: Integers, windows: Integers | int = 0) -> Integers:
+        """The code of the group in which each fund is tested. Those that are small in a window are pooled."""
         codes = self.codes[funds]
-        return np.where(np.bincount(codes)[codes] >= self.least, codes, len(self.names) - 1)
+        cells = windows * len(self.names) + codes
+        return np.where(np.bincount(cells)[cells] >= self.least, codes, len(self.names) - 1)
 
-    def split(self, window: Window) -> dict[int, Window]:
-        """By group code, the universes that are tested apart, each with its peers factor if there is one."""
-        if not (self.divided or self.peers) or not len(funds := window.columns_with_short):
-            return {len(self.names) - 1: window}
-        X, codes, parts = window.with_short, self.tested_with(funds), {}
-        labels = window.labels._replace(factors=[*window.labels.factors, *[PEERS] * self.peers])
-        build = Window if window.short is None else Window.with_gaps
-        order, counts = (
-            codes.astype(np.min_scalar_type(len(self.names))).argsort(kind="stable"),
-            np.bincount(codes),
-        )
-        blocks, funds, first = _in_blocks(X, order, counts), funds[order], 0
-        for code, count in ((code, count) for code, count in enumerate(counts.tolist()) if count):
-            own, F = blocks[len(X) * first : len(X) * (first + count)].reshape(len(X), count), window.F
-            members, first = funds[first : first + count], first + count
-            if self.peers:
-                F = np.column_stack([F, np.nansum(own, axis=1) / np.maximum((own == own).sum(axis=1), 1)])
-            place = window.place + f" of the group {self.names[code]!r}" * self.divided
-            parts[code] = build(own, F, labels, members, first_row=window.first_row, place=place)
-        return parts
+    def split(self, batch: Batch) -> Batch:
+        """A window for each universe that is tested apart, with its peers factor if there is one.
+
+        They come group by group, so that a group's windows can overlap. Short records are not yet apart.
+        """
+        if not len(batch.taken):
+            return batch
+        if self.divided:
+            windows = np.arange(len(batch)).repeat(batch.widths)
+            parts = self.tested_with(batch.columns, windows) * len(batch) + windows
+            # NumPy sorts small integers in linear time.
+            order = parts.astype(np.min_scalar_type(len(self.names) * len(batch))).argsort(kind="stable")
+            present = np.flatnonzero(counts := np.bincount(parts))
+            codes, own = np.divmod(present, len(batch))
+            places = zip(own.tolist(), codes.tolist(), strict=True)
+            batch = replace(
+                batch,
+                first_rows=batch.first_rows[own],
+                taken=batch.taken[order],
+                starts=np.append(0, counts[present].cumsum()),
+                F=batch.F[own],
+                places=[f"{batch.places[w]} of the group {self.names[code]!r}" for w, code in places],
+            )
+        if not self.peers:
+            return batch
+        means = [np.nansum(X, axis=1) / np.maximum((X == X).sum(axis=1), 1) for X in batch.matrices()]
+        labels = batch.labels._replace(factors=[*batch.labels.factors, PEERS])
+        return replace(batch, F=np.dstack([batch.F, means]), labels=labels)

@@ -1,6 +1,6 @@
 """The panel as it is read through the clock: who is eligible on each window, and the window itself."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -18,18 +18,13 @@ from backtest.data.merging import stand_ins
 from backtest.data.panel import Panel, build_panel
 from backtest.data.screens import Screened, apply_screens
 from backtest.errors import InputError, notify
+from strategies.batch import Batch, Labels, once
 from strategies.kernels.compile import Floats, Integers, Mask
-from strategies.kernels.products import take_columns
-from strategies.window import Labels, Window, once
 
 
 class Merged(NamedTuple):
     funds: Integers
     into: Integers
-
-
-def _columns(X: Floats, places: Integers) -> Floats:
-    return X if len(places) == X.shape[1] else take_columns(X, places)
 
 
 @dataclass(frozen=True)
@@ -113,21 +108,20 @@ class History:
     def rows(self, last_row: int) -> slice:
         return slice(last_row + 1 - self.length, last_row + 1)
 
-    def windows(self, last_rows: Sequence[int]) -> Iterator[Window]:
-        """The windows that end in these rows, which ascend and lie close together."""
-        panel, first = self.panel, self.rows(last_rows[0]).start
-        labels = Labels(panel.funds, panel.factor_names, panel.months)
-        # One pass over the wide panel gathers the funds that any of them needs.
-        needed = np.flatnonzero(self.eligible[list(last_rows)].any(axis=0))
-        block = _columns(self.excess[first : last_rows[-1] + 1], needed)
-        build = Window.with_gaps if self.min_months else Window
-        members = [self.eligible[last_row].take(needed).nonzero()[0] for last_row in last_rows]
-        for last_row, places, funds in zip(
-            last_rows, members, [needed[each] for each in members], strict=True
-        ):
-            rows = self.rows(last_row)
-            X = _columns(block[rows.start - first : rows.stop - first], places)
-            yield build(X, panel.factors[rows], labels, funds, first_row=rows.start)
+    def batch(self, last_rows: Sequence[int]) -> Batch:
+        """The eligible funds of the windows that end in these rows, which ascend and lie close together."""
+        panel, eligible = self.panel, self.eligible[list(last_rows)]
+        cells, row_starts = np.flatnonzero(eligible), np.arange(0, eligible.size + 1, eligible.shape[1])
+        starts = cells.searchsorted(row_starts)
+        return Batch(
+            source=self.excess,
+            first_rows=np.array(last_rows) + 1 - self.length,
+            taken=cells - row_starts[:-1].repeat(starts[1:] - starts[:-1]),
+            starts=starts,
+            F=np.array([panel.factors[self.rows(last_row)] for last_row in last_rows]),
+            labels=Labels(panel.funds, panel.factor_names, panel.months),
+            places=["the window"] * len(last_rows),
+        )
 
     def span(self, last_row: int) -> str:
         return f"{self.panel.month(last_row + 1 - self.length)} to {self.panel.month(last_row)}"

@@ -1,8 +1,8 @@
 """Testing the windows. Evidence depends on its window alone, so this runs ahead of the loop, in parallel."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from backtest.engine.calendar import first_held
 from backtest.engine.pace import announcing
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
+from strategies.batch import Batch
+from strategies.errors import window_at_fault
 from strategies.evidence import SCORES
 from strategies.jobs import job
 from strategies.kernels.compile import Floats, Integers
@@ -21,8 +23,9 @@ from strategies.own_method import is_built_in, require_months, scorers
 from strategies.scoring import Scorer, score
 from strategies.window import Window
 
-# Consecutive windows go to one thread, which can then reuse their products.
-_NEIGHBOURS = 15
+# A batch has at most so many consecutive windows, and about so many returns and products.
+_NEIGHBOURS, _CELLS_AT_ONCE = 15, 3_000_000
+_LARGE_BLOCK = 31 << 20
 
 
 class Tested(NamedTuple):
@@ -82,50 +85,48 @@ def prepare(
     return history
 
 
-def examine(
-    methods: Sequence[Scorer], parts: Iterable[Window], when: Callable[[Window], str]
-) -> list[Tested]:
-    """Each method's evidence on a window, whose groups are tested apart. ``when`` dates a failure."""
-    by_part = []
-    for part in parts:
-        funds, found = part.columns_with_short, score(methods, part, partial(when, part))
-        by_part.append(
-            [
-                Tested(
-                    funds[: len(each.alpha)],
-                    each.alpha,
-                    each.statistic,
-                    each.q_value,
-                    each.requires_positive_alpha,
-                )
-                for each in found
-            ]
-        )
-    if len(by_part) == 1 and part.short is None:
-        return by_part[0]
-    joined = [Tested.joined(pieces) for pieces in zip(*by_part, strict=True)]
-    # Methods test either every fund or the complete ones, so the count tells which order is theirs.
-    orders = {
-        count: funds.argsort(kind="stable")
-        for count, funds in {len(each.funds): each.funds for each in joined}.items()
-    }
-    return [tested.take(orders[len(tested.funds)]) for tested in joined]
-
-
 def _tested(
-    history: History, methods: Sequence[Scorer], parts: Iterable[Window], last_row: int, lag: int
-) -> list[Tested]:
+    history: History, methods: Sequence[Scorer], last_rows: Sequence[int], lag: int
+) -> list[list[Tested]]:
+    """By method, the evidence on each of these windows."""
+    whole = history.batch(last_rows)
+    batch = history.groups.split(whole)
+    batch = batch.with_gaps_apart() if history.min_months else batch
+
     def when(part: Window) -> str:
+        last_row = part.first_row + history.length - 1
         month = history.panel.month(first_held(last_row, lag))
         where = part.place.removeprefix("the ").replace("window", f"window {history.span(last_row)}", 1)
         return f"when choosing for {month} ({where}, {len(part.columns_with_short)} funds)"
 
     try:
-        return examine(methods, parts, when)
+        found = score(methods, batch, when)
     except MethodError:
         raise
     except InputError as error:
+        last_row = batch.first_rows[window_at_fault(error)] + history.length - 1
         raise InputError(f"In the window {history.span(last_row)}: {error}") from None
+    # Methods test either every fund or the complete ones, so the count tells which order is theirs.
+    orders = {count: _in_order(batch, whole, count) for count in {len(each.alpha) for each in found}}
+    by_method = []
+    for each in found:
+        order, starts = orders[len(each.alpha)]
+        scores = each.alpha, each.statistic, each.q_value
+        tested = Tested(batch.columns_with_short, *scores, each.requires_positive_alpha).take(order)
+        by_method.append([tested.take(slice(*ends)) for ends in pairwise(starts.tolist())])
+    return by_method
+
+
+def _in_order(batch: Batch, whole: Batch, count: int) -> tuple[Integers | slice, Integers]:
+    """The batch's first ``count`` scores by window of the ``whole`` and by fund, and where each window starts."""
+    if batch.taken is whole.taken:
+        return slice(None), whole.starts
+    parts = [batch] if count == len(batch.taken) else [batch, batch.short]
+    windows = [whole.first_rows.searchsorted(part.first_rows).repeat(part.widths) for part in parts if part]
+    places = np.full((len(whole), whole.source.shape[1]), -1)
+    places[np.concatenate(windows), batch.columns_with_short[:count]] = np.arange(count)
+    scored = places >= 0
+    return places[scored], np.append(0, np.count_nonzero(scored, axis=1).cumsum())
 
 
 def find_evidence(
@@ -139,29 +140,27 @@ def find_evidence(
 ) -> Findings:
     """Every method's evidence on every eligible fund. ``lag`` only dates a failure."""
     ready = scorers(methods)
+    # Once glibc has freed a block this large, it stops returning each batch's memory to the system, page by page.
+    np.empty(_LARGE_BLOCK, np.uint8)
 
     def test(neighbours: Sequence[int]) -> list[list[Tested]]:
-        found, parts = [], dict[int, Window]()
-        for last_row, window in zip(neighbours, history.windows(neighbours), strict=True):
-            stop_if_abandoned()
-            previous, parts = parts, history.groups.split(window)
-            for code in previous.keys() & parts.keys():
-                parts[code].follow(previous[code])
-            found.append(_tested(history, ready, parts.values(), last_row, lag))
-        return found
+        stop_if_abandoned()
+        return _tested(history, ready, neighbours, lag)
 
     # A user's method may keep state, so it meets the windows one at a time, oldest first.
-    threads = (workers or core_count()) if all(map(is_built_in, methods)) else 1
-    size = max(1, min(_NEIGHBOURS, len(last_rows) // (4 * threads)))
-    by_window: list[list[Tested]] = []
+    threads, size = 1, 1
+    if all(map(is_built_in, methods)):
+        threads = workers or core_count()
+        funds = np.count_nonzero(history.eligible[list(last_rows)], axis=1).max()
+        cells = history.length * (funds + history.length * len(history.groups.names))
+        size = max(1, min(_NEIGHBOURS, len(last_rows) // (4 * threads), _CELLS_AT_ONCE // cells))
+    findings: Findings = {method.name.lower(): {} for method in methods}
     tasks = [last_rows[i : i + size] for i in range(0, len(last_rows), size)]
     # The job has all the workers even when the windows take turns, since FARM shares out its own work.
     with announcing(len(tasks)) as count_one, job(workers), mapped(test, tasks, threads) as parts:
-        for part in parts:
+        for rows, by_method in zip(tasks, parts, strict=True):
             count_one()
-            by_window += part
-            tick(len(part))
-    return {
-        method.name.lower(): dict(zip(last_rows, own, strict=True))
-        for method, own in zip(methods, zip(*by_window, strict=True), strict=True)
-    }
+            for own, found in zip(findings.values(), by_method, strict=True):
+                own.update(zip(rows, found, strict=True))
+            tick(len(rows))
+    return findings

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.kernels.lanes import WIDTH
 from strategies.kernels.order import median_size
-from strategies.kernels.products import combine, dot, extended_gram
+from strategies.kernels.products import combine, dot, gram
 from strategies.kernels.regression import ROUNDING
 
 N_DECOYS = 4
@@ -89,7 +89,7 @@ def _lowered_normal_matrix(
         g[a] = dot(given, weighted)
         for j in range(count):
             row[j] = roots[j] * given[lowered[j]]
-    normal = extended_gram(rooted, np.empty((0, 0)))
+    normal = gram(rooted)
     for a in range(k):
         for b in range(a, k):
             normal[a, b] = first[a, b] - normal[a, b]

@@ -66,6 +66,20 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.void(matrix, types.intp, types.intp, _LANES), generate
 
 
+@intrinsic(lambda matrix, row, column: None)
+def prefetch(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """A hint that this place will soon be read. It may lie outside the matrix."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, option = _address(context, builder, matrix, *arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, option, option, option])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(hint, [address, option(0), option(3), option(1)])  # to read, and keep, as data
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.intp, types.intp), generate
+
+
 @intrinsic(lambda value: np.full(WIDTH, value))
 def repeated(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,16 +91,21 @@ def repeated(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), generate
 
 
-@intrinsic(lambda sums, x, ys: tuple(old + x * y for old, y in zip(sums, ys, strict=True)))
+@intrinsic(lambda sums, x, ys: tuple(np.add(sums, np.multiply(x, ys))))
 def plus_products(typing: Any, sums: Any, x: Any, ys: Any) -> Any:
+    """sums + x ys, where x is one vector for all or one for each."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = ([builder.extract_value(arguments[i], j) for i in (0, 2)] for j in range(len(sums)))
-        added = [
-            builder.fadd(old, builder.fmul(arguments[1], y, flags=_FUSED), flags=_FUSED) for old, y in pairs
-        ]
+        added = []
+        for j in range(len(sums)):
+            old, own, y = (
+                given if kind == _LANES else builder.extract_value(given, j)
+                for kind, given in zip(signature.args, arguments, strict=True)
+            )
+            added.append(builder.fadd(old, builder.fmul(own, y, flags=_FUSED), flags=_FUSED))
         return context.make_tuple(builder, sums, added)
 
-    return sums(sums, _LANES, ys), generate
+    return sums(sums, x, ys), generate
 
 
 @intrinsic(np.sum)

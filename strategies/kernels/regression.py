@@ -1,16 +1,27 @@
 """Least squares through an orthonormal basis, whose vectors are rows."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
-from strategies.kernels.products import add_scaled, column_squares, combine, dot
+from strategies.kernels.blocks import Blocks, matrix, put
+from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.products import add_scaled, combine, combine_and_square, dot
 
 # A sum of squares below this share of the original is rounding error.
 ROUNDING = 1e-13
 # Below this share, subtracting sums of squares has lost digits and residuals are formed instead.
 _CANCELLATION = 1e-4
+
+
+class Regression(NamedTuple):
+    """OLS of every fund on the observed factors and a constant; each window's ``basis`` has them orthonormal."""
+
+    basis: Floats
+    squares: Floats
+    intercept: Floats
+    residual_squares: Floats
 
 
 @kernel
@@ -31,16 +42,15 @@ def orthonormalise(rows: Floats, j: int) -> float:
 
 
 @kernel
-def factor_basis(F: Floats) -> tuple[Floats, int]:
-    """[F, 1] orthonormalised in that order, and the first dependent column (-1 if none is)."""
+def factor_basis(F: Floats, basis: Floats) -> int:
+    """Fill the first rows with [F, 1] orthonormalised. Returns the first dependent column, or -1."""
     n, r = F.shape
-    basis = np.empty((r + 1, n))
     for j in range(r + 1):
         for t in range(n):
             basis[j, t] = F[t, j] if j < r else 1.0
         if orthonormalise(basis, j) < ROUNDING:
-            return basis, j
-    return basis, -1
+            return j
+    return -1
 
 
 @kernel
@@ -55,11 +65,14 @@ def intercepts(basis: Floats, scores: Floats, r: int) -> Floats:
 
 
 @kernel
-def project(X: Floats, basis: Floats, squares: Floats) -> tuple[Floats, Floats]:
-    """Each fund's scores on the basis, and its residual sum of squares (exactly 0 if only rounding)."""
-    scores = combine(basis, X)
-    left = column_squares(scores)
-    cancelled = 0
+def project(X: Floats, basis: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each fund's scores on the basis, its sum of squares, and what is left of that (0 if only rounding)."""
+    found, left, cancelled = np.empty((1, X.shape[1])), np.zeros(X.shape[1]), 0
+    scores, squares = combine_and_square(basis, X, found), found[0]
+    for j in range(len(basis)):
+        row = scores[j]
+        for i in range(len(left)):
+            left[i] += row[i] * row[i]
     for i in range(len(left)):
         left[i] = squares[i] - left[i]
         cancelled += left[i] <= _CANCELLATION * squares[i]
@@ -72,21 +85,24 @@ def project(X: Floats, basis: Floats, squares: Floats) -> tuple[Floats, Floats]:
                     residual -= basis[j, t] * scores[j, i]
                 total += residual * residual
             left[i] = total if total > ROUNDING * squares[i] else 0.0
-    return scores, left
+    return scores, squares, left
 
 
 @kernel
-def regress(X: Floats, F: Floats) -> tuple[int, tuple[Floats, Floats, Floats, Floats, int]]:
-    """The first dependent factor (-1 if none is), and the fields of ``Regression``."""
-    basis, dependent = factor_basis(F)
-    squares = column_squares(X)
-    if dependent >= 0:
-        return dependent, (basis, squares, squares, squares, 0)
-    scores, residual_squares = project(X, basis, squares)
-    degenerate = 0
-    for i in range(len(residual_squares)):
-        degenerate += residual_squares[i] == 0.0
-    return -1, (basis, squares, intercepts(basis, scores, len(basis) - 1), residual_squares, degenerate)
+def regress(X: Blocks, F: Floats) -> tuple[Integers, tuple[Floats, Floats, Floats, Floats]]:
+    """Each window's first dependent factor (-1 if none is), and the fields of ``Regression``."""
+    (count, n, r), size = F.shape, X.starts[-1]
+    dependent, bases = np.empty(count, np.intp), np.empty((count, r + 1, n))
+    squares, intercept, residual_squares = np.empty(size), np.empty(size), np.empty(size)
+    for w in range(count):
+        basis, first = bases[w], X.starts[w]
+        dependent[w] = factor_basis(F[w], basis)
+        if dependent[w] < 0:
+            scores, own_squares, left = project(matrix(X, w), basis)
+            put(squares, first, own_squares)
+            put(intercept, first, intercepts(basis, scores, len(basis) - 1))
+            put(residual_squares, first, left)
+    return dependent, (bases, squares, intercept, residual_squares)
 
 
 @kernel

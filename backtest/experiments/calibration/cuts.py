@@ -43,7 +43,8 @@ def _span(history: History, december: int) -> Window | None:
     if length < _LEAST_WINDOWS * history.length:
         return None
     span = complete_funds(history, range(december + 1 - length, december + 1))
-    return span.of_funds(history.name_order[span.columns].argsort()) if span.n_funds >= _LEAST_FUNDS else None
+    by_name = span.columns[history.name_order[span.columns].argsort()]
+    return Window(replace(span.batch, taken=by_name)) if span.n_funds >= _LEAST_FUNDS else None
 
 
 def measure_cuts(

@@ -10,7 +10,6 @@ from backtest.config.limits import check_replications
 from backtest.data.eligibility import ELIGIBLE, MERGED
 from backtest.data.groups import Groups
 from backtest.data.history import History
-from backtest.engine.testing import examine
 from backtest.engine.threads import stop_if_abandoned
 from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
@@ -18,13 +17,14 @@ from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
+from strategies.batch import Batch, Labels
 from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.regression import factor_basis
 from strategies.kernels.selection import is_selected
 from strategies.method import BuiltIn, Method
 from strategies.own_method import private_copy, scorers
-from strategies.scoring import Scorer
-from strategies.window import Labels, Window
+from strategies.scoring import Scorer, score
+from strategies.window import Window
 
 _LEAST_IN_A_TASK, _MOST_TASKS = 10, 200
 _MOST_DRAWS = 20
@@ -122,15 +122,15 @@ class Experiment:
     def entry_levels(self, methods: Sequence[Scorer], X: Floats, F: Floats, replication: int) -> Floats:
         """Methods by funds: the least bound on q-values at which each is selected."""
         stop_if_abandoned()
-        build = Window if self.records is None else Window.with_gaps
-        window = build(
-            X, F, self.labels, self.columns, place=f"the months drawn in replication {replication + 1}"
-        )
+        place = f"the months drawn in replication {replication + 1}"
+        batch = self.groups.split(Batch.of(X, F, self.labels, self.columns, place))
+        batch = batch if self.records is None else batch.with_gaps_apart()
         entry = np.full((len(methods), len(self.labels.funds)), np.inf)
-        parts = self.groups.split(window).values()
-        for own, tested in zip(entry, examine(methods, parts, lambda part: f"on {part.place}"), strict=True):
-            ever = is_selected(tested.alpha, tested.q_value, np.inf, tested.requires_positive_alpha)
-            own[tested.funds[ever]] = tested.q_value[ever]
+        for own, found in zip(entry, score(methods, batch, lambda part: f"on {part.place}"), strict=True):
+            ever = np.flatnonzero(
+                is_selected(found.alpha, found.q_value, np.inf, found.requires_positive_alpha)
+            )
+            own[batch.columns_with_short[ever]] = found.q_value[ever]
         return entry[:, self.columns]
 
 
@@ -155,7 +155,9 @@ class _Draw(NamedTuple):
 
 def _is_collinear(F: Floats) -> bool:
     """Over either half, as it is whenever it is over the whole."""
-    return any(factor_basis(half)[1] >= 0 for half in np.array_split(F, 2))
+    return any(
+        factor_basis(half, np.empty((F.shape[1] + 1, len(half)))) >= 0 for half in np.array_split(F, 2)
+    )
 
 
 def _draw(experiment: Experiment, methods: Sequence[Scorer], replication: int) -> _Draw:

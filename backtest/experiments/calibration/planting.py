@@ -29,11 +29,9 @@ class NullPanel:
     def from_span(cls, span: Window, groups: Groups) -> Self:
         """Alphas are those that the study would see: with ``peers``, against each fund's own."""
         alpha, squares = np.empty((2, len(span.labels.funds)))
-        for part in groups.split(span).values():
-            alpha[part.columns], squares[part.columns] = (
-                part.regression.intercept,
-                part.regression.residual_squares,
-            )
+        parts = groups.split(span.batch)
+        alpha[parts.columns] = parts.regression.intercept
+        squares[parts.columns] = parts.regression.residual_squares
         return cls(span.X - alpha[span.columns], span.F, np.sqrt(squares[span.columns] / (span.n_months - 1)))
 
     def resample(self, rng: np.random.Generator, length: int, block: int) -> tuple[Floats, Floats]:

@@ -51,8 +51,8 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
 
 def complete_funds(history: History, rows: range) -> Window:
     """The funds that would be eligible on a window as long as the span, less those with no residual."""
-    [span] = history.complete_over(len(rows)).merged([rows[-1]]).windows([rows[-1]])
-    return span.of_funds(np.flatnonzero(span.regression.residual_squares))
+    span = history.complete_over(len(rows)).merged([rows[-1]]).batch([rows[-1]])
+    return Window(span.of_funds(np.flatnonzero(span.regression.residual_squares)))
 
 
 def require_funds(history: History, span: Window) -> None:

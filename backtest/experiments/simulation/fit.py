@@ -11,6 +11,7 @@ from backtest.data.panel import build_panel
 from backtest.data.screens import Screened
 from backtest.errors import InputError, notify
 from backtest.experiments.simulation.generator import Moments
+from strategies.window import Window
 
 _DEFAULT_MONTHS = 120
 
@@ -40,7 +41,7 @@ def fit_moments(
             f"{span} is too short to fit {r} factors. Give start and end {r + 2} months or more."
         )
     panel.require_factors(first, last)
-    [window] = History.of(panel, Screened(None, None, []), Testing(window=n)).windows([last])
+    window = Window(History.of(panel, Screened(None, None, []), Testing(window=n)).batch([last]))
     squares = window.regression.residual_squares
     X, F, squares = window.X[:, squares > 0], window.F, squares[squares > 0]
     if len(squares) < 2:

@@ -22,10 +22,10 @@ from backtest.experiments.simulation.fit import Fit, fit_moments
 from backtest.experiments.simulation.generator import Array, FactorModel, Moments
 from backtest.experiments.simulation.published import published
 from backtest.experiments.simulation.result import Simulation
+from strategies.batch import Batch
 from strategies.method import BuiltIn
 from strategies.own_method import is_built_in, private_copy, require_months, scorers
 from strategies.scoring import score
-from strategies.window import Window
 
 _REPLICATIONS_A_TASK = 10
 # The paper's figures still bear comparison when only these differ: its moments are unpublished anyway.
@@ -182,8 +182,8 @@ def _replicate(plans: Sequence[_Plan], task: tuple[int, int, int]) -> dict[str, 
         for column, signal in enumerate(design.signals):
             stop_if_abandoned()
             alpha = signal * signs
-            window = Window(np.ascontiguousarray(alpha + noise), factors[:, : design.n_observed].copy())
-            for place, evidence in enumerate(score(scorers(methods), window)):
+            batch = Batch.of(np.ascontiguousarray(alpha + noise), factors[:, : design.n_observed].copy())
+            for place, evidence in enumerate(score(scorers(methods), batch)):
                 one_sided[place] |= not evidence.two_sided
                 # A one-sided method makes no claim about negative alphas.
                 pick = evidence.rejected if evidence.two_sided else evidence.selected

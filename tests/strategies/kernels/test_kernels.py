@@ -6,7 +6,7 @@ from statsmodels.stats.multitest import multipletests
 from strategies.kernels.fdr import benjamini_hochberg, mirror_q_values
 from strategies.kernels.latent import EDGE, RATIO, latent_directions
 from strategies.kernels.order import order_by_size
-from strategies.kernels.products import combine, extended_gram, gram
+from strategies.kernels.products import combine, combine_and_square, gram
 from strategies.kernels.tails import normal_p_values, student_p_values
 
 
@@ -19,6 +19,9 @@ def test_products_of_any_shape(n, p):
     for rows in (0, 1, 3, 4, 9):
         W = rng.normal(size=(rows, n))
         np.testing.assert_allclose(combine(W, X), W @ X, atol=1e-12)
+        squares = np.empty((1, p))
+        assert (combine_and_square(W, X, squares) == combine(W, X)).all()
+        np.testing.assert_allclose(squares[0], (X * X).sum(axis=0), rtol=1e-13)
 
 
 def with_spectrum(values, seed=0):
@@ -91,7 +94,7 @@ def test_mirror_q_values_are_the_papers_threshold_with_ties_and_zeros(seed):
 def test_reusing_products_changes_no_digit(known):
     X = np.random.default_rng(0).normal(size=(60, 1203))
     whole = gram(X)
-    assert (extended_gram(X, gram(X[:known])) == whole).all()
+    assert (gram(X[:known]) == whole[:known, :known]).all()
     assert (gram(X[known - 1 :]) == whole[known - 1 :, known - 1 :]).all()
 
 
