@@ -53,26 +53,52 @@ def _equal(picks: Picks) -> Floats:
 
 
 @kernel
-def _inverse_sds(X: Floats, funds: Integers) -> Floats:
-    """Of these columns, over each one's own months. Sums are about the last return, which every pick has."""
-    p = len(funds)
-    count, total, squares = np.zeros(p), np.zeros(p), np.zeros(p)
-    for t in range(len(X)):
-        row, last = X[t], X[len(X) - 1]
-        for j in range(p):
-            change = row[np.uintp(funds[j])] - last[np.uintp(funds[j])]
-            if not np.isnan(change):
-                count[j], total[j], squares[j] = count[j] + 1, total[j] + change, squares[j] + change * change
+def _by_inverse_sd(X: Floats, funds: Integers, known: Floats) -> tuple[Floats, float]:
+    """These columns' shares of 1 / sd, over each one's own months, and its total. ``known`` keeps each 1 / sd.
+
+    Sums are about the last return, which every pick has.
+    """
+    new, p = np.empty(len(funds), np.uintp), 0
+    for fund in funds:
+        new[p] = fund
+        p += known[fund] == 0.0
+    last, change, count, total, squares = np.empty(p), np.empty(p), np.zeros(p), np.zeros(p), np.zeros(p)
     for j in range(p):
-        total[j] = math.sqrt((count[j] - 1) / (squares[j] - total[j] * total[j] / count[j]))
-    return total
+        last[j] = X[len(X) - 1, new[j]]
+    for t in range(len(X) if p else 0):
+        row = X[t]
+        for j in range(p):
+            change[j] = row[new[j]] - last[j]
+        for j in range(p):
+            reported = change[j] == change[j]
+            own = change[j] if reported else 0.0
+            count[j], total[j], squares[j] = count[j] + reported, total[j] + own, squares[j] + own * own
+    for j in range(p):
+        known[new[j]] = math.sqrt((count[j] - 1) / (squares[j] - total[j] * total[j] / count[j]))
+    weights, whole = np.empty(len(funds)), 0.0
+    for j in range(len(funds)):
+        weights[j] = known[funds[j]]
+        whole += weights[j]
+    for j in range(len(funds)):
+        weights[j] /= whole
+    return weights, whole
 
 
-def _inverse_volatility(picks: Picks) -> Floats:
-    inverse = _inverse_sds(picks.history.excess[picks.history.rows(picks.last_row)], picks.funds)
-    if not math.isfinite(total := inverse.sum()):
-        raise InputError("a pick has no volatility in the window. Exclude it, or use other weights.")
-    return inverse / total
+class _InverseVolatility:
+    """The portfolios of a month share many picks, so the latest window's volatilities are kept."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[History | None, int, Floats] = None, -1, np.empty(0)
+
+    def __call__(self, picks: Picks) -> Floats:
+        history, last_row, known = self._latest
+        if history is not picks.history or last_row != picks.last_row:
+            history, last_row, known = picks.history, picks.last_row, np.zeros(picks.history.excess.shape[1])
+            self._latest = history, last_row, known
+        weights, total = _by_inverse_sd(history.excess[history.rows(last_row)], picks.funds, known)
+        if not math.isfinite(total):
+            raise InputError("a pick has no volatility in the window. Exclude it, or use other weights.")
+        return weights
 
 
 @dataclass(frozen=True)
@@ -118,12 +144,9 @@ class Weighting(NamedTuple):
     weigh: Callable[[Picks], Floats]
 
 
-_OURS = {"equal": _equal, "inverse-vol": _inverse_volatility}
-
-
 def _weighting(given: Any) -> Weighting:
-    if isinstance(given, str) and given in _OURS:
-        return Weighting(given, _OURS[given])
+    if isinstance(given, str) and given in ("equal", "inverse-vol"):
+        return Weighting(given, _equal if given == "equal" else _InverseVolatility())
     if isinstance(given, str) and ":" not in given:
         return Weighting(given, _Plugged(partial(optimisers.scale_free, optimisers.named(given))))
     own = imported(given, "weights") if isinstance(given, str) else given
