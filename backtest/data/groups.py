@@ -29,8 +29,8 @@ class Groups:
         if settings.group_by is None:
             return cls(np.zeros(len(funds), np.intp), [""], settings.min_group, settings.peers)
         given = named_column(table, settings.group_by, funds, "--group-by")
-        text = given.map(lambda value: " ".join(str(value).split()) or None, na_action="ignore")
-        codes, names = pd.factorize(text, sort=True)
+        text = [" ".join(str(value).split()) or None for value in given.where(given.notna(), "").tolist()]
+        codes, names = pd.factorize(np.array(text, dtype=object), sort=True)
         if not len(names):
             raise InputError(
                 f"The column {settings.group_by!r} of the table of funds is empty for all of these funds. "

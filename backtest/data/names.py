@@ -12,7 +12,7 @@ def spelled_as(names: pd.Index, known: pd.Index) -> pd.Index:
 
     An exact match wins, and a name that looks like several known ones is left as it is.
     """
-    given, exact = [str(name) for name in names], set(map(str, known))
+    given, exact = list(map(str, names.tolist())), set(map(str, known.tolist()))
     free = exact.difference(given)
     if not free or exact.issuperset(given):
         return pd.Index(given, name=names.name)

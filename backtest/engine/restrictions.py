@@ -127,7 +127,9 @@ def _unmatched(table: pd.DataFrame | None, panel: Panel) -> tuple[str, ...]:
             term for term in _PARSERS if re.sub("[^a-z]", "", str(column).lower()) == term.replace("_", "")
         ]:
             raise InputError(f"The funds table has a column {column!r}. Name it {meant[0]!r}.")
-    names = spelled_as(table.index[table.filter(list(_PARSERS)).notna().any(axis=1)].map(str), panel.funds)
+    if (terms := table.filter(list(_PARSERS))).empty:
+        return ()
+    names = spelled_as(table.index[terms.notna().any(axis=1)], panel.funds)
     if (strangers := names[~names.isin(panel.funds)]).empty:
         return ()
     return (

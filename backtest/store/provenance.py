@@ -48,7 +48,7 @@ def origins(**inputs: Any) -> dict[str, dict[str, Any]]:
                 frame = pd.DataFrame(given)
                 cells = frame.to_numpy()
                 content = cells if cells.dtype.kind == "f" else cells.tolist()
-                found[role]["values"] = _sha256(list(frame.index), list(frame.columns), content)
+                found[role]["values"] = _sha256(frame.index.tolist(), frame.columns.tolist(), content)
     return found
 
 
@@ -56,7 +56,7 @@ def _inputs(sources: Mapping[str, dict[str, Any]], panel: Panel) -> list[dict[st
     """Each file's hash, and that of the values as they were used: a table can be edited after it is read."""
     first = str(panel.months[0])
     values = {
-        "returns": _sha256(first, list(panel.funds), panel.reported),
+        "returns": _sha256(first, panel.funds.tolist(), panel.reported),
         "factors": _sha256(first, panel.factor_names, panel.factors.ravel(), panel.rf),
     }
     inputs = []
