@@ -6,8 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from strategies.cosines import LEAST_FREEDOM, split_by_cosines
+from strategies.batch import Batch
+from strategies.cosines import LEAST_FREEDOM, scores_with_noise, split_by_cosines, with_cosines
 from strategies.errors import InputError
+from strategies.kernels.blocks import Blocks, matrix, put
 from strategies.kernels.compile import Floats, kernel
 from strategies.kernels.decoy import (
     FUNDS_PER_LATENT,
@@ -18,10 +20,9 @@ from strategies.kernels.decoy import (
     weights_and_skewness,
 )
 from strategies.kernels.latent import latent_directions, rule_code
-from strategies.kernels.products import combine, gram
+from strategies.kernels.products import combine, gram, transposed
 from strategies.method import LatentMethod
-from strategies.scoring import Scores, score_only
-from strategies.window import Window
+from strategies.scoring import Scores
 
 _ROBUST_PASSES = 4
 # Set on simulated left-skewed errors; docs/decoy.md has the evidence.
@@ -65,27 +66,43 @@ class DECOY(LatentMethod):
     def _months_needed(self, n_factors: int) -> int:
         return n_factors + 1 + N_DECOYS + max(2 * self._fixed_latent, LEAST_FREEDOM)
 
-    def _scores(self, window: Window) -> Scores:
-        p, split = window.n_funds, split_by_cosines(window, "DECOY")
-        if not split.inverse_sd.all():
-            # A fund made wholly of the factors and the cosines has no noise to be measured against.
-            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window.alone())
-            return rest.alpha, rest.statistic, rest.q_value
-        Z, contrasts, freedom = split.residuals, split.contrasts, split.freedom
+    def _batch_scores(self, batch: Batch) -> Scores:
+        bases = with_cosines(batch.regression.basis, "DECOY")
+        guard = _SKEW_GUARD if self.skew_guard else 0.0
+        inverse_sd, scores = _test_each(batch.X, bases, rule_code(self.n_latent), guard)
+        return scores if inverse_sd.all() else scores_with_noise(self, batch, inverse_sd)
 
-        _, U = latent_directions(gram(Z), rule_code(self.n_latent), min(freedom, p), float(freedom * p))
+
+@kernel
+def _test_each(X: Blocks, bases: Floats, rule: int, guard: float) -> tuple[Floats, Scores]:
+    """Every fund's ``inverse_sd``, and the scores, which mean nothing if one of those is zero."""
+    size = X.starts[-1]
+    all_inverse_sds, alpha, statistic, q_value = (
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+    )
+    for w in range(len(bases)):
+        if X.starts[w] == X.starts[w + 1]:
+            continue
+        waves, contrasts, Z, inverse_sd, freedom = split_by_cosines(matrix(X, w), bases[w])
+        p, first = len(inverse_sd), X.starts[w]
+        _, U = latent_directions(gram(Z), rule, min(freedom, p), float(freedom * p))
         U = U[: p // FUNDS_PER_LATENT]
         loadings = combine(U, Z)
         freedom -= len(U)
-        weights, skewness = weights_and_skewness(Z, U.T.copy(), loadings, freedom)
+        weights, skewness = weights_and_skewness(Z, transposed(U), loadings, freedom)
         t, _ = remove_latent(contrasts, loadings, weights, np.empty((0, 0)), _ROBUST_PASSES)
 
-        guard = _SKEW_GUARD / freedom**1.5 if self.skew_guard else 0.0
-        alpha, statistic, decoys = _allow_for_skew(
-            t, skewness, guard, contrasts[0], split.inverse_sd, split.waves[0]
+        own, T, decoys = _allow_for_skew(
+            t, skewness, guard / freedom**1.5, contrasts[0], inverse_sd, waves[0]
         )
-        decoys.sort()
-        return alpha, statistic, decoy_q_values(statistic, statistic.argsort(), decoys)
+        put(all_inverse_sds, first, inverse_sd)
+        put(alpha, first, own)
+        put(statistic, first, T)
+        put(q_value, first, decoy_q_values(T, decoys))
+    return all_inverse_sds, (alpha, statistic, q_value)
 
 
 @kernel

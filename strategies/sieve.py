@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from strategies.cosines import LEAST_FREEDOM, Split, split_by_cosines
+from strategies.cosines import LEAST_FREEDOM, Split, scores_with_noise, split_by_cosines, with_cosines
 from strategies.kernels.compile import Floats, Mask
 from strategies.kernels.decoy import FUNDS_PER_LATENT, N_DECOYS, remove_latent, scaled_residuals
 from strategies.kernels.latent import directions_above_noise
@@ -17,7 +17,7 @@ from strategies.kernels.regression import factor_basis
 from strategies.kernels.short_records import MONTHS_PER_LATENT, regress_on_own_months
 from strategies.kernels.sieve import resampled_decoys, sieve_q_values, statistic_and_cosines
 from strategies.method import BuiltIn
-from strategies.scoring import Scores, score_only
+from strategies.scoring import Scores
 from strategies.window import Window
 
 _DRAWS = 32
@@ -67,10 +67,10 @@ class SIEVE(BuiltIn):
         return n_factors + 1 + N_DECOYS + LEAST_FREEDOM
 
     def _scores(self, window: Window) -> Scores:
-        n, split = window.n_months, split_by_cosines(window, "SIEVE")
+        n, [basis] = window.n_months, with_cosines(window.regression.basis[None], "SIEVE")
+        split = Split(*split_by_cosines(window.X, basis))
         if not split.inverse_sd.all():
-            [rest] = score_only(np.flatnonzero(split.inverse_sd), [self], window.alone())
-            return rest.alpha, rest.statistic, rest.q_value
+            return scores_with_noise(self, window.alone(), split.inverse_sd)
         alpha, ratios, latent = _complete_funds(window, split)
         tested, reported = np.ones(window.n_funds, dtype=bool), np.empty((n, 0))
         if window.short is not None:
@@ -85,9 +85,7 @@ class SIEVE(BuiltIn):
             resampled = resampled_decoys(
                 _draw_counts(n), ratios.residuals, reported, ratios.months, max(sd, 1.0)
             )
-            cosines.sort()
-            resampled.sort()
-            statistic[tested], q_value[tested] = T, sieve_q_values(T, T.argsort(), cosines, resampled, _DRAWS)
+            statistic[tested], q_value[tested] = T, sieve_q_values(T, cosines, resampled, _DRAWS)
         return alpha, statistic, q_value
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.kernels.compile import Floats, Integers, kernel
 from strategies.kernels.lanes import WIDTH
-from strategies.kernels.order import median_size
+from strategies.kernels.order import count_reaching, median_size, positive_in_order
 from strategies.kernels.products import combine, dot, gram
 from strategies.kernels.regression import ROUNDING
 
@@ -149,16 +149,24 @@ def unskewed(t: float, skewness: float, root_n: float) -> float:
 
 
 @kernel
-def decoy_q_values(statistic: Floats, order: Integers, decoys: Floats) -> Floats:
-    """For T > 0, the least FDP(ξ) over the positive statistics ξ up to T. ``order`` and ``decoys`` rise."""
-    p = len(statistic)
-    q, least, passed = np.empty(p), np.inf, 0
-    for rank in range(p):
-        threshold = statistic[order[rank]]
-        if threshold > 0.0:
-            while passed < len(decoys) and decoys[passed] < threshold:
-                passed += 1
-            # The first of tied statistics counts them all, and the minimum hands its value to the rest.
-            least = min(least, (1.0 + 0.5 * (len(decoys) - passed)) / (len(decoys) // p * (p - rank)))
-        q[order[rank]] = least
+def least_so_far(funds: Integers, estimates: Floats, p: int) -> Floats:
+    """q-values: for the funds with T > 0, by rising T, the least estimate of the FDP up to their own.
+
+    The first of tied statistics counts them all, and the minimum hands its value to the rest.
+    """
+    q, least = np.empty(p), np.inf
+    for i in range(p):
+        q[i] = np.inf
+    for rank in range(len(funds)):
+        least = min(least, estimates[rank])
+        q[funds[rank]] = least
     return q
+
+
+@kernel
+def decoy_q_values(statistic: Floats, decoys: Floats) -> Floats:
+    funds, thresholds = positive_in_order(statistic)
+    reaching, estimates = count_reaching(thresholds, decoys), np.empty(len(funds))
+    for rank in range(len(funds)):
+        estimates[rank] = (1.0 + 0.5 * reaching[rank]) / (N_DECOYS * (len(funds) - rank))
+    return least_so_far(funds, estimates, len(statistic))

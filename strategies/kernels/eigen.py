@@ -68,9 +68,9 @@ def top_values(d: Floats, e: Floats, count: int) -> Floats:
     """The largest eigenvalues of the reduced matrix (all within ±1), bisected side by side.
 
     As many lie above x as there are steps without a change of sign along the leading minors of T − x.
-    Those are rescaled only every fourth row, since division is the slow part.
+    Those are rescaled only every eighth row, since division is the slow part.
     """
-    rows, lanes = (len(d) + 3) // 4 * 4, (count + 15) // 16 * 16
+    rows, lanes = (len(d) + 7) // 8 * 8, (count + 15) // 16 * 16
     diagonal, coupling = np.empty(rows), np.empty(rows)
     for m in range(rows):
         diagonal[m] = d[m] if m < len(d) else -2.0
@@ -80,10 +80,10 @@ def top_values(d: Floats, e: Floats, count: int) -> Floats:
     for _ in range(58):
         for j in range(lanes):
             older[j], newer[j], above[j] = 0.0, 1.0, 0
-        for m in range(0, rows, 4):
+        for m in range(0, rows, 8):
             for j in range(lanes):
                 before, last, same = older[j], newer[j], 0
-                for row in range(4):
+                for row in range(8):
                     minor = (diagonal[m + row] - centre[j]) * last - coupling[m + row] * before
                     same += (minor < 0.0) == (last < 0.0)
                     before, last = last, minor

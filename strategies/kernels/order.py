@@ -9,6 +9,8 @@ from strategies.kernels.products import dot
 
 _DIGIT = 11
 _WITHOUT_SIGN = 2**63 - 1
+# Decoys are t ratios, so few are larger.
+_CELLS, _FINE_UP_TO = 4096, 5.0
 
 
 @kernel
@@ -48,6 +50,46 @@ def order_by_size(x: Floats) -> Integers:
         if moves_left > 0:
             break
     return order
+
+
+@kernel
+def positive_in_order(x: Floats) -> tuple[Integers, Floats]:
+    """The places of the positive values, from the least up, and those values."""
+    places, values, count = np.empty(len(x), np.intp), np.empty(len(x)), 0
+    for i in range(len(x)):
+        places[np.uintp(count)], values[np.uintp(count)] = i, x[i]
+        count += x[i] > 0.0
+    order = order_by_size(values[:count])
+    for j in range(count):
+        order[j] = places[order[j]]
+        values[j] = x[order[j]]
+    return order, values[:count]
+
+
+@kernel
+def count_reaching(thresholds: Floats, values: Floats) -> Integers:
+    """For each of the positive, rising thresholds, how many values are at least as large.
+
+    There are far more values than thresholds, so they are not sorted: a table says where each one's search begins.
+    """
+    size = len(thresholds)
+    counts, bounds, below = np.zeros(size + 1, np.intp), np.empty(size + 1), np.zeros(_CELLS + 1, np.uintp)
+    scale = (_CELLS - 1) / min(thresholds[size - 1], _FINE_UP_TO) if size else 0.0
+    for j in range(size):
+        bounds[j] = thresholds[j]
+        below[int(min(thresholds[j] * scale, _CELLS - 1.0)) + 1] += np.uintp(1)
+    bounds[size] = np.nan  # which no value reaches
+    for cell in range(_CELLS):
+        below[cell + 1] += below[cell]
+    for value in values:
+        passed = below[np.uintp(int(min(value * scale, _CELLS - 1.0)) if value > 0.0 else 0)]
+        passed += np.uintp(value >= bounds[passed])  # nearly always enough, and spares the loop's branch
+        while value >= bounds[passed]:
+            passed += np.uintp(1)
+        counts[passed] += 1
+    for j in range(size - 1, 0, -1):
+        counts[j] += counts[j + 1]
+    return counts[1:]
 
 
 @kernel

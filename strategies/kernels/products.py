@@ -95,6 +95,16 @@ def combine(W: Floats, X: Floats) -> Floats:
 
 
 @kernel
+def transposed(A: Floats) -> Floats:
+    """Aᵀ, in C order."""
+    flipped = np.empty((A.shape[1], len(A)))
+    for a in range(len(A)):
+        for b in range(len(flipped)):
+            flipped[b, a] = A[a, b]
+    return flipped
+
+
+@kernel
 def dot(x: Floats, y: Floats) -> float:
     total = 0.0
     for i in range(len(x)):

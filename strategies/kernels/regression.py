@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.kernels.blocks import Blocks, matrix, put
 from strategies.kernels.compile import Floats, Integers, kernel
-from strategies.kernels.products import add_scaled, combine, combine_and_square, dot
+from strategies.kernels.products import add_scaled, combine, combine_and_square, dot, transposed
 
 # A sum of squares below this share of the original is rounding error.
 ROUNDING = 1e-13
@@ -108,12 +108,7 @@ def regress(X: Blocks, F: Floats) -> tuple[Integers, tuple[Floats, Floats, Float
 @kernel
 def fitted(basis: Floats, scores: Floats) -> Floats:
     """basisᵀ scores: the projection on the basis."""
-    m, n = basis.shape
-    weights = np.empty((n, m))
-    for t in range(n):
-        for j in range(m):
-            weights[t, j] = basis[j, t]
-    return combine(weights, scores)
+    return combine(transposed(basis), scores)
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, Integers, kernel
-from strategies.kernels.decoy import N_DECOYS, unskewed
-from strategies.kernels.order import median_size
+from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.decoy import N_DECOYS, least_so_far, unskewed
+from strategies.kernels.order import count_reaching, median_size, positive_in_order
 from strategies.kernels.products import combine
 from strategies.kernels.regression import ROUNDING
 
@@ -86,25 +86,16 @@ def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats
 
 
 @kernel
-def sieve_q_values(
-    statistic: Floats, order: Integers, cosines: Floats, resampled: Floats, draws: int
-) -> Floats:
-    """For T > 0, the least FDP(ξ) over the positive statistics ξ up to T. All but ``statistic`` rise."""
-    p = len(statistic)
-    q, least, cosines_passed, resampled_passed = np.empty(p), np.inf, 0, 0
-    for rank in range(p):
-        threshold = statistic[order[rank]]
-        if threshold > 0.0:
-            while cosines_passed < len(cosines) and cosines[cosines_passed] < threshold:
-                cosines_passed += 1
-            while resampled_passed < len(resampled) and resampled[resampled_passed] < threshold:
-                resampled_passed += 1
-            by_luck = max(
-                (len(cosines) - cosines_passed) / (2 * N_DECOYS),
-                (len(resampled) - resampled_passed) / draws,
-                0.5 * p * math.erfc(threshold * math.sqrt(0.5)),
-            )
-            # One division of exact numbers, so that a q-value of 0.1 on paper is within the level 10%.
-            least = min(least, (1.0 + _INVERSE_OFFSET * by_luck) / (_INVERSE_OFFSET * (p - rank)))
-        q[order[rank]] = least
-    return q
+def sieve_q_values(statistic: Floats, cosines: Floats, resampled: Floats, draws: int) -> Floats:
+    funds, thresholds = positive_in_order(statistic)
+    by_cosines, by_draws = count_reaching(thresholds, cosines), count_reaching(thresholds, resampled)
+    p, estimates = len(statistic), np.empty(len(funds))
+    for rank in range(len(funds)):
+        by_luck = max(
+            by_cosines[rank] / (2 * N_DECOYS),
+            by_draws[rank] / draws,
+            0.5 * p * math.erfc(thresholds[rank] * math.sqrt(0.5)),
+        )
+        # One division of exact numbers, so that a q-value of 0.1 on paper is within the level 10%.
+        estimates[rank] = (1.0 + _INVERSE_OFFSET * by_luck) / (_INVERSE_OFFSET * (len(funds) - rank))
+    return least_so_far(funds, estimates, p)

@@ -194,7 +194,7 @@ def test_constant_stretches_match_the_twin():
 def test_a_q_value_that_equals_the_level_on_paper_is_within_it():
     # Seven statistics above all decoys but 16 of the resampled: (0.2 + 16/32) / 7.
     statistic, resampled = np.arange(10.0, 17.0), np.full(16, 20.0)
-    assert sieve_q_values(statistic, np.arange(7), np.zeros(28), resampled, 32)[0] == 0.10
+    assert sieve_q_values(statistic, np.zeros(28), resampled, 32)[0] == 0.10
 
 
 def test_refusals():
