@@ -44,11 +44,14 @@ def main():
             terms,
         )
 
-    windows = list(history.windows(last_rows))
-    blocks = [block for window in windows for block in (window, *window.halves)]
-    grams = [residual_gram(block.gram, block.regression.basis) for block in blocks]
-    statistics = [block.regression.intercept for block in blocks]
-    records, target = loop(), np.empty_like(windows[0].X)
+    batch = history.batch(last_rows)
+    parts = batch, *batch.halves
+    grams = [
+        residual_gram(*each) for part in parts for each in zip(part.grams, part.regression.basis, strict=True)
+    ]
+    statistics = [each for part in parts for each in np.split(part.regression.intercept, part.starts[1:-1])]
+    windows = list(batch.matrices())
+    records, target = loop(), np.empty_like(windows[0])
     with threadpool_limits(1):
         taken = side_by_side(
             15,
@@ -64,22 +67,17 @@ def main():
                 "Event loop, 1,560 portfolio-months": loop,
                 "`returns` table": records.returns,
                 "`holdings` table, when asked for": lambda: [as_text(part) for part in records.holdings()],
-                "Floor: copying each window once": lambda: [
-                    np.copyto(target, window.X) for window in windows
-                ],
+                "Floor: copying each window once": lambda: [np.copyto(target, X) for X in windows],
                 "product": lambda: SQUARE @ SQUARE,
             },
         )
     # Multiply-adds for each fund: a new row of the Gram matrix, and the scores of IND, PCA and the halves.
-    work = 0
-    for window in windows:
-        fits = [
-            window.three_step("ratio", observed=False),
-            *(half.three_step("ratio") for half in window.halves),
-        ]
-        work += window.n_funds * (
-            window.n_months + window.regression.basis.size + sum(fit.basis.size for fit in fits)
-        )
+    known = batch.n_factors + 1
+    rows = 1 + known + 1 + batch.three_step("ratio", observed=False).n_latent
+    products = batch.n_months * rows + sum(
+        half.n_months * (known + half.three_step("ratio").n_latent) for half in batch.halves
+    )
+    work = batch.widths @ products
     peak = len(SQUARE) ** 3 / taken.pop("product")
     taken[f"Floor: {work / 1e6:.0f} million multiply-adds at BLAS's {peak / 1e9:.0f} billion a second"] = (
         work / peak

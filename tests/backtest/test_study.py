@@ -192,6 +192,26 @@ def test_a_method_that_fails_names_the_month(failure, cause):
         run(methods=[own_method(test)])
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize(
+    ("method", "values", "message"),
+    [
+        ("ind", np.zeros(60), "In the window 2008-03 to 2013-02: The factors are collinear"),
+        ("yd", np.zeros(30), "choosing for 2013-03 .*2008-03 to 2013-02.*over the recent half"),
+        ("decoy", np.cos(np.pi * np.arange(0.5, 60) / 60), "choosing for 2013-03 .*slow cosines"),
+        ("sieve", np.cos(np.pi * np.arange(0.5, 60) / 60), "choosing for 2013-03 .*slow cosines"),
+    ],
+)
+def test_of_windows_tested_together_the_one_at_fault_is_named(method, values, message, grouped, workers):
+    returns, factors = backtest.demo_data(n_funds=100, ragged=False)
+    factors.loc[pd.period_range(end="2013-02", periods=len(values), freq="M"), factors.columns[0]] = values
+    funds = pd.DataFrame({"kind": ["a", "b"] * 50}, index=returns.columns)
+    groups = {"funds": funds, "group_by": "kind"} if grouped else {}
+    with pytest.raises((InputError, backtest.MethodError), match=message):
+        backtest.run(returns, factors, methods=[method], workers=workers, **groups)
+
+
 def test_a_plain_subclass_sets_its_own_defaults():
     class Mine(strategies.YD):
         name, n_latent = "mine", 3

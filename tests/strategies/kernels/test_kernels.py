@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+from strategies.kernels.blocks import Blocks, gather, grams, view
 from strategies.kernels.fdr import benjamini_hochberg, mirror_q_values
 from strategies.kernels.latent import EDGE, RATIO, latent_directions
-from strategies.kernels.order import order_by_size
+from strategies.kernels.order import count_reaching, order_by_size, positive_in_order
 from strategies.kernels.products import combine, combine_and_square, gram
 from strategies.kernels.tails import normal_p_values, student_p_values
 
@@ -106,3 +107,33 @@ def test_order_by_size_however_close_the_values(spread, size):
     order = order_by_size(x)
     assert sorted(order) == list(range(len(x)))
     np.testing.assert_array_equal(np.abs(x[order]), np.sort(np.abs(x)))
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-3, 1.0, 50.0, 1e300])
+@pytest.mark.parametrize("size", [0, 1, 700])
+def test_decoys_are_counted_at_each_positive_statistic(scale, size):
+    rng = np.random.default_rng(size)
+    statistic = scale * np.append(rng.normal(size=size).round(1), [0.0, -1.0])
+    decoys = np.concatenate([scale * rng.normal(size=3000), statistic, [np.inf, -np.inf]])
+    funds, thresholds = positive_in_order(statistic)
+    np.testing.assert_array_equal(thresholds, np.sort(statistic[statistic > 0]))
+    np.testing.assert_array_equal(statistic[funds], thresholds)
+    np.testing.assert_array_equal(
+        count_reaching(thresholds, decoys), (decoys >= thresholds[:, None]).sum(axis=1)
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_windows_that_share_a_buffer_are_the_windows_taken_alone(seed):
+    rng = np.random.default_rng(seed)
+    panel, n = rng.normal(size=(400, 9)), 12
+    first_rows = rng.choice([0, 1, 1, 1, 1, 3, 7, 13], size=25).cumsum()
+    choices = [np.arange(9), np.arange(4), np.arange(5, 9), np.arange(0)]
+    columns = [choices[each] for each in rng.integers(4, size=5).repeat(5)]
+    starts = np.cumsum([0, *map(len, columns)])
+    X = Blocks(*gather(panel, first_rows, np.concatenate(columns), starts, n), starts, n)
+    for w, (row, own) in enumerate(zip(first_rows, columns, strict=True)):
+        alone = panel[row : row + n, own]
+        np.testing.assert_array_equal(view(X, w), alone)
+        np.testing.assert_allclose(grams(X)[w], alone @ alone.T, atol=1e-12)
+        np.testing.assert_allclose(grams(X.months(5, n))[w], alone[5:] @ alone[5:].T, atol=1e-12)
