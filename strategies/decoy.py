@@ -110,12 +110,13 @@ def _allow_for_skew(
     t: Floats, skewness: Floats, guard: float, mean: Floats, inverse_sd: Floats, constant: Floats
 ) -> Scores:
     """Alpha, the statistic and the decoys, from the t ratios of the mean (row 0) and of the cosines."""
-    p, root_n, total = len(mean), math.sqrt(len(constant)), 0.0
+    p, inverse_root_n, total = len(mean), 1 / math.sqrt(len(constant)), 0.0
     for value in constant:
         total += value
     alpha, statistic, decoys = np.empty(p), np.empty(p), np.empty(N_DECOYS * p)
     for i in range(p):
-        alpha[i], statistic[i] = mean[i] / (inverse_sd[i] * total), unskewed(t[0, i], skewness[i], root_n)
+        alpha[i] = mean[i] / (inverse_sd[i] * total)
+        statistic[i] = unskewed(t[0, i], skewness[i], inverse_root_n)
     for j in range(N_DECOYS):
         for i in range(p):
             decoys[j * p + i] = abs(t[1 + j, i]) - guard * skewness[i] * skewness[i] * skewness[i]

@@ -8,12 +8,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from strategies.cosines import LEAST_FREEDOM, Split, scores_with_noise, split_by_cosines, with_cosines
-from strategies.kernels.compile import Floats, Mask
+from strategies.kernels.blocks import put
+from strategies.kernels.compile import Floats, Mask, kernel
 from strategies.kernels.decoy import FUNDS_PER_LATENT, N_DECOYS, remove_latent, scaled_residuals
 from strategies.kernels.latent import directions_above_noise
 from strategies.kernels.noise import own_noise
-from strategies.kernels.products import combine, gram
-from strategies.kernels.regression import factor_basis
+from strategies.kernels.products import combine, dot, gram
+from strategies.kernels.regression import orthonormalise
 from strategies.kernels.short_records import MONTHS_PER_LATENT, regress_on_own_months
 from strategies.kernels.sieve import resampled_decoys, sieve_q_values, statistic_and_cosines
 from strategies.method import BuiltIn
@@ -101,22 +102,55 @@ def _complete_funds(window: Window, split: Split) -> tuple[Floats, _Ratios, Floa
     Z, months = scaled_residuals(split.residuals, U.T.copy(), loadings, np.ones(p)), np.full(p, float(n))
     weights, skewness = own_noise(Z, months, np.full(p, float(split.freedom - k)))
 
-    exposures = np.concatenate([loadings, _centred_betas(window, split.inverse_sd, weights)])
-    normal = gram(exposures * weights)
-    spread = normal[k:, k:] / p
-    normal += split.freedom * np.eye(len(normal))
-    normal[k:, k:] += _PRIOR_FUNDS * spread + p / _CLEAR_BETAS * combine(spread, spread)
+    exposures = _exposures(loadings, window.X, window.F, split.inverse_sd, weights)
+    normal = _penalised_normal(exposures, weights, k, split.freedom)
     t, premia = remove_latent(split.contrasts, exposures, weights, normal, _ROBUST_PASSES)
     alpha = split.contrasts[0] / (split.inverse_sd * split.waves[0].sum())
     return alpha, _Ratios(t, Z, skewness, months), U + combine(premia[:, :k].T.copy(), split.waves)
 
 
-def _centred_betas(window: Window, inverse_sd: Floats, weights: Floats) -> Floats:
-    """Betas in standard errors, less their mean: an alpha that all funds share must not pass for a premium."""
-    demeaned = np.empty((window.n_factors + 1, window.n_months))
-    factor_basis(window.F - window.F.mean(axis=0), demeaned)
-    betas, shares = combine(demeaned[:-1], window.X) * inverse_sd, weights * weights
-    return betas - (betas * shares).sum(axis=1, keepdims=True) / shares.sum()
+@kernel
+def _exposures(loadings: Floats, X: Floats, F: Floats, inverse_sd: Floats, weights: Floats) -> Floats:
+    """The loadings, then the betas in standard errors.
+
+    Betas are less their mean: an alpha that all funds share must not pass for a premium.
+    """
+    (n, r), (k, p) = F.shape, loadings.shape
+    basis = np.empty((1 + r, n))
+    for j in range(1 + r):
+        for t in range(n):
+            basis[j, t] = F[t, j - 1] if j else 1.0
+        orthonormalise(basis, j)
+    exposures, betas, whole = np.empty((k + r, p)), combine(basis[1:], X), dot(weights, weights)
+    for j in range(k):
+        put(exposures[j], 0, loadings[j])
+    for j in range(r):
+        own, centred, total = betas[j], exposures[k + j], 0.0
+        for i in range(p):
+            total += own[i] * inverse_sd[i] * weights[i] * weights[i]
+        for i in range(p):
+            centred[i] = own[i] * inverse_sd[i] - total / whole
+    return exposures
+
+
+@kernel
+def _penalised_normal(exposures: Floats, weights: Floats, k: int, freedom: int) -> Floats:
+    """The normal matrix, with a prior on the premia of the k latent factors and of the observed ones."""
+    m, p = exposures.shape
+    weighted = np.empty((m, p))
+    for j in range(m):
+        row, given = weighted[j], exposures[j]
+        for i in range(p):
+            row[i] = given[i] * weights[i]
+    plain, normal = gram(weighted), np.empty((m, m))
+    for a in range(m):
+        for b in range(m):
+            normal[a, b] = plain[a, b] + freedom * (a == b)
+            if a >= k and b >= k:
+                normal[a, b] += (
+                    _PRIOR_FUNDS * plain[a, b] + dot(plain[a][k:], plain[b][k:]) / _CLEAR_BETAS
+                ) / p
+    return normal
 
 
 def _short_funds(X: Floats, F: Floats, latent: Floats) -> tuple[Floats, _Ratios, Mask]:

@@ -142,10 +142,11 @@ def remove_latent(Y: Floats, B: Floats, w: Floats, penalised: Floats, passes: in
 
 
 @kernel
-def unskewed(t: float, skewness: float, root_n: float) -> float:
+def unskewed(t: float, skewness: float, inverse_root_n: float) -> float:
     """A t ratio less what skew adds to it: √n (u + γu²/3 + γ²u³/27 + γ/6n), u = t/√n (Hall, 1992)."""
-    bend = skewness * t / root_n
-    return min(t, t * (1 + bend / 3 + bend * bend / 27) + skewness / (6 * root_n))
+    shift = skewness * inverse_root_n * (1 / 6)  # division is slow, and this runs for every decoy
+    bend = 2 * shift * t
+    return min(t, t * (1 + bend + bend * bend * (1 / 3)) + shift)
 
 
 @kernel

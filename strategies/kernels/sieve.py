@@ -37,7 +37,7 @@ def statistic_and_cosines(
         for j in range(1, 1 + N_DECOYS):
             squares += inverse * t[j, i] * t[j, i]
         ratio = t[0, i] * math.sqrt((_PRIOR_COSINES + N_DECOYS) / squares)
-        statistic[i] = discount * unskewed(ratio, _SKEW_SHARE * skewness[i], math.sqrt(months[i]))
+        statistic[i] = discount * unskewed(ratio, _SKEW_SHARE * skewness[i], 1 / math.sqrt(months[i]))
         for j in range(N_DECOYS):
             own = t[1 + j, i]
             others = (squares - inverse * own * own) / (_PRIOR_COSINES + N_DECOYS - 1)
@@ -53,7 +53,8 @@ def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats
     """
     (n, p), short, found = Z.shape, combine(counts, reported), 0
     complete, positive = p - reported.shape[1], np.empty(len(counts) * p)
-    shares, scale, root, discount = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    shares, scale, discount = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    inverse_root = np.empty(_BLOCK)
     powers, decoys, skewness = np.zeros((n, 3 * _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
     for lo in range(0, p, _BLOCK):
         width = min(_BLOCK, p - lo)
@@ -64,7 +65,10 @@ def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats
                 raised[i], raised[_BLOCK + i], raised[2 * _BLOCK + i] = z, z * z, z * z * z
         for i in range(width):
             shares[i], scale[i] = 1.0 / n, stretch * math.sqrt(n - 1.0)
-            root[i], discount[i] = math.sqrt(months[lo + i]), math.sqrt(math.sqrt(months[lo + i] / n))
+            inverse_root[i], discount[i] = (
+                1 / math.sqrt(months[lo + i]),
+                math.sqrt(math.sqrt(months[lo + i] / n)),
+            )
         all_sums = combine(counts, powers)
         for draw in range(len(counts)):
             sums = all_sums[draw]
@@ -78,7 +82,7 @@ def resampled_decoys(counts: Floats, Z: Floats, reported: Floats, months: Floats
                 inverse_sd = (variance > ROUNDING) / math.sqrt(max(variance, ROUNDING))
                 decoys[i], skewness[i] = scale[i] * mean * inverse_sd, third * inverse_sd**3
             for i in range(width):
-                decoys[i] = discount[i] * unskewed(decoys[i], _SKEW_SHARE * skewness[i], root[i])
+                decoys[i] = discount[i] * unskewed(decoys[i], _SKEW_SHARE * skewness[i], inverse_root[i])
             for i in range(width):
                 positive[np.uintp(found)] = decoys[i]
                 found += decoys[i] > 0.0
