@@ -30,8 +30,8 @@ def released_tree():
 
 
 def python(tree, *arguments, environment=(), **streams):
-    """A Python process that imports fundsieve from this tree."""
-    variables = os.environ | {"PYTHONPATH": str(tree)} | dict(environment)
+    """A Python process that imports fundsieve from this tree, and keeps its bytecode as an installed one does."""
+    variables = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | dict(environment)
     return subprocess.Popen([sys.executable, *map(str, arguments)], cwd=tree, env=variables, **streams)
 
 

@@ -40,7 +40,8 @@ def signed_evidence(scores: Scores, method: Mapping[str, Any]) -> Floats:
 
 def ranks_by_evidence(scores: Scores, method: Mapping[str, Any]) -> np.ndarray:
     """From 0 for the weakest. Alpha breaks ties."""
-    evidence = np.nan_to_num(signed_evidence(scores, method))
+    evidence = signed_evidence(scores, method)
+    evidence[np.isnan(evidence)] = 0
     ranks = np.empty(len(evidence), int)
     # Many times quicker than a stable sort of everything by two keys.
     order = evidence.argsort()
@@ -95,12 +96,14 @@ class Forward:
             bins = ranks_by_evidence(scores, method) * self._bins // len(scores.funds)
             cuts = [self._cuts.get((month, name, level), level) for level in self._levels]
             picked = is_selected(
-                scores.alpha[:, None], scores.q_value[:, None], cuts, not method.get("ranks")
+                scores.alpha, scores.q_value, np.array(cuts)[:, None], not method.get("ranks")
             )
-            members = np.column_stack([bins[:, None] == np.arange(self._bins), picked]).astype(float)
+            members = np.concatenate([bins == np.arange(self._bins)[:, None], picked], dtype=float).T
             if name not in self._cohorts:
                 self._cohorts[name] = _Cohorts(len(data.months), members.shape[1])
-            self._cohorts[name].add(selected.row, members, abnormal[:, scores.funds], stopped[scores.funds])
+            self._cohorts[name].add(
+                selected.row, members, abnormal.take(scores.funds, axis=1), stopped[scores.funds]
+            )
 
     def table(self) -> pd.DataFrame:
         labels = [*range(1, self._bins + 1), *map(picks_label, self._levels)]

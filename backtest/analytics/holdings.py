@@ -6,6 +6,7 @@ A stake is one fund in one month, given as two integer arrays: month numbers and
 import math
 
 import numpy as np
+import pandas as pd
 
 Stakes = tuple[np.ndarray, np.ndarray]
 _MONTH_BITS = 20
@@ -24,7 +25,7 @@ def overlap(stakes: Stakes, other: Stakes) -> float:
     """The share of the stakes that the other portfolio had too, in the same month."""
     if len(stakes[0]) == 0:
         return math.nan
-    return float(np.isin(_keys(stakes), _keys(other), assume_unique=True).mean())
+    return float(pd.Index(_keys(stakes)).isin(_keys(other)).mean())
 
 
 def spells(stakes: Stakes) -> tuple[np.ndarray, np.ndarray]:

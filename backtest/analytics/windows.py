@@ -55,7 +55,7 @@ class Selected:
         excess, factors = self.data.tested_excess, self.data.factors.to_numpy(float)
         if self.with_peers:
             factors = np.column_stack([factors, reported_mean(excess[:, funds])])
-        return Peers(funds, factors, fit_funds(excess[self.window, funds], factors[self.window]))
+        return Peers(funds, factors, fit_funds(excess[self.window].take(funds, axis=1), factors[self.window]))
 
     def abnormal_returns(self, months: int) -> Floats:
         """Months from the one held, by all funds: excess returns less the window's betas times the factors."""

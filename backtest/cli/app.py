@@ -58,7 +58,9 @@ def main(arguments: list[str] | None = None) -> None:
 def program() -> None:
     """``main``, as a process of its own."""
     # Imports make many objects and little garbage: searching them, now and at exit, takes a fifth of a run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
+    # The threads that write files need the GIL often and briefly, and would wait 5 ms for it each time.
+    sys.setswitchinterval(0.0003)
     # Our own threads fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own pool keeps what it frees from NumPy, which adds a tenth to the peak on large panels.

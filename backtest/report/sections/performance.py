@@ -1,5 +1,6 @@
 """Every portfolio: the paper's table, charts over time, and calendar-year returns."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -53,8 +54,8 @@ def _calendar(comparison: Comparison) -> Table:
     years = np.unique(comparison.months.year).tolist()
 
     def cells(returns: np.ndarray, months: pd.PeriodIndex) -> list[Cell]:
-        found = calendar_years(returns, months)
-        marks = {year: "" if (months.year == year).sum() == 12 else "*" for year in years}
+        found, counts = calendar_years(returns, months), Counter(months.year.tolist())
+        marks = {year: "" if counts[year] == 12 else "*" for year in years}
         return [
             return_cell(number(100 * found[year], 1) + marks[year], found[year], 0.2)
             if year in found
