@@ -6,6 +6,7 @@ them into the cache from the last to the first, so that it meets the real run ha
 
 import gc
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable
@@ -47,10 +48,12 @@ def rehearse(methods: list[str]) -> list[Call]:
     vars(import_module("strategies.kernels.compile")).update(INTERPRETED=True, kernel=noting)
     panel = import_module("backtest.experiments.simulation.demo").demo_data(**_TINY_PANEL)
     import_module("backtest.study").run(*panel, methods=methods, **_TINY_RUN)
+    # A named tuple's type holds its class. Pickled, it holds only the name, and finds the class imported anew.
+    by_name = pickle.dumps(list(calls))
     for name in set(sys.modules) - loaded:  # so that the next import makes real kernels
         if name.startswith(("strategies.", "backtest.")):
             del sys.modules[name]
-    return list(calls)
+    return pickle.loads(by_name)
 
 
 def dispatcher(call: Call) -> Any:

@@ -18,6 +18,7 @@ import numba
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.sigutils import normalize_signature
 
 from strategies.errors import notify
 
@@ -65,7 +66,10 @@ class KernelCache(NullCache):
             if hashlib.sha256(body).digest() == checksum:
                 # Loading needs only this much of the compiler. Readying all of it takes half a second.
                 rtsys.initialize(target_context)
-                return self._unpacked(pickle.loads(body), target_context)
+                compiled = self._unpacked(pickle.loads(body), target_context)
+                # Code for a namesake of a type would never match a call, and be loaded again for each one.
+                if compiled.signature.args == normalize_signature(sig)[0]:
+                    return compiled
         self._on_miss(self._numbas is not None)
         return None
 

@@ -10,7 +10,8 @@ from strategies import IND
 from strategies.kernels.compile import compile_watchers
 
 ROOT = Path(__file__).parents[3]
-# Prints the calls from Python that the helper foresees, then those that a real run makes.
+# Counts the calls from Python that the helper foresees and that a real run makes, and names any foreseen wrongly.
+# Types are compared, not their names: a class imported twice has one name and two types.
 FORESEEN_AND_MADE = """
 import json, sys
 from backtest.cli.rehearsal import compile_backwards, dispatcher, rehearse
@@ -23,18 +24,20 @@ from backtest.study import run
 run(*demo_data(n_funds=40), start="2019-10")
 values = [value for module in list(sys.modules.values()) for value in list(vars(module).values())]
 kernels = {value for value in values if type(value).__name__ == "Kernel"}
-made = [f"{kernel.__name__}{types}" for kernel in kernels for types in kernel.signatures]
+made = {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
+foreseen = {(call.name, call.types) for call in calls if call.from_python}
 assert all(dispatcher(call)._cache for call in calls)
 compile_backwards([call for call in calls if call.from_python])
-print(json.dumps([[f"{call.name}{call.types}" for call in calls if call.from_python], made]))
+print(json.dumps([len(foreseen), len(made), [name for name, _ in foreseen - made]]))
 """
 
 
 def test_the_rehearsal_foresees_what_a_real_run_compiles():
-    foreseen, made = json.loads(subprocess.check_output([sys.executable, "-c", FORESEEN_AND_MADE], cwd=ROOT))
-    assert len(foreseen) > 5
-    assert set(foreseen) <= set(made)
-    assert len(foreseen) > 0.7 * len(made)
+    printed = subprocess.check_output([sys.executable, "-c", FORESEEN_AND_MADE], cwd=ROOT)
+    foreseen, made, wrong = json.loads(printed)
+    assert foreseen > 5
+    assert wrong == []
+    assert foreseen > 0.7 * made
 
 
 @pytest.fixture

@@ -96,6 +96,21 @@ def test_a_caller_is_built_from_a_callee_in_the_cache(install, monkeypatch):
     assert Kernel.trimming
 
 
+def test_code_cached_for_a_namesake_of_a_type_is_replaced(install, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    (install / "outer.py").write_text(
+        f"{HEADER}from collections import namedtuple\nBox = namedtuple('Box', 'value')\n"
+        "@kernel\ndef twice(box):\n    return 2 * box.value\n"
+    )
+    fresh_kernel(install)
+    namesake = sys.modules["outer"].Box(1)
+    assert fresh_kernel(install)(namesake) == 2
+    for loads in (0, 1):
+        twice = fresh_kernel(install)
+        assert [twice(sys.modules["outer"].Box(n)) for n in (1, 2, 3)] == [2, 4, 6]
+        assert sum(twice.stats.cache_hits.values()) == loads
+
+
 def test_a_full_quota_only_loses_the_cache(install, monkeypatch, caplog):
     def full(path, content):
         path.touch()
