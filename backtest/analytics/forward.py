@@ -40,8 +40,7 @@ def signed_evidence(scores: Scores, method: Mapping[str, Any]) -> Floats:
 
 def ranks_by_evidence(scores: Scores, method: Mapping[str, Any]) -> np.ndarray:
     """From 0 for the weakest. Alpha breaks ties."""
-    evidence = signed_evidence(scores, method)
-    evidence[np.isnan(evidence)] = 0
+    evidence = np.nan_to_num(signed_evidence(scores, method))
     ranks = np.empty(len(evidence), int)
     # Many times quicker than a stable sort of everything by two keys.
     order = evidence.argsort()

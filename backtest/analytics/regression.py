@@ -74,7 +74,7 @@ def fit_funds(excess: np.ndarray, factors: np.ndarray) -> FundFits:
     """OLS of each column of ``excess`` on the factors, over the months in which it has a return."""
     design = np.column_stack([np.ones(len(excess)), factors])
     reported = ~np.isnan(excess) & ~np.isnan(design).any(axis=1)[:, None]
-    design, excess = np.where(np.isnan(design), 0.0, design), np.where(reported, excess, 0.0)
+    design, excess = np.nan_to_num(design), np.where(reported, excess, 0.0)
     # In an orthonormal basis, factors that are collinear or of very different sizes do no harm.
     sizes = np.maximum(np.linalg.norm(design, axis=0), metrics.ROUNDING)
     basis, singular, rotation = np.linalg.svd(design / sizes, full_matrices=False)
@@ -92,9 +92,8 @@ def fit_funds(excess: np.ndarray, factors: np.ndarray) -> FundFits:
         loadings[:, gappy] = np.einsum("fjk,kf->jf", inverses, loadings[:, gappy])
         alpha_scale[gappy] = inverses @ to_alpha @ to_alpha
     loadings[:, counts <= rank] = np.nan
-    residuals = basis @ loadings
-    residuals -= excess
-    residuals[~reported] *= 0
+    residuals = excess - basis @ loadings
+    residuals *= reported
     squares = np.einsum("mf,mf->f", residuals, residuals)
     squares[squares <= 1e-20 * np.einsum("mf,mf->f", excess, excess)] = np.nan
     coefficients = to_coefficients @ loadings
