@@ -17,11 +17,11 @@ _HOMES = {
     "OrdersFilled": ".engine.events",
     "Result": ".result",
     "ReturnsBooked": ".engine.events",
-    "Selection": ".selection",
+    "Selection": ".selection.selection",
     "SelectionMade": ".engine.events",
     "Settings": ".config.settings",
     "Simulation": ".experiments.simulation.result",
-    "Sweep": ".experiments.sweep.result",
+    "Sweep": ".sweeps.result",
     "calibrate": ".experiments.calibration.calibrate",
     "demo_data": ".experiments.simulation.demo",
     "demo_funds": ".experiments.simulation.demo",
@@ -33,9 +33,9 @@ _HOMES = {
     "read_holdings": ".io.readers",
     "read_returns": ".io.readers",
     "run": ".study",
-    "select": ".selection",
+    "select": ".selection.selection",
     "simulate": ".experiments.simulation.simulate",
-    "sweep": ".experiments.sweep.sweep",
+    "sweep": ".sweeps.sweep",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -15,12 +15,12 @@ from backtest.experiments.calibration.result import Calibration as Calibration
 from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
-from backtest.experiments.sweep.result import Sweep as Sweep
 from backtest.io.cells.files import ArrowTable
 from backtest.report.fund_page import FundPage as FundPage
 from backtest.result import Result as Result
 from backtest.result import load as load
-from backtest.selection import Selection as Selection
+from backtest.selection.selection import Selection as Selection
+from backtest.sweeps.result import Sweep as Sweep
 from collections.abc import Callable
 from collections.abc import Iterable
 from collections.abc import Mapping
@@ -84,7 +84,7 @@ class Settings(_Settings):
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        currency: The currency that --fx converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -92,12 +92,12 @@ class Settings(_Settings):
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
             ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
@@ -120,7 +120,7 @@ class Settings(_Settings):
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+        max_group_weight: The most to put in one group of --group-by. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -128,7 +128,7 @@ class Settings(_Settings):
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            `dealing`). Default: `None`.
+            --dealing). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
@@ -271,7 +271,7 @@ def calibrate(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        currency: The currency that --fx converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -279,12 +279,12 @@ def calibrate(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
             ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
@@ -720,7 +720,7 @@ def run(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        currency: The currency that --fx converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -728,12 +728,12 @@ def run(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
             ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
@@ -756,7 +756,7 @@ def run(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+        max_group_weight: The most to put in one group of --group-by. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -764,7 +764,7 @@ def run(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            `dealing`). Default: `None`.
+            --dealing). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
@@ -862,7 +862,7 @@ def select(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        currency: The currency that --fx converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -870,12 +870,12 @@ def select(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
             ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
@@ -898,7 +898,7 @@ def select(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+        max_group_weight: The most to put in one group of --group-by. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -906,7 +906,7 @@ def select(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            `dealing`). Default: `None`.
+            --dealing). Default: `None`.
         min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
             weight. Default: `None`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
@@ -1107,7 +1107,7 @@ def sweep(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        currency: The currency that --fx converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -1115,12 +1115,12 @@ def sweep(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the `funds` table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the `funds` table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of `funds`. For a fund with no date: 'listing'
+        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
             ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
             Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
@@ -1143,7 +1143,7 @@ def sweep(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+        max_group_weight: The most to put in one group of --group-by. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -1151,7 +1151,7 @@ def sweep(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            `dealing`). Default: `None`.
+            --dealing). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.

@@ -1,6 +1,20 @@
-"""Errors and notices."""
+"""Errors, notices, and how they name options."""
 
-from strategies.errors import InputError, MethodError, notify, suggestion
-from strategies.wording import respelled
+from strategies.errors import InputError, MethodError, notices, notify, suggestion
+from strategies.wording import as_words, aside, command, mention, named, respelled, spelled, with_marks
 
-__all__ = ["InputError", "MethodError", "notify", "respelled", "suggestion"]
+__all__ = [
+    "InputError",
+    "MethodError",
+    "as_words",
+    "aside",
+    "command",
+    "mention",
+    "named",
+    "notices",
+    "notify",
+    "respelled",
+    "spelled",
+    "suggestion",
+    "with_marks",
+]

@@ -38,6 +38,7 @@ from strategies import Evidence as Evidence
 from strategies import FARM as FARM
 from strategies import FAT as FAT
 from strategies import IND as IND
+from strategies import Mention as Mention
 from strategies import Method as Method
 from strategies import PCA as PCA
 from strategies import SBH as SBH
@@ -51,6 +52,7 @@ from strategies import YD_R as YD_R
 from strategies import YD_TH as YD_TH
 from strategies import get as get
 from strategies import names as names
+from strategies import notices as notices
 
 __all__ = [
     "IND",
@@ -69,9 +71,11 @@ __all__ = [
     "TopAlpha",
     "Evidence",
     "InputError",
+    "Mention",
     "Method",
     "get",
     "names",
+    "notices",
     "Calibration",
     "FundPage",
     "FundsExited",

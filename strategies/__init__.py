@@ -7,9 +7,11 @@ _HOMES = {
     **{entry.class_name: f".{entry.module}" for entry in METHODS.values()},
     "Evidence": ".evidence",
     "InputError": ".errors",
+    "Mention": ".wording",
     "Method": ".method",
     "get": ".registry",
     "names": ".registry",
+    "notices": ".errors",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -4,6 +4,7 @@
 
 from strategies.decoy import DECOY as DECOY
 from strategies.errors import InputError as InputError
+from strategies.errors import notices as notices
 from strategies.evidence import Evidence as Evidence
 from strategies.farm import FARM as FARM
 from strategies.fat import FAT as FAT
@@ -18,6 +19,7 @@ from strategies.registry import names as names
 from strategies.sbh import SBH as SBH
 from strategies.sieve import SIEVE as SIEVE
 from strategies.sn import SN as SN
+from strategies.wording import Mention as Mention
 from strategies.yd import YD as YD
 from strategies.yd_r import YD_R as YD_R
 from strategies.yd_th import YD_TH as YD_TH
@@ -39,7 +41,9 @@ __all__ = [
     "TopAlpha",
     "Evidence",
     "InputError",
+    "Mention",
     "Method",
     "get",
     "names",
+    "notices",
 ]

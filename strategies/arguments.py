@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strategies.arrays import Floats
 from strategies.batch import Batch, Labels
 from strategies.errors import InputError
-from strategies.kernels.compile import Floats
 
 
 def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:

@@ -10,9 +10,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from strategies.arrays import Floats, Integers, Mask
 from strategies.errors import InputError, in_window
 from strategies.kernels.blocks import Blocks, gather, grams, view
-from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.latent import rule_code
 from strategies.kernels.regression import Regression, regress
 from strategies.kernels.three_step import ThreeStep, three_step

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.batch import Batch
 from strategies.errors import InputError, in_window
 from strategies.kernels.blocks import put
-from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import N_DECOYS, scaled_residuals
 from strategies.kernels.products import transposed
 from strategies.kernels.regression import ROUNDING, orthonormalise, project

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.batch import Batch
 from strategies.cosines import LEAST_FREEDOM, scores_with_noise, split_by_cosines, with_cosines
 from strategies.errors import InputError
 from strategies.kernels.blocks import Blocks, matrix, put
-from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import (
     FUNDS_PER_LATENT,
     N_DECOYS,

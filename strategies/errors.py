@@ -2,24 +2,71 @@
 
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
-from strategies.wording import respelled
+from strategies.wording import WORDING, Mention, Wording, spelled
 
 LOGGER = logging.getLogger("fundsieve")
+Listener = Callable[[str], object]
+LISTENER: ContextVar[Listener] = ContextVar("listener", default=lambda notice: LOGGER.warning("%s", notice))
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause, the place and the remedy."""
 
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(spelled(each) if isinstance(each, str) else each for each in arguments))
+
     def __str__(self) -> str:
-        # Only when it is read, since it may be raised in one process and shown in another.
-        return respelled(super().__str__())
+        # Worded again, since it may be raised in one process and shown in another.
+        return spelled(super().__str__())
+
+    @property
+    def mentions(self) -> list[Mention]:
+        """The options that the message names, each with its `name`, a suggested `value` and a file's `role`."""
+        wrapped = self.__cause__ or self.__context__
+        inner = wrapped.mentions if isinstance(wrapped, InputError) else []
+        return [*spelled(str(self)).mentions, *inner]
 
 
 def notify(message: str) -> None:
-    """Tell the user something, on standard error unless they configure the ``fundsieve`` logger."""
-    LOGGER.warning("%s", respelled(message))
+    """Tell the caller something: through ``notices``, or else the ``fundsieve`` logger (standard error)."""
+    LISTENER.get()(spelled(message))
+
+
+@contextmanager
+def notices(listener: Listener | None = None, *, wording: Wording | None = None) -> Iterator[list[str]]:
+    """Collect the notices of the calls in this block, in place of logging them. Other threads keep their own.
+
+    Args:
+        listener: Also called with each notice, as it comes.
+        wording: A function from a `Mention` to the words for that option, in the block's notices and errors.
+
+    Returns:
+        A context manager, which gives the list that the notices are added to.
+
+    Examples:
+        >>> returns, _ = fundsieve.demo_data(n_funds=100)
+        >>> with fundsieve.notices() as heard:
+        ...     result = fundsieve.run(returns, methods="ind")
+        >>> any("no risk-free rate" in notice for notice in heard)
+        True
+    """
+    heard: list[str] = []
+
+    def hear(notice: str) -> None:
+        heard.append(notice)
+        if listener is not None:
+            listener(notice)
+
+    listening, worded = LISTENER.set(hear), WORDING.set(wording or WORDING.get())
+    try:
+        yield heard
+    finally:
+        WORDING.reset(worded)
+        LISTENER.reset(listening)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.durations import duration
 from strategies.errors import notify
-from strategies.kernels.compile import Floats
 from strategies.kernels.hac import hac_squares
 from strategies.kernels.huber import huber_covariance, huber_means
 from strategies.kernels.latent import MOST_LATENT, edge_count, ratio_count

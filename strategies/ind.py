@@ -5,9 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.kernels.blocks import Blocks, put
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.regression import Regression, regress, t_ratios
 from strategies.kernels.tails import student_p_values
 from strategies.method import BuiltIn

@@ -9,10 +9,10 @@ from typing import Any, TypeGuard
 import numpy as np
 import pandas as pd
 
+from strategies.arrays import Floats
 from strategies.batch import Batch
 from strategies.errors import InputError
 from strategies.evidence import Evidence
-from strategies.kernels.compile import Floats
 from strategies.method import BuiltIn, Method
 from strategies.scoring import Scorer, Scores, one_at_a_time
 from strategies.window import Window

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.kernels.blocks import put
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.fdr import benjamini_hochberg
 from strategies.kernels.regression import t_ratios
 from strategies.kernels.tails import normal_p_values

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.batch import Batch
 from strategies.ind import IND
-from strategies.kernels.compile import Floats
 from strategies.scoring import Scores
 from strategies.window import windows
 

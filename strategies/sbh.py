@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.kernels.hac import hac_squares
 from strategies.kernels.regression import t_ratios
 from strategies.kernels.slopes import least_squares_slopes

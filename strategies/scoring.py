@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.errors import MethodError, in_window, window_at_fault
 from strategies.evidence import Evidence
 from strategies.jobs import stop_if_abandoned
-from strategies.kernels.compile import Floats, Integers
 from strategies.window import Window, windows
 
 # Alpha, statistic and q-value, as kernels hand them over.

@@ -7,9 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from strategies.arrays import Floats, Mask
 from strategies.cosines import LEAST_FREEDOM, Split, scores_with_noise, split_by_cosines, with_cosines
 from strategies.kernels.blocks import put
-from strategies.kernels.compile import Floats, Mask, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import FUNDS_PER_LATENT, N_DECOYS, remove_latent, scaled_residuals
 from strategies.kernels.latent import directions_above_noise
 from strategies.kernels.noise import own_noise

@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.errors import InputError
-from strategies.kernels.compile import Floats
 from strategies.kernels.fdr import benjamini_hochberg
 from strategies.method import LatentMethod
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.kernels.blocks import view
-from strategies.kernels.compile import Floats, Integers
 from strategies.kernels.products import combine
 from strategies.kernels.regression import Regression, residuals
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.kernels.blocks import put
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.fdr import mirror_q_values
 from strategies.method import LatentMethod
 from strategies.scoring import Scores

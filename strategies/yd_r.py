@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.batch import Batch
 from strategies.kernels.blocks import Blocks, matrix
-from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.products import combine
 from strategies.kernels.regression import fitted
 from strategies.kernels.three_step import ThreeStep

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch
 from strategies.errors import InputError, suggestion
 from strategies.kernels.blocks import put
-from strategies.kernels.compile import Floats, Integers, Mask, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.order import median_size
 from strategies.kernels.three_step import ThreeStep, control_corrected
 from strategies.yd import YD

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from backtest.analytics.metrics import MONTHS_A_YEAR
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 
 class Split(NamedTuple):

@@ -11,7 +11,7 @@ from backtest.analytics.labels import level_label
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.regression import regress
 from backtest.analytics.windows import Scores, Selected
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.kernels.selection import is_selected
 
 SPREAD = "top less bottom"

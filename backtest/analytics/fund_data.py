@@ -12,7 +12,7 @@ from backtest.data.names import spelled_as
 from backtest.data.panel import Panel, checked_table, on_months
 from backtest.engine.restrictions import FundTerms
 from backtest.errors import InputError, suggestion
-from strategies.kernels.compile import Floats, Mask
+from strategies.arrays import Floats, Mask
 
 TERMS = ("lock_up", "notice", "dealing", "subscription")
 

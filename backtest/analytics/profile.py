@@ -12,7 +12,7 @@ from backtest.analytics import metrics
 from backtest.analytics.attribution import Split, split_return
 from backtest.analytics.regression import FundFits, fit_funds
 from backtest.analytics.windows import Selected, reported_mean
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 LEAST_SHARED_MONTHS = 24
 _SPARE_MONTHS, _TWINS = 8, 3

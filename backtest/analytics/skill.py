@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from backtest.analytics.windows import Selected
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 COLUMNS = ["month", "zero", "skilled", "unskilled", "funds"]
 _NO_SKILL_ABOVE, _SIGNIFICANT_BELOW = 0.5, 0.4

@@ -11,8 +11,8 @@ import pandas as pd
 
 from backtest.analytics.fund_data import FundData, Numbering, numbered
 from backtest.analytics.regression import FundFits, fit_funds
+from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
-from strategies.kernels.compile import Floats, Integers
 
 
 class Scores(NamedTuple):

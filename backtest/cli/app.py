@@ -9,12 +9,11 @@ from importlib import import_module
 
 import click
 
-from backtest.cli.console import NoticeHandler
+from backtest.cli.console import tell
 from backtest.cli.flags import PanelledCommand
 from backtest.config.wording import printable
-from backtest.errors import InputError
-from strategies.errors import LOGGER
-from strategies.wording import command_line
+from backtest.errors import InputError, notices
+from strategies.wording import as_flags
 
 COMMANDS = ("demo", "run", "check", "select", "report", "calibrate", "simulate", "sweep")
 
@@ -43,16 +42,12 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    handler = NoticeHandler()
-    LOGGER.addHandler(handler)
-    with command_line():
+    with notices(tell, wording=as_flags):
         try:
             app(args=arguments, prog_name="fundsieve")
         except (InputError, MemoryError) as error:
             print(f"Error: {printable(_explained(error))}", file=sys.stderr)
             sys.exit(2)
-        finally:
-            LOGGER.removeHandler(handler)
 
 
 def program() -> None:

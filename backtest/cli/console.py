@@ -1,6 +1,5 @@
 """The terminal: results on standard output, notices and progress on standard error. No text is markup."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -61,10 +60,9 @@ def show_result(result: "Result") -> None:
     show(result._brief())
 
 
-class NoticeHandler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time: a progress bar replaces sys.stderr while it is drawn.
-        print(printable(record.getMessage()), file=sys.stderr)
+def tell(notice: str) -> None:
+    # Looked up each time: a progress bar replaces sys.stderr while it is drawn.
+    print(printable(notice), file=sys.stderr)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ def _write_paper(inputs: "Inputs", given: dict[str, Any], path: Path) -> None:
     """For the month after the study, by an investor who bought the selection of a quarter earlier."""
     import pandas as pd
 
-    from backtest.selection import select
+    from backtest.selection.selection import select
 
     settings = keywords(SelectSettings, _DEFAULTS | given) | keywords(Workers, given)
     if not keywords(MethodOptions, given):

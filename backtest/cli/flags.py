@@ -10,8 +10,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from backtest.config.options import Options, flag_name
-from backtest.errors import notify
+from backtest.config.options import Options
+from backtest.errors import notify, spelled
+from strategies.wording import as_flags, flag_name
 
 Command = Callable[..., None]
 
@@ -59,13 +60,14 @@ class PanelledCommand(click.Command):
 def _flag(declared: Field[Any], panel: str | None) -> Callable[[Command], Command]:
     """Values stay text here: the option's own parser checks them, as it does those of a study file."""
     name, default, about = declared.name, declared.default, declared.metadata
+    described = spelled(about["help"], as_flags)
     if name == "returns":
         return click.argument(name, nargs=-1)
     if isinstance(default, bool):
         flag = f"{flag_name(name)}/{flag_name('no_' + name)}" if default else flag_name(name)
-        return click.option(flag, cls=Flag, panel=panel, is_flag=True, help=about["help"])
+        return click.option(flag, cls=Flag, panel=panel, is_flag=True, help=described)
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else str(default or "")
-    text = about["help"] + (f"  [default: {shown}]" if shown else "")
+    text = described + (f"  [default: {shown}]" if shown else "")
     return click.option(
         flag_name(name), cls=Flag, panel=panel, metavar=about["metavar"], multiple=about["repeat"], help=text
     )

@@ -36,7 +36,7 @@ def command(
     method, level = (None, None) if propose is None else portfolio_named("propose", propose)
     from backtest.io.inputs import load_inputs
     from backtest.io.readers import read_holdings
-    from backtest.selection import checked_suffix, select
+    from backtest.selection.selection import checked_suffix, select
 
     if out is not None:
         checked_suffix(out)

@@ -51,10 +51,10 @@ def command(given: dict[str, Any]) -> None:
     if not grid:
         raise InputError("There is no grid. Add a [sweep] table to the study file, or --sweep window=36,60.")
     from backtest.analytics.labels import portfolio_label
-    from backtest.experiments.sweep.grid import setting_label
-    from backtest.experiments.sweep.result import MAP_FILE, TABLE_FILE, check_folder
-    from backtest.experiments.sweep.sweep import sweep
     from backtest.io.inputs import load_inputs
+    from backtest.sweeps.grid import setting_label
+    from backtest.sweeps.result import MAP_FILE, TABLE_FILE, check_folder
+    from backtest.sweeps.sweep import sweep
 
     check_folder(folder)
     inputs = load_inputs(sources)

@@ -6,7 +6,6 @@ import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import Field, fields
 from datetime import date
 from functools import reduce, wraps
@@ -20,7 +19,7 @@ import pandas as pd
 import strategies
 from backtest.config import options
 from backtest.config.options import Options, require_known
-from backtest.errors import InputError
+from backtest.errors import InputError, spelled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,26 +52,15 @@ def _widened(kind: Any) -> Any:
     return str | os.PathLike[str] if kind is Path else kind
 
 
-def _offers_words(declared: Field[Any]) -> bool:
-    """Whether the help names a value that is no plain number, such as 10m or quarterly."""
-    for word in re.findall(r"\w*[a-z]\w*", declared.metadata["help"]):
-        with suppress(ValueError, TypeError):
-            declared.metadata["parse"](word)
-            return True
-    return False
-
-
 def keyword(declared: Field[Any]) -> Parameter:
     """An option as a keyword, typed as what a caller may pass. None always stands for the default."""
     kind = _widened(declared.type)
-    if str not in (kind, *get_args(kind)) and _offers_words(declared):
-        kind |= str
-    kind = kind | _ALSO_PARSED.get(declared.metadata["parse"], kind) | None
+    kind = kind | declared.metadata["also"] | _ALSO_PARSED.get(declared.metadata["parse"]) | None
     return Parameter(declared.name, Parameter.KEYWORD_ONLY, default=declared.default, annotation=kind)
 
 
 def _help(declared: Field[Any]) -> str:
-    text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", declared.metadata["help"])
+    text = spelled(declared.metadata["help"], lambda said: f"`{said.name}`")
     return f"{text.replace(' Repeat it for each.', ' Give a list for several.')} Default: `{declared.default!r}`."
 
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from backtest.config.method_files import hidden_by_ours, is_file_reference, load_file
-from backtest.config.options import flag_name
-from backtest.errors import InputError
+from backtest.errors import InputError, named
 from strategies import registry
 
 UNIVERSE = "universe"
@@ -71,7 +70,7 @@ def resolve_methods(methods: Sequence[Any], shared: Mapping[str, Any]) -> list[A
         if not any(option in options_for(given, shared) for given in methods):
             takers = [name for name in registry.names() if option in registry.option_names(name)]
             raise InputError(
-                f"{option} ({flag_name(option)}) would have no effect: it applies to {', '.join(takers)}, when "
+                f"{named(option)} would have no effect: it applies to {', '.join(takers)}, when "
                 "given by name. Add one of them or drop the option; an object takes options in its constructor."
             )
     names = [method.name.lower() for method in resolved]

@@ -14,21 +14,22 @@ from pathlib import Path
 from typing import Any, Self
 
 from backtest.config.limits import MAX_LIST
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, named, suggestion
 
 Parser = Callable[[Any], Any]
 _SUFFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
 _LONGEST_SHOWN = 200
 
 
-def option(default: Any, parse: Parser, help: str, *, metavar: str = "TEXT", repeat: bool = False) -> Any:
-    """A dataclass field that is also a flag and a study-file key. ``repeat`` lets the flag come often."""
-    metadata = {"parse": parse, "help": help, "metavar": metavar, "repeat": repeat}
+def option(
+    default: Any, parse: Parser, help: str, *, metavar: str = "TEXT", repeat: bool = False, also: Any = None
+) -> Any:
+    """A dataclass field that is also a flag and a study-file key. ``repeat`` lets the flag come often.
+
+    ``also`` is a type that the keyword takes beside the one that is stored, such as ``str`` for "10m".
+    """
+    metadata = {"parse": parse, "help": help, "metavar": metavar, "repeat": repeat, "also": also}
     return field(default=default, metadata=metadata)
-
-
-def flag_name(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _shown(value: Any) -> str:
@@ -41,7 +42,7 @@ def parsed(name: str, parse: Parser, value: Any) -> Any:
     except InputError:
         raise
     except ValueError as expected:
-        raise InputError(f"{name} ({flag_name(name)}) must be {expected}; got {_shown(value)}.") from None
+        raise InputError(f"{named(name)} must be {expected}; got {_shown(value)}.") from None
 
 
 def require_known(given: Iterable[str], known: Collection[str]) -> None:

@@ -211,13 +211,18 @@ class Liquidity(Options):
     lock_up: int = option(0, _months(0), "Months before a subscription can be redeemed.", metavar="MONTHS")
     notice: int = option(0, _months(0), "Months from ordering a redemption to its fill.", metavar="MONTHS")
     dealing: int = option(
-        1, dealing_months, "Months between dealing dates, or quarterly, semiannual, annual.", metavar="MONTHS"
+        1,
+        dealing_months,
+        "Months between dealing dates, or quarterly, semiannual, annual.",
+        metavar="MONTHS",
+        also=str,
     )
     subscription: int | None = option(
         None,
         dealing_months,
         "Months between the dates on which money can go in, or monthly, quarterly (as --dealing).",
         metavar="MONTHS",
+        also=str,
     )
 
 
@@ -317,6 +322,7 @@ class SelectSettings(Liquidity, Lag, Rules, Draws, Testing):
         options.amount,
         "Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a weight.",
         metavar="SIZE",
+        also=str,
     )
     as_of: str | None = option(
         None, options.month, "Choose for the month after this one (the last in the data).", metavar="MONTH"

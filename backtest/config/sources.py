@@ -204,7 +204,7 @@ class Screens(Options):
         False, switch, "Bar a fund while its window holds a return outside -100% to 200%."
     )
     min_aum: float | None = option(
-        None, amount, "Bar a fund while its AUM is below this, such as 10m.", metavar="AMOUNT"
+        None, amount, "Bar a fund while its AUM is below this, such as 10m.", metavar="AMOUNT", also=str
     )
     unknown_aum: str = option(
         "exclude",

@@ -14,7 +14,7 @@ from backtest.data.names import spelled_as
 from backtest.errors import InputError, notify
 from backtest.io.context import listed
 from backtest.io.currencies import currency_code
-from strategies.kernels.compile import Floats, Mask
+from strategies.arrays import Floats, Mask
 
 UNSTATED = ""
 

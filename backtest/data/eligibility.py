@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtest.data.screens import Screened
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 
 # A fund's standing. The first reason that applies is the one given.
 ELIGIBLE, TOO_FEW_MONTHS, CONSTANT, SCREENED, MERGED = range(5)

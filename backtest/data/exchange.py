@@ -11,7 +11,7 @@ import pandas as pd
 from backtest.data.frames import checked_table, some_months
 from backtest.errors import InputError
 from backtest.io.context import listed, quoted
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 _PAIR = re.compile(r"([A-Z]{3})[/_ -]?([A-Z]{3})")
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtest.errors import InputError, notify
 from backtest.io.cells.time_zones import local_dates
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 _LARGEST_RETURN = 1e50
 

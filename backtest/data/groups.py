@@ -9,8 +9,8 @@ import pandas as pd
 from backtest.config.settings import Universe
 from backtest.data.screen_data import named_column
 from backtest.errors import InputError
+from strategies.arrays import Integers
 from strategies.batch import Batch
-from strategies.kernels.compile import Integers
 
 POOLED, PEERS = "(other funds)", "peers"
 

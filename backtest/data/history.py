@@ -18,8 +18,8 @@ from backtest.data.merging import stand_ins
 from backtest.data.panel import Panel, build_panel
 from backtest.data.screens import Screened, apply_screens
 from backtest.errors import InputError, notify
+from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels, once
-from strategies.kernels.compile import Floats, Integers, Mask
 
 
 class Merged(NamedTuple):

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from backtest.config.settings import MERGE_MONTHS
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 
 # Pairs are first compared on this many months, which rules out nearly all of them.
 _PROBE = 16

@@ -11,7 +11,7 @@ from backtest.config.wording import counted
 from backtest.data.currency import Currencies
 from backtest.data.frames import checked_table, on_months, some_months
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 RF_COLUMN, NO_RATE = "the RF column of the factors", "none (zero)"
 # Monthly risk-free rates. Argentina's reached 11% in 2023.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.config.options import flag_name
 from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
 from backtest.errors import InputError, suggestion
 from backtest.io.context import listed, quoted
+from strategies.wording import flag_name
 
 # A minimum this many times smaller than the typical fund was meant in other units.
 _OTHER_UNITS = 10_000

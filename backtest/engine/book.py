@@ -6,7 +6,8 @@ from backtest.config.settings import Terms
 from backtest.data.panel import Panel
 from backtest.engine.stages import Booked, Bus, Dealt, Stakes
 from backtest.engine.weights import DUST
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 
 
 class Book:

@@ -15,7 +15,7 @@ from backtest.engine.calendar import Calendar
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import Findings, Tested
 from backtest.errors import notify, respelled
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.method import Method
 from strategies.own_method import ranks
 from strategies.registry import label_of

@@ -9,7 +9,8 @@ from backtest.engine.events import Fills
 from backtest.engine.policy import Target
 from backtest.engine.stages import Dealt, Stakes
 from backtest.engine.weights import DUST
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 
 
 class Desk(Protocol):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 
 class MonthOpened(NamedTuple):

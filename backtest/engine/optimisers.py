@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 # A solver leaves weights this small where it means zero. A cap would share money out to them.
 _SOLVER_NOISE = 1e-6

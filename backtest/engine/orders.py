@@ -3,7 +3,8 @@
 import numpy as np
 
 from backtest.engine.weights import DUST
-from strategies.kernels.compile import Floats, Integers, Mask, kernel
+from strategies.arrays import Floats, Integers, Mask
+from strategies.kernels.compile import kernel
 
 
 @kernel

@@ -14,7 +14,7 @@ from backtest.engine.calendar import first_held
 from backtest.engine.testing import NOBODY, Findings, Tested
 from backtest.engine.weights import Picks, Weighting, capped, equal_weights
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 # The cuts that were measured: by method and level, then by the last row of the window.
 Cuts = Mapping[tuple[str, float], Mapping[int, float]]

@@ -11,7 +11,7 @@ from backtest.engine.policy import Target
 from backtest.engine.restrictions import FundTerms, Restriction, reason_bit
 from backtest.engine.stages import Booked, Bus, Dealt, Stakes
 from backtest.engine.weights import DUST
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 _FIGURES = ("cash", "traded", "turnover", "awaiting_redemption")
 

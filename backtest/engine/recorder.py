@@ -15,7 +15,7 @@ from backtest.engine.policy import Policy
 from backtest.engine.restrictions import REASONS, reason_bit
 from backtest.engine.stages import Booked, Bus, Chosen, Closed, Dealt, Opened
 from backtest.engine.tables import as_text, coded, in_parts, month_names
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 _STATUSES = ("reported", "skipped", "stopped")
 

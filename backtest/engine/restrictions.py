@@ -12,7 +12,7 @@ from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.engine.orders import Queue, allot
 from backtest.errors import InputError
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 REASONS = ("notice", "lock-up", "dealing date", "cash")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from backtest.engine.events import Fills
 from backtest.engine.policy import Target
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 
 class Stakes(NamedTuple):

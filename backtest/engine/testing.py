@@ -12,11 +12,11 @@ from backtest.engine.calendar import first_held
 from backtest.engine.pace import announcing
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
 from backtest.errors import InputError, MethodError
+from strategies.arrays import Floats, Integers
 from strategies.batch import Batch
 from strategies.errors import window_at_fault
 from strategies.evidence import SCORES
 from strategies.jobs import job
-from strategies.kernels.compile import Floats, Integers
 from strategies.kernels.selection import selected_funds
 from strategies.method import BuiltIn, Method
 from strategies.own_method import is_built_in, require_months, scorers

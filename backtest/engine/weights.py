@@ -15,8 +15,9 @@ from backtest.data.history import History
 from backtest.engine import optimisers
 from backtest.engine.testing import Tested
 from backtest.errors import InputError
+from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.compile import kernel
 
 # A weight this small is rounding error.
 DUST = 1e-13

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from backtest.config.options import flag_name
 from backtest.config.sources import Reading
 from backtest.errors import InputError
-from strategies.wording import as_keyword, on_command_line, respelled
+from strategies.wording import as_keyword, flag_name, on_command_line, respelled
 
 Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings", "fx"]
 _OWN_FLAGS = {

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.lanes import WIDTH, load, plus_products, repeated, store
 from strategies.kernels.products import dot
 from strategies.kernels.regression import orthonormalise

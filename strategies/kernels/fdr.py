@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.order import order_by_size
 
 # Added to a value, this leaves it as it is if a condition holds, and makes it infinite if not.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 # Near a unit root the bandwidth would outgrow the sample, and the estimate collapse to zero.
 _LARGEST_AUTOCORRELATION = 0.97

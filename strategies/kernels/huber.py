@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.jobs import share_out, stop_if_abandoned
-from strategies.kernels.compile import Floats, kernel
+from strategies.kernels.compile import kernel
 
 # No level satisfies a share of 1 or more, which the formula gives for short windows of many funds.
 _LARGEST_SHARE = 0.9

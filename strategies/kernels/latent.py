@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.eigen import top_values, top_vectors, tridiagonalise
 from strategies.kernels.regression import ROUNDING
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.order import median_size
 from strategies.kernels.products import add_scaled
 from strategies.kernels.regression import ROUNDING

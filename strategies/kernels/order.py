@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 from strategies.kernels.products import dot
 
 _DIGIT = 11

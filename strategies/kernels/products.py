@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.lanes import WIDTH, lane_sum, load, plus_products, prefetch, repeated, store
 
 # Funds are taken in blocks that stay in the processor's cache.

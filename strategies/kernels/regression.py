@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers
 from strategies.kernels.blocks import Blocks, matrix, put
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.products import add_scaled, combine, combine_and_square, dot, transposed
 
 # A sum of squares below this share of the original is rounding error.

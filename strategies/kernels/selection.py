@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 
 
 def is_selected(alpha: Any, q_value: Any, bound: Any, requires_positive_alpha: bool) -> Any:

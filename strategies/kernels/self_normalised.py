@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 
 _STEP = 0.05
 _NODES = 800

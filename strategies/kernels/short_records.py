@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, Integers, kernel
+from strategies.arrays import Floats, Integers
+from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import N_DECOYS
 from strategies.kernels.products import add_scaled, dot
 from strategies.kernels.regression import ROUNDING, orthonormalise

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from strategies.kernels.compile import Floats, kernel
+from strategies.arrays import Floats
+from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import N_DECOYS, least_so_far, unskewed
 from strategies.kernels.order import count_reaching, median_size, positive_in_order
 from strategies.kernels.products import combine

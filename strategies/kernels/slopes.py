@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.jobs import notify_once, stop_if_abandoned
-from strategies.kernels.compile import Floats
 
 _COLLINEAR = 1e-7
 _HUBER_TUNING = 1.345

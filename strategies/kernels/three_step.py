@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strategies.arrays import Floats, Integers, Mask
 from strategies.kernels.blocks import Blocks, matrix, put
-from strategies.kernels.compile import Floats, Integers, Mask, kernel
+from strategies.kernels.compile import kernel
 from strategies.kernels.latent import MOST_LATENT, latent_directions
 from strategies.kernels.products import add_scaled, dot
 from strategies.kernels.regression import (

@@ -7,7 +7,7 @@ from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample, median, reading_returns
 from backtest.data.screens import HIGHEST_RETURN, LOWEST_RETURN
 from backtest.io.context import quoted
-from strategies.kernels.compile import Integers, Mask
+from strategies.arrays import Integers, Mask
 
 _ZERO_RUN, _STALE_RUN = 3, 6
 _SPIKE_SIZE, _SPIKE_RATIO = 0.25, 20

@@ -8,7 +8,7 @@ from backtest.data.currency import UNSTATED, stated
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample, deviation, exclude_option, mean, median
 from backtest.data.panel import NO_RATE, RF_COLUMN
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 # Monthly. Money-market funds' returns change by 0.01% to 0.05% a month, and the smoothest hedge funds' by 0.1%.
 _CASH_STEP, _CASH_STEP_SHARE, _STEADY_RANGE = 0.0008, 0.05, 0.04

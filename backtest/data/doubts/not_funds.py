@@ -7,7 +7,7 @@ import numpy as np
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.interest import CASH_GAP, yearly_excess
 from backtest.data.doubts.sample import Sample, mean
-from strategies.kernels.compile import Floats, Integers
+from strategies.arrays import Floats, Integers
 
 # More series of one kind than this are a class of funds, such as money-market or index funds, and no stray.
 _STRAYS = 5

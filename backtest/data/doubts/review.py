@@ -7,7 +7,7 @@ from backtest.data.doubts import cells, interest, not_funds, timing, units, univ
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample
 from backtest.errors import respelled
-from strategies.kernels.compile import Integers
+from strategies.arrays import Integers
 
 Check = Callable[[Sample], Doubt | None]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from backtest.data.panel import Panel
 from backtest.data.screens import Screened
 from backtest.io.context import listed
-from strategies.kernels.compile import Floats, Integers, Mask
+from strategies.arrays import Floats, Integers, Mask
 from strategies.wording import as_keyword, on_command_line
 
 # Funds matter if together they are this much of a portfolio, counting those that are at least the lesser share.

@@ -4,7 +4,7 @@ import numpy as np
 
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample, mean, reading_returns
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 
 _FEWEST_MONTHS = 24
 # Smoothed records follow last month's market too, but hardly more than this month's.

@@ -6,7 +6,7 @@ from backtest.config.wording import counted
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample, deviation, mean, median, reading_returns
 from backtest.io.context import listed
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.wording import on_command_line
 
 # The most volatile factors in use, the trend-following straddles, have a median size of about 0.12.

@@ -21,7 +21,7 @@ from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.result import MEASURES, Calibration
 from backtest.experiments.calibration.span import complete_funds, give_notices, require_funds, span_rows
 from backtest.store.provenance import is_simulated
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.own_method import require_months
 
 

@@ -13,7 +13,7 @@ from backtest.engine.threads import Steps
 from backtest.experiments.calibration.experiment import REACH, Experiment, Outcome, batches, carry_out
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.span import WINDOWS_IN_SPAN, complete_funds, covered_rows
-from strategies.kernels.compile import Floats
+from strategies.arrays import Floats
 from strategies.method import Method
 from strategies.own_method import ranks
 from strategies.window import Window

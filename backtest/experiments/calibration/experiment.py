@@ -17,8 +17,8 @@ from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
+from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels
-from strategies.kernels.compile import Floats, Integers, Mask
 from strategies.kernels.regression import factor_basis
 from strategies.kernels.selection import is_selected
 from strategies.method import BuiltIn, Method

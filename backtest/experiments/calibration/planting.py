@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from backtest.data.groups import Groups
-from strategies.kernels.compile import Floats, Integers, Mask
+from strategies.arrays import Floats, Integers, Mask
 from strategies.window import Window
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from backtest.config.options import integer
 from backtest.errors import MethodError
-from backtest.experiments.sweep.grid import split_grid
+from backtest.sweeps.grid import split_grid
 from tests.backtest.cli.running import fundsieve
 
 REFUSED = {

@@ -7,7 +7,8 @@ import backtest
 from backtest import InputError
 from backtest.config.sources import Sources
 from backtest.io.inputs import load_inputs
-from strategies.wording import command_line
+from strategies.errors import notices
+from strategies.wording import as_flags
 from tests.backtest.io.samples import CLEAN, ENDS, INPUTS, PERCENT, STARTS, assert_same, panel, said, wide
 
 FACTORS = panel(0.003, 0.03, funds=6, places=4).set_axis(
@@ -91,10 +92,10 @@ def test_each_file_takes_its_own_options(write):
     year = CLEAN[["NA"]].iloc[:12]
     benchmark = write(wide(year.assign(Other=0.01), dates=STARTS[:12].strftime("%d/%m/%Y")), "index.csv")
     given = {"returns": write(wide(PERCENT)), "units": "percent", "factors": write(wide(THREE), "f.csv")}
-    with command_line(), pytest.raises(InputError, match="--file-option benchmark:date-order=dmy"):
+    with notices(wording=as_flags), pytest.raises(InputError, match="--file-option benchmark:date-order=dmy"):
         load_inputs(Sources(**given, benchmark=benchmark))
     options = ["benchmark:date-order=dmy", "f.csv:columns=SMB"]
-    with command_line(), pytest.raises(InputError, match="--file-option benchmark:columns=NAME"):
+    with notices(wording=as_flags), pytest.raises(InputError, match="--file-option benchmark:columns=NAME"):
         load_inputs(Sources(**given, benchmark=benchmark, file_option=options))
     inputs = load_inputs(
         Sources(**given, benchmark=benchmark, file_option=[*options, "index.csv:columns=NA"])

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from backtest.analytics import review
-from backtest.analytics.proposal import Proposal
 from backtest.data.doubts.display import marked, with_doubts
 from backtest.report.alerts import as_line, lesser_doubts
 from backtest.report.fund_page import FLATTERED
-from backtest.report.paper import words
-from backtest.report.paper.brief import heading
 from backtest.report.workbook import write_tables
+from backtest.selection import review
+from backtest.selection.paper import words
+from backtest.selection.paper.brief import heading
+from backtest.selection.proposal import Proposal
 
 
 def write_workbook(

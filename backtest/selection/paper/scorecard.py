@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from backtest.analytics import review
-from backtest.analytics.explanation import IN, OUT, UNTESTED
-from backtest.analytics.proposal import Proposal
 from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph, Section
-from backtest.report.paper.fund_tables import ALPHA, Q_VALUE, Column, fund_table, group, reason, weight
+from backtest.selection import review
+from backtest.selection.explanation import IN, OUT, UNTESTED
+from backtest.selection.paper.fund_tables import ALPHA, Q_VALUE, Column, fund_table, group, reason, weight
+from backtest.selection.proposal import Proposal
 
 _STATUSES = pd.Index([IN, OUT, UNTESTED])
 

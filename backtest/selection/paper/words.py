@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import level_label, listed
-from backtest.analytics.proposal import Proposal, promises_fdr
-from backtest.analytics.review import DROPPED, NEW, false_picks
 from backtest.config.wording import counted
 from backtest.report import alerts, formats
 from backtest.report.blocks import Paragraph
 from backtest.report.formats import number, percent
 from backtest.report.setting_words import rules_in_words
+from backtest.selection.proposal import Proposal, promises_fdr
+from backtest.selection.review import DROPPED, NEW, false_picks
 
 _NONE_PASSED = "No fund passed the test, which takes a q-value within {:.3g}."
 

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from backtest.analytics import review
 from backtest.analytics.labels import portfolio_label
-from backtest.analytics.proposal import Proposal, cash_of, promises_fdr
 from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Columns, Figure, Figures, Row, Section, Table
 from backtest.report.formats import number, percent
-from backtest.report.paper import words
-from backtest.report.paper.fund_tables import (
+from backtest.selection import review
+from backtest.selection.paper import words
+from backtest.selection.paper.fund_tables import (
     ALPHA,
     Q_VALUE,
     Column,
@@ -25,6 +24,7 @@ from backtest.report.paper.fund_tables import (
     some_of_each,
     weight,
 )
+from backtest.selection.proposal import Proposal, cash_of, promises_fdr
 
 _FIRST_PAGE_ROWS, _FIRST_PAGE_CHANGES, _SHADE, _HALF_YEAR = 15, 8, 0.4, 6
 _CHANGES = {

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
-from backtest.analytics.explanation import IN, OUT, UNTESTED
 from backtest.analytics.fund_data import TERMS
 from backtest.analytics.labels import digits_to_tell
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.profile import correlations
-from backtest.analytics.proposal import Proposal, promises_fdr
 from backtest.analytics.regression import fit_funds
 from backtest.data.merging import stand_ins
+from backtest.selection.explanation import IN, OUT, UNTESTED
+from backtest.selection.proposal import Proposal, promises_fdr
 
 NEW, DROPPED = "new", "dropped"
 HORIZONS = (1, 3, 6, 12)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.explanation import OUT, Explanation, Ineligibility, Reason
 from backtest.data.holdings import Held
 from backtest.engine.desk import list_fills
 from backtest.engine.policy import MethodPolicy, by_strength
 from backtest.engine.weights import DUST
 from backtest.errors import InputError
+from backtest.selection.explanation import OUT, Explanation, Ineligibility, Reason
+from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
-from strategies.kernels.compile import Floats, Integers
 
 _STRANGER = Reason(OUT, "it is not among the returns")
 

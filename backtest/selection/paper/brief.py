@@ -4,15 +4,15 @@ import math
 
 import pandas as pd
 
-from backtest.analytics.choice import Choice
 from backtest.analytics.labels import portfolio_label
-from backtest.analytics.proposal import Proposal, cash_of
 from backtest.config.wording import counted
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
-from backtest.report.paper.fund_tables import some_of_each
-from backtest.report.paper.words import decision
 from backtest.report.text_tables import TextTable
+from backtest.selection.choice import Choice
+from backtest.selection.paper.fund_tables import some_of_each
+from backtest.selection.paper.words import decision
+from backtest.selection.proposal import Proposal, cash_of
 
 _SCREENFUL, _LEAST_FUNDS = 20, 8
 _COLUMNS = {

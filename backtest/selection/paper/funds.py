@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from backtest.analytics.explanation import IN, OUT
 from backtest.analytics.profile import profiles
-from backtest.analytics.proposal import Proposal
 from backtest.report import formats
 from backtest.report.blocks import Block, Paragraph
 from backtest.report.colours import method_colour
 from backtest.report.fund_page import FLATTERED, FundPage, Trail, fund_blocks, shown_q_values
-from backtest.report.paper import words
+from backtest.selection.explanation import IN, OUT
+from backtest.selection.paper import words
+from backtest.selection.proposal import Proposal
 
 _MONTHS_DRAWN = 120
 

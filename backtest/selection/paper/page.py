@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from backtest.analytics import review
-from backtest.analytics.proposal import Proposal
 from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.alerts import lesser_doubts
 from backtest.report.blocks import Paragraph, Section
 from backtest.report.page import render, save_page, script
-from backtest.report.paper import funds, positions, risks, scorecard, words
 from backtest.report.sections.rows import prose_table
 from backtest.report.setting_words import describe_methods
+from backtest.selection import review
+from backtest.selection.paper import funds, positions, risks, scorecard, words
+from backtest.selection.proposal import Proposal
 
 # Small enough to send by email. The scorecard comes first, and funds' pages take what is left.
 MOST_BYTES = 4_900_000

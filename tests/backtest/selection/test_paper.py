@@ -189,8 +189,8 @@ def test_odd_selection(name, tmp_path):
 
 
 def test_pages_give_way_to_the_limit_on_size_and_no_link_dangles(tmp_path, monkeypatch):
-    monkeypatch.setattr("backtest.report.paper.page.MOST_BYTES", 150_000)
-    monkeypatch.setattr("backtest.report.paper.page._LEAST_PAGES", 2)
+    monkeypatch.setattr("backtest.selection.paper.page.MOST_BYTES", 150_000)
+    monkeypatch.setattr("backtest.selection.paper.page._LEAST_PAGES", 2)
     page = paper(select(Fixed("most", range(30)), holdings={"f39": 1.0}), tmp_path)
     source = (tmp_path / "paper.html").read_bytes()
     shown = set(re.findall(rb'id="(fund-\d+)"', source))

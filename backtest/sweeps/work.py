@@ -18,7 +18,7 @@ from backtest.engine.weights import Weighting, weightings
 from backtest.experiments.calibration.cuts import loosest_bound, measure_cuts
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
-from backtest.experiments.sweep.grid import Variant
+from backtest.sweeps.grid import Variant
 from strategies.own_method import is_built_in, private_copy
 
 _WINDOWS_A_TASK = 30

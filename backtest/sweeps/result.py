@@ -15,8 +15,8 @@ from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, marked, titled, with_doubts
-from backtest.experiments.sweep.grid import Variant
 from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
+from backtest.sweeps.grid import Variant
 
 TABLE_FILE, MAP_FILE = "sweep.csv", "sweep.png"
 

@@ -16,10 +16,10 @@ from backtest.engine.calendar import Calendar, held_rows
 from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.notes import cut_notes, universe_notes
 from backtest.engine.threads import Progress, Steps
-from backtest.experiments.sweep.grid import Variant, split_grid, variants
-from backtest.experiments.sweep.result import Sweep
-from backtest.experiments.sweep.work import Work
 from backtest.store.provenance import is_simulated
+from backtest.sweeps.grid import Variant, split_grid, variants
+from backtest.sweeps.result import Sweep
+from backtest.sweeps.work import Work
 
 
 def _doubts(work: Work, planned: list[Variant], longest: Variant, rows: range) -> list[Doubt]:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.choice import Choice
 from backtest.analytics.fund_data import FundData
 from backtest.analytics.labels import portfolio_label
 from backtest.analytics.windows import Selected
@@ -19,7 +18,8 @@ from backtest.engine.calendar import first_held
 from backtest.engine.policy import Mandate
 from backtest.engine.weights import weightings
 from backtest.errors import InputError, MethodError, notify
-from strategies.kernels.compile import Floats, Mask
+from backtest.selection.choice import Choice
+from strategies.arrays import Floats, Mask
 
 
 class Remarks(NamedTuple):

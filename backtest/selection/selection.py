@@ -11,18 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.choice import Choice, held_columns
-from backtest.analytics.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.analytics.fund_data import FundData
 from backtest.analytics.labels import portfolio_label, tested_by
-from backtest.analytics.proposal import Proposal, Remarks, cash_of, promises_fdr
 from backtest.config.keywords import takes
 from backtest.config.options import level as parse_level
 from backtest.config.options import parsed
 from backtest.config.settings import SelectSettings, Settings, Terms, Workers
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked
-from backtest.data.history import History, read_history
+from backtest.data.history import History
 from backtest.data.holdings import Held, read_held
 from backtest.data.names import spelled_as
 from backtest.engine.calendar import Calendar, first_held, window_end
@@ -33,8 +30,12 @@ from backtest.engine.policy import Mandate
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, notify, respelled, suggestion
-from backtest.experiments.mandate import find_mandate
-from backtest.experiments.replay import replay
+from backtest.io.inputs import Inputs
+from backtest.selection.choice import Choice, held_columns
+from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
+from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr
+from backtest.selection.replay import replay
+from backtest.stages import Stages
 from backtest.store.provenance import is_simulated
 from backtest.store.writing import write_csv
 from strategies.method import Method
@@ -54,6 +55,7 @@ class Selection:
 
     def __init__(
         self,
+        stages: Stages,
         mandate: Mandate,
         last_row: int,
         settings: SelectSettings,
@@ -67,6 +69,7 @@ class Selection:
     ) -> None:
         self._mandate, self._history, self._last_row = mandate, mandate.history, last_row
         self._settings, self._methods, self._held, self._gather_data = settings, methods, held, gather_data
+        self._stages = stages
         self._proposals: dict[Choice, Proposal] = {}
         self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
         self.warnings, self.simulated, self.doubts = list(map(respelled, warnings)), simulated, doubts
@@ -173,7 +176,7 @@ class Selection:
         Returns:
             The page. A notebook displays it, and `.save("fund.html")` writes it.
         """
-        from backtest.report.paper.funds import fund_page
+        from backtest.selection.paper.funds import fund_page
 
         return fund_page(self._proposal(method, level), name)
 
@@ -196,11 +199,11 @@ class Selection:
             is_named = method is not None or level is not None
             write_csv(marked(self.doubts, proposal.own_rows(table) if is_named else table), path)
         elif suffix == ".html":
-            from backtest.report.paper.page import write_paper
+            from backtest.selection.paper.page import write_paper
 
             write_paper(proposal, place)
         else:
-            from backtest.report.paper.sheets import write_workbook
+            from backtest.selection.paper.sheets import write_workbook
 
             tables = {"portfolio": self.portfolio, "orders": self.orders, "summary": self.summary()}
             write_workbook(proposal, place, tables, self.scorecard)
@@ -221,7 +224,7 @@ class Selection:
                 all_orders=self.orders,
                 remarks=Remarks(self.simulated, self.doubts, self.warnings, self.notes),
                 gather_data=self._gather_data,
-                replay=partial(replay, self._history, tester, self._settings, choice.level, self._last_row),
+                replay=partial(replay, self._stages, tester, self._settings, choice.level, self._last_row),
             )
         return self._proposals[choice]
 
@@ -248,7 +251,7 @@ class Selection:
     def _brief(
         self, method: str | None = None, level: float | None = None, *, in_full: bool = False
     ) -> "Brief":
-        from backtest.report.paper.brief import selection_brief
+        from backtest.selection.paper.brief import selection_brief
 
         return selection_brief(self._proposal(method, level), in_full=in_full)
 
@@ -361,7 +364,8 @@ def select(
     """
     settings = SelectSettings.build(options)
     methods = settings.resolved_methods()
-    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
+    stages = Stages(Inputs(returns, factors, aum, funds, None, fx), Workers(workers=workers).workers)
+    history = stages.begin(settings)
     last_row, panel = _last_row(history, settings), history.panel
     today = panel.month(first_held(last_row, settings.lag) - 1)
     held = None if holdings is None else read_held(holdings, panel, today)
@@ -370,16 +374,10 @@ def select(
     warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
     for warning in warnings:
         notify(warning)
-    mandate = find_mandate(
-        history,
-        methods,
-        settings,
-        [last_row],
-        workers=Workers(workers=workers).workers,
-        steps=Steps(progress),
-    )
+    mandate = stages.mandate(settings, methods, [last_row], Steps(progress))
     rows = range(history.rows(last_row).start, last_row + 1)
     return Selection(
+        stages,
         mandate,
         last_row,
         settings,

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from backtest.analytics import review
 from backtest.analytics.labels import listed
-from backtest.analytics.proposal import Proposal
 from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.blocks import Cell, Columns, Row, Section, Table
 from backtest.report.formats import number, percent
 from backtest.report.sections.rows import return_cell
+from backtest.selection import review
+from backtest.selection.proposal import Proposal
 
 _NAMED_IN_A_CLUSTER = 8
 
