@@ -58,6 +58,7 @@ class Batch:
     labels: Labels
     places: Sequence[str]
     origins: Integers | None = None
+    groups: Sequence[str] = ()  # each window's, if the funds are tested in groups
     short: "Batch | None" = None
     _half: str = field(default="", init=False)
     _three_steps: dict[tuple[int | str, bool], ThreeStep] = field(default_factory=dict, init=False)
