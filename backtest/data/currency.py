@@ -11,7 +11,7 @@ from backtest.config.settings import Money
 from backtest.data.exchange import Exchange, converted
 from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, aside, mention, notify
 from backtest.io.context import listed
 from backtest.io.currencies import currency_code
 from strategies.arrays import Floats, Mask
@@ -103,7 +103,9 @@ class Currencies:
         names, places, values = names[known], places[known], on_months(values, own_months, months)[:, known]
         codes = _first_stated(_noted(given, names), self.of_funds[places])
         if self.exchange is None:
-            _require_one(codes[~self.funds[places].isin(ruled_out)], "--min-aum cannot compare AUM")
+            _require_one(
+                codes[~self.funds[places].isin(ruled_out)], f"{mention('min_aum')} cannot compare AUM"
+            )
             return given
         for code in set(stated(codes)).difference(stated(self.of_funds)):
             needed = months[(values[:, codes == code] > 0).any(axis=1)]
@@ -137,7 +139,7 @@ def stated(codes: np.ndarray) -> list[str]:
 def _require_one(codes: np.ndarray, what: str) -> None:
     if len(found := stated(codes)) > 1:
         raise InputError(
-            f"{what}: the amounts are in {', '.join(found)}. Give exchange rates with --fx FILE."
+            f"{what}: the amounts are in {', '.join(found)}. Give exchange rates with {mention('fx', 'FILE')}."
         )
 
 
@@ -193,16 +195,16 @@ def _factor_currency(factors: Any) -> str:
 def _exchange(fx: Any, of_study: str, names: pd.Index, of_funds: np.ndarray, money: Money) -> Exchange:
     if money.excess:
         raise InputError(
-            "Excess returns (--excess) cannot be converted, because they lack the interest of their own currency. "
-            "Give total returns, or no exchange rates (--fx)."
+            f"Excess returns{aside('excess')} cannot be converted, because they lack the interest of their own "
+            f"currency. Give total returns, or no exchange rates{aside('fx')}."
         )
     unknown = list(names[of_funds == UNSTATED])
     needed = []
     if unknown:
         whose = "the returns" if len(unknown) == len(names) else listed(unknown)
-        needed.append(f"the currency of {whose} with --returns-currency CODE")
+        needed.append(f"the currency of {whose} with {mention('returns_currency', 'CODE')}")
     if not of_study:
-        needed.append("the factors' currency, to convert to, with --currency CODE")
+        needed.append(f"the factors' currency, to convert to, with {mention('currency', 'CODE')}")
     if needed:
         raise InputError(
             f"To use exchange rates, the currencies must be known. Give {', and '.join(needed)}."

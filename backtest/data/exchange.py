@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.data.frames import checked_table, some_months
-from backtest.errors import InputError
+from backtest.errors import InputError, aside
 from backtest.io.context import listed, quoted
 from strategies.arrays import Floats
 
@@ -41,7 +41,7 @@ class Exchange:
             if currency not in self.worth:
                 raise InputError(
                     f"Some {what} are in {currency}, but the exchange rates ({listed(self.pairs)}) do not link it "
-                    f"to {self.target}. Add the pair {self.target}{currency} to them (--fx)."
+                    f"to {self.target}. Add the pair {self.target}{currency} to them{aside('fx')}."
                 )
 
     def levels(self, currencies: np.ndarray, months: pd.PeriodIndex) -> Floats:
@@ -61,7 +61,7 @@ class Exchange:
             return None
         return (
             f"There is no exchange rate between {currency} and {self.target} for the end of "
-            f"{some_months(lacking)}, so the {what} cannot be converted. Add what is missing to the rates (--fx)"
+            f"{some_months(lacking)}, so the {what} cannot be converted. Add what is missing to the rates{aside('fx')}"
         )
 
     def require_rates(self, currency: str, months: pd.PeriodIndex, what: str) -> None:

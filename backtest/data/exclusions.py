@@ -10,7 +10,7 @@ import pandas as pd
 
 from backtest.data.names import spelled_as
 from backtest.data.screen_data import named_column
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, aside, mention, suggestion
 from backtest.io.vocabulary import as_seen
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>|~)\s*(.*?)\s*")
@@ -20,24 +20,26 @@ _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 def excluded(entries: Sequence[str], names: pd.Index, funds: Any) -> dict[str, np.ndarray]:
     """A mask of funds for each condition and one for all the names, each under its description."""
-    masks, named = {}, []
+    masks, by_name = {}, []
     for entry in entries:
         [name] = spelled_as(pd.Index([entry]), names)
         if name in names:
-            named.append(name)
+            by_name.append(name)
         elif condition := _CONDITION.fullmatch(entry):
             column, relation, value = condition.groups()
             is_name = column.lower() == "fund" and "fund" not in getattr(funds, "columns", ())
             cells = (
-                names.to_series() if is_name else named_column(funds, column, names, f"--exclude {entry!r}")
+                names.to_series()
+                if is_name
+                else named_column(funds, column, names, f"{mention('exclude')} {entry!r}")
             )
             masks[f"Excluded: {entry}"] = _meeting(cells, relation, value.strip("'\""), entry)
         else:
             raise InputError(
                 f"Cannot exclude {entry!r}: the returns have no such fund. {suggestion(entry, names)} Give a "
-                "fund's name, or a condition such as 'category=Debt' (--exclude)."
+                f"fund's name, or a condition such as 'category=Debt'{aside('exclude')}."
             )
-    return masks | ({"Excluded by name": names.isin(named)} if named else {})
+    return masks | ({"Excluded by name": names.isin(by_name)} if by_name else {})
 
 
 def _text(value: Any) -> str:

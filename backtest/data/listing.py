@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from backtest.errors import InputError
+from backtest.errors import InputError, mention
 from backtest.io.context import quoted
 
 COHORT = 20
@@ -43,8 +43,8 @@ def _id_numbers(names: Sequence[str]) -> np.ndarray:
     for name, parts in zip(names, found, strict=True):
         if parts is None or found[0] is None or (parts[1], parts[3]) != (found[0][1], found[0][3]):
             raise InputError(
-                f"--backfill infer needs numbered ids, such as 1042 or HF1042, but a fund is named {quoted(name)}. "
-                "Read the ids with --fund-column, or use --backfill N."
+                f"{mention('backfill', 'infer')} needs numbered ids, such as 1042 or HF1042, but a fund is named "
+                f"{quoted(name)}. Read the ids with {mention('fund_column')}, or use {mention('backfill', 'N')}."
             )
     return np.array([int(parts[2]) for parts in found if parts])
 
@@ -52,14 +52,15 @@ def _id_numbers(names: Sequence[str]) -> np.ndarray:
 def _require_listing_order(starts: np.ndarray) -> None:
     if len(starts) < 2 * COHORT:
         raise InputError(
-            f"--backfill infer needs at least {2 * COHORT} funds to form cohorts; there are {len(starts)}. "
-            "Give listing dates with --funds, or use --backfill N."
+            f"{mention('backfill', 'infer')} needs at least {2 * COHORT} funds to form cohorts; there are "
+            f"{len(starts)}. Give listing dates with {mention('funds')}, or use {mention('backfill', 'N')}."
         )
     ordered = np.sort(starts)
     ranks = np.searchsorted(ordered, starts) + np.searchsorted(ordered, starts, side="right")
     correlation = np.corrcoef(ranks, np.arange(len(starts)))[0, 1] if np.ptp(starts) else 0.0
     if correlation < _LEAST_RANK_CORRELATION:
         raise InputError(
-            "--backfill infer needs ids issued in listing order, but higher ids do not start later (rank "
-            f"correlation {correlation:.2f}). Give listing dates with --funds, or use --backfill N."
+            f"{mention('backfill', 'infer')} needs ids issued in listing order, but higher ids do not start later "
+            f"(rank correlation {correlation:.2f}). Give listing dates with {mention('funds')}, or use "
+            f"{mention('backfill', 'N')}."
         )

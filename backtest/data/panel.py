@@ -10,14 +10,14 @@ from backtest.config.settings import Money, Rates
 from backtest.config.wording import counted
 from backtest.data.currency import Currencies
 from backtest.data.frames import checked_table, on_months, some_months
-from backtest.errors import InputError
+from backtest.errors import InputError, mention, named
 from strategies.arrays import Floats
 
 RF_COLUMN, NO_RATE = "the RF column of the factors", "none (zero)"
 # Monthly risk-free rates. Argentina's reached 11% in 2023.
 _USUAL_MEAN, _USUAL_PEAK, _HIGHEST_PEAK = 0.0181, 0.1, 0.15
 _LOW_INTEREST = {"USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD"}
-_IF_REAL = "If it is a real rate in a high-interest currency, name that with --currency CODE."
+_IF_REAL = f"If it is a real rate in a high-interest currency, name that with {mention('currency', 'CODE')}."
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Panel:
     def require_factors(self, first_row: int, last_row: int, *, look_back: int = 0, least: int = 1) -> None:
         """Refuse a span with a month that lacks its row of returns, a factor, or a rate.
 
-        The advice leaves ``look_back`` months before --start, and ``least`` from --start to --end.
+        The advice leaves ``look_back`` months before the start, and ``least`` from the start to the end.
         """
         if fault := self._fault(first_row, last_row):
             spans = self._complete_spans(look_back + least)
@@ -59,7 +59,8 @@ class Panel:
             if best := max(
                 [span for span in within if len(span) >= look_back + least] or spans, key=len, default=None
             ):
-                advice = f"--start {self.month(best.start + look_back)} --end {self.month(best[-1])}"
+                start, end = self.month(best.start + look_back), self.month(best[-1])
+                advice = f"{mention('start', start)} {mention('end', end)}"
                 raise InputError(f"{fault}, or use the months that have everything: {advice}.")
             raise InputError(f"{fault}. {self._too_few_months(look_back + least)}")
 
@@ -70,7 +71,7 @@ class Panel:
             if ends:
                 best = max((row for row in ends if row < last_row), default=ends[0])
                 raise InputError(
-                    f"{fault}, or use a window that has everything: --as-of {self.month(best + lag)}."
+                    f"{fault}, or use a window that has everything: {mention('as_of', self.month(best + lag))}."
                 )
             raise InputError(f"{fault}. {self._too_few_months(length)}")
 
@@ -105,7 +106,7 @@ class Panel:
             return "No month has everything, so check the dates of each table."
         return (
             f"No more than {counted(len(span), 'month')} in a row have everything ({self.month(span[0])} to "
-            f"{self.month(span[-1])}), and {needed} are needed unless you shorten --window."
+            f"{self.month(span[-1])}), and {needed} are needed unless you shorten {mention('window')}."
         )
 
 
@@ -155,7 +156,7 @@ def build_panel(returns: Any, factors: Any, rates: Rates, *, funds: Any = None, 
         rf, source = np.full(len(months), (1 + rates.rf) ** (1 / 12) - 1), f"{rates.rf:.4%} a year"
         if not _is_believable(rf, reported, currencies.of_returns):
             raise InputError(
-                f"rf (--rf) is {rates.rf:g}, or {rates.rf:.0%} a year, far more than the funds earn. Give an "
+                f"{named('rf')} is {rates.rf:g}, or {rates.rf:.0%} a year, far more than the funds earn. Give an "
                 f"annual decimal, such as 0.02 for 2%. {_IF_REAL}"
             )
         if is_rate.any():
@@ -174,7 +175,7 @@ def build_panel(returns: Any, factors: Any, rates: Rates, *, funds: Any = None, 
         warnings.append(
             "There is no risk-free rate, so it is taken as zero"
             + ("." if rates.excess else " and any interest that funds earn counts as alpha.")
-            + " Give an RF column among the factors, or rf (--rf)."
+            + f" Give an RF column among the factors, or {named('rf')}."
         )
     return Panel(
         months=months,

@@ -9,9 +9,8 @@ import pandas as pd
 
 from backtest.data.frames import checked_table, on_months
 from backtest.data.names import spelled_as
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, mention, suggestion
 from backtest.io.context import listed, quoted
-from strategies.wording import flag_name
 
 # A minimum this many times smaller than the typical fund was meant in other units.
 _OTHER_UNITS = 10_000
@@ -21,7 +20,8 @@ def aum_values(aum: Any, returns: pd.DataFrame, least: float) -> np.ndarray:
     """Months x funds, NaN where zero or missing."""
     if aum is None:
         raise InputError(
-            "--min-aum needs AUM. Give --aum FILE; a long returns file with an AUM column will do."
+            f"{mention('min_aum')} needs AUM. Give {mention('aum', 'FILE')}; a long returns file with an AUM "
+            "column will do."
         )
     if refusal := getattr(aum, "attrs", {}).get("fundsieve", {}).get("refusal"):
         raise InputError(refusal)
@@ -32,17 +32,19 @@ def aum_values(aum: Any, returns: pd.DataFrame, least: float) -> np.ndarray:
     known = values[~np.isnan(values)]
     if not len(known):
         raise InputError(
-            f"No AUM is known from {returns.index[0]} to {returns.index[-1]}. Check its dates, or drop --min-aum."
+            f"No AUM is known from {returns.index[0]} to {returns.index[-1]}. Check its dates, or drop "
+            f"{mention('min_aum')}."
         )
     median = float(np.median(known))
     if least * _OTHER_UNITS < median and least < _OTHER_UNITS:
         raise InputError(
-            f"--min-aum is {least:g}, but the median AUM is {median:,.0f}. If you mean millions, write {least:g}m."
+            f"{mention('min_aum')} is {least:g}, but the median AUM is {median:,.0f}. If you mean millions, write "
+            f"{least:g}m."
         )
     if known.max() < least:
         raise InputError(
-            f"No fund ever reaches the --min-aum of {least:,.0f}; the largest AUM is {known.max():,.6g}. "
-            "Lower it, or say what AUM is counted in with --aum-units."
+            f"No fund ever reaches the {mention('min_aum')} of {least:,.0f}; the largest AUM is {known.max():,.6g}. "
+            f"Lower it, or say what AUM is counted in with {mention('aum_units')}."
         )
     return values
 
@@ -54,7 +56,7 @@ def _positions(names: pd.Index, wanted: pd.Index, what: str) -> np.ndarray:
     if (positions < 0).all():
         raise InputError(
             f"No fund of the returns ({listed(list(wanted), 3)}) is in the {what} table ({listed(list(names), 3)}). "
-            "Name the funds alike in both; --fund-column chooses between names and ids."
+            f"Name the funds alike in both; {mention('fund_column')} chooses between names and ids."
         )
     return positions
 
@@ -66,7 +68,7 @@ def _column(funds: Any, name: str, wanted: pd.Index, needed_by: str) -> pd.Serie
         )
     if funds is None or name not in funds.columns:
         raise InputError(
-            f"{needed_by} needs a table of funds with a column {name}. Give one with --funds FILE."
+            f"{needed_by} needs a table of funds with a column {name}. Give one with {mention('funds', 'FILE')}."
         )
     names = spelled_as(funds.index, wanted)
     _positions(names, wanted, "funds")
@@ -92,7 +94,7 @@ def _bare(heading: Any) -> str:
 
 def fund_flags(funds: Any, name: str, wanted: pd.Index) -> np.ndarray:
     """1, 0, or NaN where the table does not say."""
-    given = _column(funds, name, wanted, flag_name(name)).dropna()
+    given = _column(funds, name, wanted, mention(name, True)).dropna()
     for fund, flag in given.items():
         if isinstance(flag, str) or flag not in (True, False):
             raise InputError(
@@ -106,10 +108,10 @@ def listing_rows(funds: Any, returns: pd.DataFrame, *, required: bool) -> np.nda
     """The row of each fund's listing month, which may lie beyond either end; NaN where there is no date."""
     if not required and (funds is None or "listing_date" not in getattr(funds, "columns", ["listing_date"])):
         return np.full(returns.shape[1], np.nan)
-    given = _column(funds, "listing_date", returns.columns, "--backfill listing").dropna()
+    given = _column(funds, "listing_date", returns.columns, mention("backfill", "listing")).dropna()
     if required and given.empty:
         raise InputError(
-            "The table of funds gives no listing date for these funds. Add them, or use --backfill N."
+            f"The table of funds gives no listing date for these funds. Add them, or use {mention('backfill', 'N')}."
         )
     first = returns.index[0]
     rows = [_month_number(day, fund) - (12 * first.year + first.month) for fund, day in given.items()]

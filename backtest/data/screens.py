@@ -12,7 +12,7 @@ from backtest.config.wording import counted
 from backtest.data.exclusions import excluded
 from backtest.data.listing import infer_listing_rows
 from backtest.data.screen_data import aum_values, fund_flags, listing_rows
-from backtest.errors import InputError
+from backtest.errors import InputError, mention
 
 LOWEST_RETURN, HIGHEST_RETURN = -1.0, 2.0
 # Many funds give their AUM once a quarter.
@@ -68,10 +68,13 @@ def apply_screens(
         return Screened(None, None, [])
     if screens.whole_sample and not (screens.screen_returns or screens.min_aum):
         raise InputError(
-            "--whole-sample changes the return and AUM screens. Add --screen-returns or --min-aum."
+            f"{mention('whole_sample', True)} changes the return and AUM screens. Add "
+            f"{mention('screen_returns', True)} or {mention('min_aum')}."
         )
     if screens.unknown_aum != Screens().unknown_aum and not screens.min_aum:
-        raise InputError("--unknown-aum belongs to the AUM screen. Add --min-aum AMOUNT.")
+        raise InputError(
+            f"{mention('unknown_aum')} belongs to the AUM screen. Add {mention('min_aum', 'AMOUNT')}."
+        )
     reported = ~np.isnan(returns.to_numpy())
     rules = tuple(_rules(returns, reported, screens, aum, funds))
     report = []
