@@ -18,7 +18,7 @@ from backtest.engine.loop import run_months
 from backtest.engine.policy import Cuts, Mandate
 from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
-from backtest.engine.testing import Findings, find_evidence, prepare
+from backtest.engine.testing import Findings, Tested, find_evidence, prepare
 from backtest.engine.threads import Steps
 from backtest.engine.weights import weightings
 from backtest.errors import notify
@@ -131,6 +131,12 @@ class Stages:
         history = self._kept.get("merged", key) or self.history(settings)
         return self._kept.put("merged", key, prepare(history, methods, last_rows, self.workers))
 
+    def _evidence_key(self, settings: Testing, method: Method) -> Hashable:
+        return self._universe_key(settings), _method_key(method)
+
+    def known_evidence(self, settings: Testing, method: Method) -> dict[int, Tested]:
+        return self._kept.get("evidence", self._evidence_key(settings, method), {})
+
     def evidence(
         self,
         settings: Testing,
@@ -139,7 +145,7 @@ class Stages:
         tick: Callable[[int], None] = lambda steps: None,
     ) -> Findings:
         """Each method's evidence on the windows that end in these rows, which ascend."""
-        keys = {each.name.lower(): (self._universe_key(settings), _method_key(each)) for each in methods}
+        keys = {each.name.lower(): self._evidence_key(settings, each) for each in methods}
         known = {name: self._kept.get("evidence", key, {}) for name, key in keys.items()}
         behind = [each for each in methods if not known[each.name.lower()].keys() >= set(last_rows)]
         rows = [row for row in last_rows if any(row not in known[each.name.lower()] for each in behind)]
