@@ -1,6 +1,5 @@
 """``fundsieve select``."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,15 @@ from backtest.cli.flags import keywords, with_options
 from backtest.cli.report import portfolio_named
 from backtest.config.settings import SelectSettings, Workers
 from backtest.config.sources import Sources
-from backtest.errors import InputError, notify
-from backtest.store.writing import ensure_closed, ensure_writable
+from backtest.errors import InputError, mention, notify
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    """Some network drives give every file the same number, so that alone does not settle it."""
+    if not (one.exists() and other.exists()):
+        return False
+    marks = [(each.st_size, each.st_mtime_ns) for each in (one.stat(), other.stat())]
+    return one.samefile(other) and marks[0] == marks[1]
 
 
 @with_options(SelectSettings, Sources, Workers, without=["benchmark"])
@@ -34,29 +40,21 @@ def command(
     """Give next month's portfolio, and the buys and sells that lead to it."""
     options, sources = keywords(SelectSettings, given) | keywords(Workers, given), Sources.pick(given)
     method, level = (None, None) if propose is None else portfolio_named("propose", propose)
+    from backtest import Selection, read_holdings, select
     from backtest.io.inputs import load_inputs
-    from backtest.io.readers import read_holdings
-    from backtest.selection.selection import checked_suffix, select
 
     if out is not None:
-        checked_suffix(out)
-        ensure_writable(out.parent)
-        ensure_closed([out])
-        read = [holdings, *(path for _, path in sources.files())]
-        if any(path and out.exists() and Path(path).exists() and out.samefile(path) for path in read):
-            raise InputError(f"--out would overwrite {out}, which is one of the inputs. Choose another name.")
+        Selection.check_path(out)
+        if any(_same_file(out, path) for path in [holdings, *(path for _, path in sources.files())] if path):
+            raise InputError(
+                f"{mention('out')} would overwrite {out}, which is one of the inputs. Choose another name."
+            )
     inputs = load_inputs(sources)
     current = None if holdings is None else read_holdings(holdings, mixed_currencies=inputs.fx is not None)
     with progress_bar("Selecting") as progress:
         tables = {"holdings": current, "aum": inputs.aum, "funds": inputs.funds, "fx": inputs.fx}
         selection = select(inputs.returns, inputs.factors, progress=progress, **tables | options)
-    explanations = [selection.explain(fund) for fund in explain]
-    brief = selection._brief(method, level, in_full=all_rows)
-    if explanations:
-        brief = replace(
-            brief, tables=brief.tables[-1:] * (len(selection.summary()) > 1), notes=explanations + brief.notes
-        )
-    show(brief)
+    show(selection.brief(method, level, in_full=all_rows, explain=explain))
     if out is not None:
         selection.save(out, method, level)
         notify(f"Saved to {out}")

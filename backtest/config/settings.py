@@ -5,15 +5,17 @@ from typing import Any
 
 from backtest.config import options
 from backtest.config.limits import MAX_LEVELS, MAX_REPLICATIONS
+from backtest.config.method_lookup import resolve_methods
 from backtest.config.options import Options, choice, integer, number, option, several, switch
 from backtest.config.sources import Screens
-from backtest.errors import InputError
+from backtest.errors import InputError, mention, named
 from strategies.registry import METHODS
 
 DEALING_WORDS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 WEIGHTS = ("equal", "inverse-vol", "min-variance", "risk-parity")
 # Two funds are merged only on the evidence of this many shared months.
 MERGE_MONTHS = 24
+_NAME_GROUPS = f"Name them with {mention('group_by', 'COLUMN')}."
 _weight = number(lambda weight: 0 < weight <= 1, "above 0 and at most 1, such as 0.05 for 5%")
 
 
@@ -113,8 +115,6 @@ class MethodOptions(Options):
         return {name: value for name, value in chosen.items() if name not in ("methods", "levels")}
 
     def resolved_methods(self) -> list[Any]:
-        from backtest.config.method_lookup import resolve_methods
-
         return resolve_methods(self.methods, self.method_options())
 
 
@@ -143,7 +143,10 @@ class Money(Rates):
     """The currency in which returns are measured, and the interest that it earns."""
 
     currency: str | None = option(
-        None, currency_code, "The currency that --fx converts to (that of the factors).", metavar="CODE"
+        None,
+        currency_code,
+        f"The currency that {mention('fx')} converts to (that of the factors).",
+        metavar="CODE",
     )
     returns_currency: str | None = option(
         None, currency_code, "The currency of the returns, where no file gives a fund's own.", metavar="CODE"
@@ -173,7 +176,7 @@ class Rules(Options):
         None, _weight, "The most to put in one fund. What cannot be placed is cash.", metavar="WEIGHT"
     )
     max_group_weight: float | None = option(
-        None, _weight, "The most to put in one group of --group-by.", metavar="WEIGHT"
+        None, _weight, f"The most to put in one group of {mention('group_by')}.", metavar="WEIGHT"
     )
     when_empty: str = option(
         "cash",
@@ -186,14 +189,12 @@ class Rules(Options):
         super().__post_init__()
         if self.when_empty == "universe" and self.max_funds is not None:
             raise InputError(
-                f"when_empty='universe' (--when-empty) buys every eligible fund, which contradicts "
-                f"max_funds={self.max_funds} (--max-funds). Drop one of the two."
+                f"{mention('when_empty', 'universe')} buys every eligible fund, which contradicts "
+                f"{mention('max_funds', self.max_funds)}. Drop one of the two."
             )
 
         if self.max_group_weight is not None and getattr(self, "group_by", "") is None:
-            raise InputError(
-                "--max-group-weight caps groups, and there are none. Name them with --group-by COLUMN."
-            )
+            raise InputError(f"{mention('max_group_weight')} caps groups, and there are none. {_NAME_GROUPS}")
 
     def rules_in_force(self) -> dict[str, Any]:
         return _changed(self, Rules)
@@ -220,7 +221,7 @@ class Liquidity(Options):
     subscription: int | None = option(
         None,
         dealing_months,
-        "Months between the dates on which money can go in, or monthly, quarterly (as --dealing).",
+        f"Months between the dates on which money can go in, or monthly, quarterly (as {mention('dealing')}).",
         metavar="MONTHS",
         also=str,
     )
@@ -290,18 +291,16 @@ class Testing(Universe, Money, MethodOptions):
         super().__post_init__()
         if (self.min_months or 0) > self.window:
             raise InputError(
-                f"min_months (--min-months) is {self.min_months}, but the window has only {self.window} months. "
-                "Lower it, or lengthen the window (--window)."
+                f"{named('min_months')} is {self.min_months}, but the window has only {self.window} months. "
+                f"Lower it, or lengthen the {named('window')}."
             )
         if self.merge_duplicates is not None and self.window < MERGE_MONTHS:
             raise InputError(
-                f"--merge-duplicates compares funds over at least {MERGE_MONTHS} months, but the window has "
-                f"{self.window}. Lengthen the window (--window)."
+                f"{mention('merge_duplicates')} compares funds over at least {MERGE_MONTHS} months, but the window has "
+                f"{self.window}. Lengthen the {named('window')}."
             )
         if self.group_by is None and self.min_group != Universe.min_group:
-            raise InputError(
-                "--min-group pools small groups, and there are none. Name them with --group-by COLUMN."
-            )
+            raise InputError(f"{mention('min_group')} pools small groups, and there are none. {_NAME_GROUPS}")
 
 
 @dataclass(frozen=True, kw_only=True)

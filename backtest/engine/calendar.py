@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from backtest.config.settings import Terms
 from backtest.data.panel import Panel
-from backtest.errors import InputError
+from backtest.errors import InputError, mention, named
 
 
 def window_end(held_row: int, lag: int) -> int:
@@ -48,17 +48,17 @@ def held_rows(panel: Panel, look_back: int, start: str | None, end: str | None) 
     if look_back >= len(panel.months):
         raise InputError(
             f"Too little history: {covered}, and a backtest needs {look_back} to look back on and one to "
-            "hold. Use a shorter window (--window) or a longer history."
+            f"hold. Use a shorter {named('window')} or a longer history."
         )
     for name, month, row in (("start", start, first), ("end", end, last)):
         if row >= len(panel.months):
             raise InputError(
-                f"{name} is {month}, but {covered}. Set --{name} to {panel.months[-1]} or earlier."
+                f"{name} is {month}, but {covered}. Set {mention(name)} to {panel.months[-1]} or earlier."
             )
         if row < look_back:
             raise InputError(
                 f"Too little history before {name} {month}: {covered}, and {look_back} are needed to look "
-                f"back on. Set --{name} to {panel.month(look_back)} or later, or shorten --window."
+                f"back on. Set {mention(name)} to {panel.month(look_back)} or later, or shorten {mention('window')}."
             )
     panel.require_factors(first - look_back, last, look_back=look_back)
     return range(first, last + 1)

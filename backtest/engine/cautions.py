@@ -14,12 +14,12 @@ from backtest.data.history import History
 from backtest.engine.calendar import Calendar
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import Findings, Tested
-from backtest.errors import notify, respelled
+from backtest.errors import named, notify, spelled
 from strategies.arrays import Floats
 from strategies.method import Method
 from strategies.own_method import ranks
 from strategies.registry import label_of
-from strategies.wording import on_command_line
+from strategies.wording import WORDING, as_flags
 
 _WINDOWS_JUDGED = 6
 _USUAL_LEVEL = 0.05
@@ -47,16 +47,18 @@ def give_warnings(
     if empty:
         warnings.append(
             f"No fund was eligible for {len(empty)} of the selections, from {panel.month(empty[0])} to "
-            f"{panel.month(empty[-1])}. Those months count in every figure; set start (--start) and end (--end) "
+            f"{panel.month(empty[-1])}. Those months count in every figure; set {named('start')} and {named('end')} "
             "to leave them out."
         )
     if rows.stop == len(panel.months) and (incomplete := history.incomplete_month(rows[-1])):
         earn = "the risk-free rate" if calendar.terms.exit_return is None else "the exit return"
-        warnings.append(f"{incomplete} Stakes in them earn {earn}; set an earlier end (--end) to avoid that.")
+        warnings.append(
+            f"{incomplete} Stakes in them earn {earn}; set an earlier {named('end')} to avoid that."
+        )
     warnings += [*fund_terms.warnings, *more]
     for warning in warnings:
         notify(warning)
-    return list(map(respelled, warnings))
+    return list(map(spelled, warnings))
 
 
 def raise_doubts(
@@ -81,7 +83,7 @@ def raise_doubts(
         history.panel, history.screened, span, eligible, held, shares, history.merge_at or math.inf
     )
     # A command prints them with its result.
-    if not on_command_line():
+    if WORDING.get() is not as_flags:
         for doubt in serious_doubts(sample):
             notify(str(doubt))
     return partial(all_doubts, sample)

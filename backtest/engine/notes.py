@@ -10,7 +10,7 @@ from backtest.data.groups import POOLED
 from backtest.data.history import History
 from backtest.engine.calendar import first_held
 from backtest.engine.policy import Cuts, Mandate
-from backtest.errors import respelled
+from backtest.errors import command, spelled
 from strategies.method import Method
 from strategies.own_method import ranks
 from strategies.registry import label_of
@@ -27,7 +27,7 @@ def universe_notes(settings: Testing) -> list[str]:
         promise = (
             "The cut is measured on all their picks together."
             if settings.level_rule == "measured"
-            else "The level holds within each group, not over their union; `fundsieve calibrate` measures both."
+            else f"The level holds within each group, not over their union; {command('calibrate')} measures both."
         )
         notes.append(
             f"Each group of {settings.group_by!r} is tested apart. {promise} Funds with no group, and groups of "
@@ -39,7 +39,7 @@ def universe_notes(settings: Testing) -> list[str]:
             "Alpha is measured against peers: the mean excess return of the funds tested together is a factor. "
             "A pick has beaten its peers, which need not mean that it beat cash or any market."
         )
-    return list(map(respelled, notes))
+    return list(map(spelled, notes))
 
 
 def study_notes(

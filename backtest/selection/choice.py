@@ -9,7 +9,7 @@ from backtest.data.holdings import Held
 from backtest.engine.desk import list_fills
 from backtest.engine.policy import MethodPolicy, by_strength
 from backtest.engine.weights import DUST
-from backtest.errors import InputError
+from backtest.errors import InputError, aside, mention, named
 from backtest.selection.explanation import OUT, Explanation, Ineligibility, Reason
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
@@ -46,8 +46,8 @@ class Choice:
         else:
             raise InputError(
                 f"Nothing is selected for {self._history.panel.month(policy.month_held(last_row))}, and "
-                "when_empty='hold' keeps what you hold. Give your holdings (--holdings), or another rule "
-                "(--when-empty)."
+                f"{mention('when_empty', 'hold')} keeps what you hold. Give your {named('holdings')}, or another "
+                f"rule{aside('when_empty')}."
             )
         self.explanation = Explanation(policy, self.target, last_row, ineligibility, by_column)
 

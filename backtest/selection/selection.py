@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,17 +28,15 @@ from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.evidence_tables import cut_parts
 from backtest.engine.notes import study_notes
 from backtest.engine.policy import Mandate
-from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress, Steps
-from backtest.errors import InputError, notify, respelled, suggestion
+from backtest.errors import InputError, aside, mention, named, notify, spelled, suggestion
 from backtest.io.inputs import Inputs
 from backtest.selection.choice import Choice, held_columns
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr
 from backtest.selection.replay import replay
 from backtest.stages import Stages
-from backtest.store.provenance import is_simulated
-from backtest.store.writing import write_csv
+from backtest.store.writing import ensure_closed, ensure_writable, write_csv
 from strategies.method import Method
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ class Selection:
         self._stages = stages
         self._proposals: dict[Choice, Proposal] = {}
         self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
-        self.warnings, self.simulated, self.doubts = list(map(respelled, warnings)), simulated, doubts
+        self.warnings, self.simulated, self.doubts = list(map(spelled, warnings)), simulated, doubts
         self.notes = study_notes(mandate, methods, settings, [last_row])
         self._ineligibility = Ineligibility(self._history, last_row)
         # The holdings stand for the previous selection, and a held share class for the fund it was merged into.
@@ -180,6 +179,70 @@ class Selection:
 
         return fund_page(self._proposal(method, level), name)
 
+    def weights(self, method: str | None = None, level: float | None = None) -> pd.Series:
+        """One portfolio's weights.
+
+        Args:
+            method: As for `save`.
+            level: As for `save`.
+
+        Returns:
+            Decimals by fund, the strongest evidence first. What they leave of 1 is cash.
+        """
+        return self._chosen(method, level).weights.rename("weight").rename_axis("fund")
+
+    def brief(
+        self,
+        method: str | None = None,
+        level: float | None = None,
+        *,
+        in_full: bool = False,
+        explain: Sequence[str] = (),
+    ) -> "Brief":
+        """The selection in a screenful, as the terminal and a notebook show it.
+
+        Args:
+            method: As for `save`.
+            level: As for `save`.
+            in_full: List every fund of every portfolio.
+            explain: Funds whose reasons to give, in place of the list of funds.
+
+        Returns:
+            Its heading, verdict, tables and notes. `.as_text()` joins them.
+        """
+        from backtest.selection.paper.brief import selection_brief
+
+        brief = selection_brief(self._proposal(method, level), in_full=in_full)
+        if not explain:
+            return brief
+        summary = brief.tables[-1:] if len(self._choices) > 1 else []
+        return replace(brief, tables=summary, notes=[*map(self.explain, explain), *brief.notes])
+
+    def to_html(self, method: str | None = None, level: float | None = None) -> str:
+        """The selection paper.
+
+        Args:
+            method: As for `save`.
+            level: As for `save`.
+
+        Returns:
+            The whole page, which needs no other file.
+        """
+        from backtest.selection.paper.page import paper_html
+
+        return paper_html(self._proposal(method, level))
+
+    @staticmethod
+    def check_path(path: str | os.PathLike[str]) -> None:
+        """Raise now, before the work, the error that `save` would raise for this path.
+
+        Args:
+            path: As for `save`.
+        """
+        _checked_suffix(path)
+        ensure_writable(Path(path).parent)
+        ensure_closed([Path(path).expanduser()])
+
     def save(
         self, path: str | os.PathLike[str], method: str | None = None, level: float | None = None
     ) -> None:
@@ -192,7 +255,7 @@ class Selection:
                 level is a false discovery rate.
             level: Its level; by default the first.
         """
-        suffix, place = checked_suffix(path), Path(path).expanduser()
+        suffix, place = _checked_suffix(path), Path(path).expanduser()
         proposal = self._proposal(method, level)
         if suffix == ".csv":
             table = self.portfolio if self.orders is None else self.orders
@@ -248,21 +311,14 @@ class Selection:
             )
         return min(matches, key=lambda choice: not promises_fdr(self._mandate, self._tested_by(choice)))
 
-    def _brief(
-        self, method: str | None = None, level: float | None = None, *, in_full: bool = False
-    ) -> "Brief":
-        from backtest.selection.paper.brief import selection_brief
-
-        return selection_brief(self._proposal(method, level), in_full=in_full)
-
     def __repr__(self) -> str:
-        return self._brief().as_text()
+        return self.brief().as_text()
 
     def _repr_html_(self) -> str:
-        return self._brief().as_html()
+        return self.brief().as_html()
 
 
-def checked_suffix(path: str | os.PathLike[str]) -> str:
+def _checked_suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in (".html", ".csv", ".xlsx"):
         raise InputError(f"Cannot tell what to write to {path}. End its name in .html, .csv or .xlsx.")
@@ -276,18 +332,18 @@ def _last_row(history: History, settings: SelectSettings) -> int:
     covered = f"the returns cover {panel.months[0]} to {panel.months[-1]}"
     if last_row >= len(panel.months):
         raise InputError(
-            f"as_of is {settings.as_of}, but {covered}. Set --as-of to {panel.months[-1]} or earlier."
+            f"as_of is {settings.as_of}, but {covered}. Set {mention('as_of')} to {panel.months[-1]} or earlier."
         )
     if last_row + 1 < history.length:
         raise InputError(
             f"Too little history: the window would be {history.span(last_row)}, but {covered}. "
-            "Use a later month (--as-of) or a shorter window (--window)."
+            f"Use a later month{aside('as_of')} or a shorter {named('window')}."
         )
     panel.require_window(last_row, history.length, settings.lag)
     if np.isnan(panel.reported[last_row]).all():
         reported = np.flatnonzero(~np.isnan(panel.reported[:last_row]).all(axis=1))
         earlier = (
-            f", or set --as-of to {panel.month(first_held(reported[-1], settings.lag) - 1)}"
+            f", or set {mention('as_of')} to {panel.month(first_held(reported[-1], settings.lag) - 1)}"
             if len(reported)
             else ""
         )
@@ -303,7 +359,7 @@ def _warnings(history: History, last_row: int, held: Held | None) -> list[str]:
     if incomplete := history.incomplete_month(last_row):
         warnings.append(
             f"{incomplete} Funds that have yet to report are not eligible, and would be sold. Wait for them, "
-            "or look back from an earlier month with --lag."
+            f"or look back from an earlier month with {mention('lag')}."
         )
     if not history.eligible[last_row].any():
         warnings.append(f"No fund is eligible on the window {history.span(last_row)}.")
@@ -321,18 +377,48 @@ def _check_min_trade(size: float | None, held: Held | None) -> None:
         return
     if held is None:
         raise InputError(
-            "--min-trade leaves out small orders, and there are none without holdings (--holdings)."
+            f"{mention('min_trade')} leaves out small orders, and there are none without {named('holdings')}."
         )
     if held.value is None and size >= 1:
         raise InputError(
-            f"min_trade (--min-trade) is {size:,g}, but the holdings are weights. Give a weight, such as 0.005 for "
+            f"{named('min_trade')} is {size:,g}, but the holdings are weights. Give a weight, such as 0.005 for "
             "0.5%, or give the holdings as amounts."
         )
     if held.value is not None and size < 1:
         raise InputError(
-            f"min_trade (--min-trade) is {size:g}, but the holdings are amounts. Give an amount in their units, such "
+            f"{named('min_trade')} is {size:g}, but the holdings are amounts. Give an amount in their units, such "
             "as 50000, or give the holdings as weights."
         )
+
+
+def make_selection(
+    stages: Stages, settings: SelectSettings, *, holdings: Any = None, progress: Progress | None = None
+) -> Selection:
+    methods, history = settings.resolved_methods(), stages.begin(settings)
+    last_row, panel, given = _last_row(history, settings), history.panel, stages.inputs
+    today = panel.month(first_held(last_row, settings.lag) - 1)
+    held = None if holdings is None else read_held(holdings, panel, today)
+    _check_min_trade(settings.min_trade, held)
+    fund_terms = stages.fund_terms(settings)
+    warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
+    for warning in warnings:
+        notify(warning)
+    mandate = stages.mandate(settings, methods, [last_row], Steps(progress))
+    rows = range(history.rows(last_row).start, last_row + 1)
+    return Selection(
+        stages,
+        mandate,
+        last_row,
+        settings,
+        methods,
+        held,
+        gather_data=partial(
+            FundData.of, mandate.history, last_row, fund_terms, copy(given.aum), copy(given.funds)
+        ),
+        warnings=warnings,
+        simulated=stages.simulated,
+        doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),
+    )
 
 
 @takes(SelectSettings, settings=Settings)
@@ -362,29 +448,5 @@ def select(
         >>> fundsieve.select(returns, factors, methods="yd_r", levels=0.10).month
         '2020-01'
     """
-    settings = SelectSettings.build(options)
-    methods = settings.resolved_methods()
     stages = Stages(Inputs(returns, factors, aum, funds, None, fx), Workers(workers=workers).workers)
-    history = stages.begin(settings)
-    last_row, panel = _last_row(history, settings), history.panel
-    today = panel.month(first_held(last_row, settings.lag) - 1)
-    held = None if holdings is None else read_held(holdings, panel, today)
-    _check_min_trade(settings.min_trade, held)
-    fund_terms = FundTerms.of(panel, settings, funds)
-    warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
-    for warning in warnings:
-        notify(warning)
-    mandate = stages.mandate(settings, methods, [last_row], Steps(progress))
-    rows = range(history.rows(last_row).start, last_row + 1)
-    return Selection(
-        stages,
-        mandate,
-        last_row,
-        settings,
-        methods,
-        held,
-        gather_data=partial(FundData.of, mandate.history, last_row, fund_terms, copy(aum), copy(funds)),
-        warnings=warnings,
-        simulated=is_simulated(returns, factors),
-        doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),
-    )
+    return make_selection(stages, SelectSettings.build(options), holdings=holdings, progress=progress)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from backtest.errors import mention
 from backtest.io import currencies, vocabulary
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import read_numbers
@@ -94,7 +95,7 @@ def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.D
     elif not mixed_currencies:
         raise context.refusal(
             f"the amounts are in different currencies ({listed(distinct)}), so they cannot be added up. Write them "
-            "in one currency or as weights, or give exchange rates with --fx FILE."
+            f"in one currency or as weights, or give exchange rates with {mention('fx', 'FILE')}."
         )
     return held
 
