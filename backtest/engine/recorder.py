@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.data.history import History
-from backtest.engine.book import Accountant
+from backtest.engine.accounts import Accountant
 from backtest.engine.calendar import Calendar
 from backtest.engine.policy import Policy
 from backtest.engine.restrictions import REASONS, reason_bit

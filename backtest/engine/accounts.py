@@ -1,4 +1,4 @@
-"""The book of holdings, and what they earn."""
+"""Every portfolio's stakes, and what they earn."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from strategies.arrays import Floats, Integers
 from strategies.kernels.compile import kernel
 
 
-class Book:
+class Accounts:
     """Every portfolio's stakes, as the last month left them, and its value. The rest is cash."""
 
     def __init__(self, bus: Bus, n_portfolios: int) -> None:
