@@ -14,7 +14,7 @@ from backtest.config.settings import Rules
 from backtest.data.history import History
 from backtest.engine import optimisers
 from backtest.engine.testing import Tested
-from backtest.errors import InputError
+from backtest.errors import InputError, aside
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 from strategies.kernels.compile import kernel
@@ -158,7 +158,7 @@ def _weighting(given: Any) -> Weighting:
     if not callable(own):
         raise InputError(
             f"The weights {given!r} are neither a skfolio optimiser nor a function of the picks' returns and "
-            "evidence. Give one of those (--weights)."
+            f"evidence. Give one of those{aside('weights')}."
         )
     return Weighting(label, _Plugged(own))
 

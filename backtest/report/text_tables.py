@@ -1,5 +1,6 @@
 """Tables of text as LaTeX and Markdown, for a paper or a note."""
 
+import os
 import re
 import textwrap
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from backtest.config.wording import printable
+from backtest.errors import InputError
 from backtest.store.writing import atomic_file
 
 _LATEX = {
@@ -48,6 +50,14 @@ class TextTable(NamedTuple):
 class Publishable:
     """For a result that can give its tables as text."""
 
+    def tables(self) -> list[TextTable]:
+        """What `to_latex` and `to_markdown` typeset.
+
+        Returns:
+            Each table's `caption`, its `cells` as a DataFrame of text, and its `notes`.
+        """
+        return self._text_tables()
+
     def _text_tables(self) -> list[TextTable]:
         raise NotImplementedError
 
@@ -57,7 +67,7 @@ class Publishable:
         Returns:
             One `table` environment a table.
         """
-        return "\n".join(map(_latex, self._text_tables()))
+        return "\n".join(map(_latex, self.tables()))
 
     def to_markdown(self) -> str:
         """The table as Markdown, with its caption and notes.
@@ -65,13 +75,28 @@ class Publishable:
         Returns:
             One pipe table a table.
         """
-        return "\n".join(map(_markdown, self._text_tables()))
+        return "\n".join(map(_markdown, self.tables()))
 
-    def _publish(self, path: Path) -> None:
-        """To a .tex or .md file."""
-        text = self.to_latex() if path.suffix.lower() == ".tex" else self.to_markdown()
-        with atomic_file(path) as temporary:
-            temporary.write_text(text, encoding="utf-8", errors="replace")
+    def save_table(self, path: str | os.PathLike[str]) -> Path:
+        """Write the table, with its caption and notes.
+
+        Args:
+            path: A .tex file for LaTeX, or a .md file for Markdown.
+
+        Returns:
+            The path written.
+        """
+        file = Path(path).expanduser()
+        typeset = {".tex": self.to_latex, ".md": self.to_markdown}.get(file.suffix.lower())
+        if typeset is None:
+            raise InputError(
+                f"A table is saved as LaTeX or Markdown, not as {file.name}. End it in .tex or .md."
+            )
+        with atomic_file(file) as temporary:
+            temporary.write_text(typeset(), encoding="utf-8", errors="replace")
+        return file
+
+    _publish = save_table
 
 
 def _one_line(text: object) -> str:

@@ -1,9 +1,11 @@
 """What a sweep found: one tidy table, and its heat map."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,14 +17,13 @@ from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, marked, titled, with_doubts
+from backtest.report.brief import Brief
+from backtest.report.text_tables import TextTable
 from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
-from backtest.sweeps.grid import Variant
+from backtest.sweeps.grid import Variant, setting_label
 
-TABLE_FILE, MAP_FILE = "sweep.csv", "sweep.png"
-
-
-def check_folder(folder: str | os.PathLike[str]) -> None:
-    ensure_replaceable(folder, TABLE_FILE, "deflated_sharpe", MAP_FILE)
+_TABLE_FILE, _MAP_FILE = "sweep.csv", "sweep.png"
+_SHOWN = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,12 +90,64 @@ class Sweep:
         )
         return plot_heat_map(cells.explode("row"), titled(self.doubts, self.description))
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write sweep.csv and sweep.png."""
-        check_folder(folder)
+    def brief(self) -> Brief:
+        """The sweep in a screenful, as the command prints it.
+
+        Returns:
+            The best trials and how to read them. Its `as_text()` and `as_html()` show it.
+        """
+        table = self.table
+        figures = {
+            "Sharpe": ("sharpe", ".2f"),
+            "Deflated": ("deflated_sharpe", ".1%"),
+            "Funds held": ("mean_funds", ".1f"),
+            "Months in cash": ("months_in_cash", "d"),
+        }
+        if ((table["mean_cut"] - table["level"]).abs() > 1e-12).any():
+            figures["Mean cut"] = ("mean_cut", ".3g")
+        cells = pd.DataFrame(
+            {
+                "Portfolio": portfolio_label(row["method"], row["level"]),
+                "Settings": setting_label({name: row[name] for name in self.axes}),
+            }
+            | {
+                title: "n/a" if math.isnan(row[name]) else format(row[name], pattern)
+                for title, (name, pattern) in figures.items()
+            }
+            for row in table.sort_values("sharpe", ascending=False).head(_SHOWN).to_dict("records")
+        )
+        return Brief(
+            self.description,
+            alarms=[str(doubt) for doubt in self.doubts if doubt.serious],
+            verdict="Deflated: the confidence that the Sharpe ratio beats what the luckiest of all trials would show.",
+            tables=[TextTable(f"The best {len(cells)} by Sharpe ratio", cells)],
+            notes=[*self.notes, *(str(doubt) for doubt in self.doubts if not doubt.serious)],
+            warnings=[],
+        )
+
+    @staticmethod
+    def check_folder(folder: str | os.PathLike[str]) -> None:
+        """Raise now what `save` would raise after the work: the folder is closed, or has others' files.
+
+        Args:
+            folder: Where the sweep is to be saved.
+        """
+        ensure_replaceable(folder, _TABLE_FILE, "deflated_sharpe", _MAP_FILE)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write sweep.csv and sweep.png.
+
+        Args:
+            folder: Where to write them.
+
+        Returns:
+            The paths written.
+        """
+        self.check_folder(folder)
         with atomic_files(folder) as staged:
-            self.plot().savefig(staged / MAP_FILE, dpi=130)
-            write_csv(marked(self.doubts, self.table), staged / TABLE_FILE)
+            self.plot().savefig(staged / _MAP_FILE, dpi=130)
+            write_csv(marked(self.doubts, self.table), staged / _TABLE_FILE)
+        return [Path(folder, name) for name in (_TABLE_FILE, _MAP_FILE)]
 
     def __repr__(self) -> str:
         return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table), *self.notes]))

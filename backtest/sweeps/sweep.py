@@ -11,12 +11,12 @@ from backtest.config.keywords import takes
 from backtest.config.method_lookup import UNIVERSE
 from backtest.config.settings import Settings, Workers
 from backtest.data.doubts import Doubt
-from backtest.data.history import read_history
 from backtest.engine.calendar import Calendar, held_rows
 from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.notes import cut_notes, universe_notes
 from backtest.engine.threads import Progress, Steps
-from backtest.store.provenance import is_simulated
+from backtest.io.inputs import Inputs
+from backtest.stages import Stages
 from backtest.sweeps.grid import Variant, split_grid, variants
 from backtest.sweeps.result import Sweep
 from backtest.sweeps.work import Work
@@ -44,6 +44,48 @@ def _notes(work: Work, planned: list[Variant], rows: range) -> list[str]:
             work.history(variant), work.cuts(variant), settings.lag, ends
         )
     return list(dict.fromkeys(notes))
+
+
+def run_sweep(
+    stages: Stages,
+    grid: Mapping[str, Iterable[Any]] | None,
+    options: Mapping[str, Any],
+    *,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """``options`` are the settings that the user gave; those in the grid give way to it."""
+    base, axes = split_grid(grid, options)
+    planned = variants(base, axes)
+    longest = max(planned, key=lambda variant: variant.settings.window + variant.settings.lag)
+    history = stages.begin(longest.settings)
+    rows = held_rows(history.panel, longest.settings.window + longest.settings.lag, base.start, base.end)
+    work = Work(stages, planned, rows)
+    methods = list({variant.method.name: variant.method for variant in planned}.values())
+    short = dict.fromkeys(
+        warning for variant in planned for warning in complete_only(methods, variant.settings)
+    )
+    give_warnings(history, Calendar(rows, longest.settings), work.fund_terms[0], list(short))
+    accounts = work.carry_out(
+        Steps(progress), workers=stages.workers, scheduler=scheduler, checkpoint=checkpoint
+    )
+    tables = [
+        pd.DataFrame(
+            {"method": np.where(np.isnan(each["level"]), UNIVERSE, variant.method.name.lower()), **each}
+        )
+        for variant, each in zip(planned, accounts, strict=True)
+    ]
+    span = f"{history.panel.month(rows[0])} to {history.panel.month(rows[-1])}"
+    return Sweep.of(
+        planned,
+        tables,
+        span,
+        _doubts(work, planned, longest, rows),
+        _notes(work, planned, rows),
+        simulated=stages.simulated,
+        look_ahead=history.looks_ahead,
+    )
 
 
 @takes(Settings, settings=Settings)
@@ -78,32 +120,5 @@ def sweep(
         >>> found.table["window"].tolist()
         [36, 60]
     """
-    base, axes = split_grid(grid, options)
-    planned = variants(base, axes)
-    longest = max(planned, key=lambda variant: variant.settings.window + variant.settings.lag)
-    history = read_history(returns, factors, longest.settings, aum=aum, funds=funds, fx=fx)
-    rows = held_rows(history.panel, longest.settings.window + longest.settings.lag, base.start, base.end)
-    work = Work(history, planned, rows, funds, Workers(workers=workers).workers)
-    methods = list({variant.method.name: variant.method for variant in planned}.values())
-    short = dict.fromkeys(
-        warning for variant in planned for warning in complete_only(methods, variant.settings)
-    )
-    give_warnings(history, Calendar(rows, longest.settings), work.fund_terms[0], list(short))
-    accounts = work.carry_out(Steps(progress), workers=workers, scheduler=scheduler, checkpoint=checkpoint)
-    tables = [
-        pd.DataFrame(
-            {"method": np.where(np.isnan(each["level"]), UNIVERSE, variant.method.name.lower()), **each}
-        )
-        for variant, each in zip(planned, accounts, strict=True)
-    ]
-    span = f"{history.panel.month(rows[0])} to {history.panel.month(rows[-1])}"
-    doubts, simulated = _doubts(work, planned, longest, rows), is_simulated(returns, factors)
-    return Sweep.of(
-        planned,
-        tables,
-        span,
-        doubts,
-        _notes(work, planned, rows),
-        simulated=simulated,
-        look_ahead=history.looks_ahead,
-    )
+    stages = Stages(Inputs(returns, factors, aum, funds, None, fx), Workers(workers=workers).workers)
+    return run_sweep(stages, grid, options, scheduler=scheduler, checkpoint=checkpoint, progress=progress)

@@ -1,6 +1,6 @@
 """A sweep's tasks: evidence that its trials share, and then each trial's accounts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,12 +12,13 @@ from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
 from backtest.engine.policy import Cuts, Mandate
 from backtest.engine.restrictions import FundTerms
-from backtest.engine.testing import Tested, find_evidence, prepare
+from backtest.engine.testing import Tested, find_evidence
 from backtest.engine.threads import Steps
 from backtest.engine.weights import Weighting, weightings
 from backtest.experiments.calibration.cuts import loosest_bound, measure_cuts
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
+from backtest.stages import Stages
 from backtest.sweeps.grid import Variant
 from strategies.own_method import is_built_in, private_copy
 
@@ -35,7 +36,10 @@ class _EvidenceTask(NamedTuple):
 
 
 class _AccountsTask(NamedTuple):
+    """``universe`` and ``evidence`` are places in the lists that all tasks share."""
+
     universe: int
+    evidence: int
     method: str
     levels: tuple[float, ...]
     cuts: Cuts
@@ -43,15 +47,11 @@ class _AccountsTask(NamedTuple):
     weightings: list[Weighting]
     calendar: Calendar
     fund_terms: FundTerms
-    evidence: list[Arrays]
 
 
-def _find_evidence(histories: Sequence[History], task: _EvidenceTask) -> Arrays:
+def _packed(found: Mapping[int, Tested], bound: float) -> Arrays:
     """All windows end to end."""
-    [found] = find_evidence(
-        histories[task.universe], [private_copy(task.method)], task.last_rows, workers=1
-    ).values()
-    passing = [tested.of(tested.within(task.bound)) for tested in found.values()]
+    passing = [tested.of(tested.within(bound)) for tested in found.values()]
     joined = {name: np.asarray(values) for name, values in Tested.joined(passing)._asdict().items()}
     return {
         "last_rows": np.array(list(found)),
@@ -73,11 +73,19 @@ def _unpacked(evidence: Iterable[Arrays]) -> dict[int, Tested]:
         )
         for last_row, lo, hi in zip(part["last_rows"].tolist(), [0, *ends], ends, strict=False):
             found[last_row] = joined.take(slice(lo, hi))
-    return found
+    return dict(sorted(found.items()))
 
 
-def _keep_accounts(histories: Sequence[History], task: _AccountsTask) -> Arrays:
-    history, findings = histories[task.universe], {task.method: _unpacked(task.evidence)}
+def _find_evidence(histories: Sequence[History], task: _EvidenceTask) -> Arrays:
+    [found] = find_evidence(
+        histories[task.universe], [private_copy(task.method)], task.last_rows, workers=1
+    ).values()
+    return _packed(found, task.bound)
+
+
+def _keep_accounts(shared: tuple[list[History], list[list[Arrays]]], task: _AccountsTask) -> Arrays:
+    histories, evidence = shared
+    history, findings = histories[task.universe], {task.method: _unpacked(evidence[task.evidence])}
     mandate = Mandate(history, findings, task.levels, task.cuts, task.rules, task.weightings)
     table = run_months(
         history, mandate.policies(task.calendar.terms.lag), task.calendar, task.fund_terms
@@ -101,42 +109,46 @@ class _Shared:
     cuts: Cuts = field(default_factory=dict)
     evidence: list[Arrays] = field(default_factory=list)
 
-    def tasks(self) -> list[_EvidenceTask]:
-        method, rows = self.variants[0].method, self.last_rows
+    def tasks(self, stages: Stages) -> list[_EvidenceTask]:
+        """For the windows that the study has not tested yet. The evidence on the others is taken from it."""
+        first = self.variants[0]
         bound = max(loosest_bound(variant.settings) for variant in self.variants)
+        known = stages.known_evidence(first.settings, first.method)
+        if taken := {row: known[row] for row in self.last_rows if row in known}:
+            self.evidence.append(_packed(taken, bound))
+        rows = [row for row in self.last_rows if row not in known]
         # A user's method may keep state, so it meets all its windows in one task.
-        step = _WINDOWS_A_TASK if is_built_in(method) else len(rows)
+        step = _WINDOWS_A_TASK if is_built_in(first.method) else len(self.last_rows)
         return [
-            _EvidenceTask(self.universe, method, rows[i : i + step], bound) for i in range(0, len(rows), step)
+            _EvidenceTask(self.universe, first.method, rows[i : i + step], bound)
+            for i in range(0, len(rows), step)
         ]
 
 
 class Work:
     """A sweep's variants over the months ``rows``. Each distinct universe has one history."""
 
-    def __init__(
-        self, base: History, planned: list[Variant], rows: range, funds: Any, workers: int | None
-    ) -> None:
-        self._planned, self._rows = planned, rows
-        self.fund_terms = [FundTerms.of(base.panel, variant.settings, funds) for variant in planned]
+    def __init__(self, stages: Stages, planned: list[Variant], rows: range) -> None:
+        self._stages, self._planned, self._rows = stages, planned, rows
+        self.fund_terms = [stages.fund_terms(variant.settings) for variant in planned]
         self._weightings = [weightings(variant.settings.weights) for variant in planned]
-        self._histories: list[History] = []
         self._shared: dict[tuple[Any, ...], _Shared] = {}
         numbers: dict[tuple[Any, ...], int] = {}
         for variant in planned:
-            number, ends = (
-                numbers.setdefault(variant.universe, len(numbers)),
-                Calendar(rows, variant.settings).window_ends,
-            )
-            if number == len(self._histories):
-                self._histories.append(History.of(base.panel, base.screened, variant.settings, funds))
-            self._histories[number].require_eligible_funds(ends)
+            number = numbers.setdefault(variant.universe, len(numbers))
             group = self._shared.setdefault(variant.evidence, _Shared([], number, []))
             group.variants.append(variant)
-            group.last_rows = sorted({*group.last_rows, *ends})
-        for group in self._shared.values():
-            history, method = self._histories[group.universe], group.variants[0].method
-            self._histories[group.universe] = prepare(history, [method], group.last_rows, workers)
+            group.last_rows = sorted({*group.last_rows, *Calendar(rows, variant.settings).window_ends})
+        self._histories = [self._prepared(number) for number in numbers.values()]
+
+    def _prepared(self, universe: int) -> History:
+        groups = [group for group in self._shared.values() if group.universe == universe]
+        settings = groups[0].variants[0].settings
+        for variant in (variant for group in groups for variant in group.variants):
+            ends = Calendar(self._rows, variant.settings).window_ends
+            self._stages.history(settings).require_eligible_funds(ends)
+        last_rows = sorted({row for group in groups for row in group.last_rows})
+        return self._stages.merged(settings, last_rows, [group.variants[0].method for group in groups])
 
     def history(self, variant: Variant) -> History:
         return self._histories[self._shared[variant.evidence].universe]
@@ -149,7 +161,7 @@ class Work:
 
     def carry_out(self, steps: Steps, **running: Any) -> list[Arrays]:
         """Each variant's monthly figures. ``running`` are the keywords of ``run_tasks``."""
-        tasks = [(group, task) for group in self._shared.values() for task in group.tasks()]
+        tasks = [(group, task) for group in self._shared.values() for task in group.tasks(self._stages)]
         testing, accounting = steps.stage(len(tasks)), steps.stage(len(self._planned))
         for group in self._shared.values():
             if measured := next(
@@ -164,9 +176,11 @@ class Work:
         )
         for (group, _), part in zip(tasks, found, strict=True):
             group.evidence.append(part)
+        places = {key: place for place, key in enumerate(self._shared)}
         accounts = [
             _AccountsTask(
                 universe=self._shared[variant.evidence].universe,
+                evidence=places[variant.evidence],
                 method=variant.method.name.lower(),
                 levels=variant.settings.levels,
                 cuts=self.cuts(variant),
@@ -174,10 +188,10 @@ class Work:
                 weightings=ways,
                 calendar=Calendar(self._rows, Terms.pick(vars(variant.settings))),
                 fund_terms=fund_terms,
-                evidence=self._shared[variant.evidence].evidence,
             )
             for variant, fund_terms, ways in zip(
                 self._planned, self.fund_terms, self._weightings, strict=True
             )
         ]
-        return run_tasks(_keep_accounts, self._histories, accounts, progress=accounting, **running)
+        shared = self._histories, [group.evidence for group in self._shared.values()]
+        return run_tasks(_keep_accounts, shared, accounts, progress=accounting, **running)

@@ -7,10 +7,10 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
-from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+from distributed import Client, Future, KilledWorker, WorkerPlugin, as_completed, get_worker
 
 from backtest.engine.threads import one_blas_thread
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, notices, notify, with_marks
 from backtest.experiments.runner.fingerprint import code_digest, loose_modules
 from strategies import jobs
 
@@ -23,7 +23,8 @@ class _Job(WorkerPlugin):
         self.unpacked: Any = None
 
 
-def _perform(job_name: str, task: bytes) -> Any:
+def _perform(job_name: str, task: bytes) -> tuple[Any, list[str]]:
+    """The result, and the notices for the caller, who words them."""
     job: Any = get_worker().plugins[job_name]
     if job.digest != code_digest():
         raise InputError(
@@ -32,8 +33,8 @@ def _perform(job_name: str, task: bytes) -> Any:
         )
     job.unpacked = job.unpacked or pickle.loads(job.payload)
     function, shared = job.unpacked
-    with one_blas_thread(), jobs.job(threads=1):
-        return function(shared, pickle.loads(task))
+    with one_blas_thread(), jobs.job(threads=1), notices() as heard:
+        return function(shared, pickle.loads(task)), [with_marks(notice) for notice in heard]
 
 
 def _packed(thing: Any) -> bytes:
@@ -58,6 +59,17 @@ def _connect(address: str) -> Client:
         ) from None
 
 
+def _finishing(numbers: Mapping[Future, int], client: Client) -> Iterator[tuple[int, Any]]:
+    told: set[str] = set()
+    for future in as_completed(numbers, loop=client.loop):
+        result, heard = future.result()
+        for notice in heard:
+            if notice not in told:
+                told.add(notice)
+                notify(notice)
+        yield numbers[future], result
+
+
 @contextmanager
 def on_cluster(
     function: Callable[[Any, Any], Any], shared: Any, tasks: Mapping[int, Any], address: str
@@ -73,7 +85,7 @@ def on_cluster(
                 client.submit(_perform, name, _packed(task), key=f"{name}-{number}"): number
                 for number, task in tasks.items()
             }
-            yield ((numbers[future], future.result()) for future in as_completed(numbers, loop=client.loop))
+            yield _finishing(numbers, client)
         except KilledWorker as error:
             raise InputError(
                 f"A task killed each worker that tried it: {error} Give them more memory."

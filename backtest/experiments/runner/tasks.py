@@ -9,7 +9,7 @@ from typing import Any
 from backtest.config.settings import Execution
 from backtest.engine.pace import announcing
 from backtest.engine.threads import Progress, mapped
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, mention, notify
 from backtest.experiments.runner.checkpoints import Arrays, Checkpoints
 
 TaskFunction = Callable[[Any, Any], Arrays]
@@ -21,7 +21,9 @@ def _started(
     if execution.scheduler is None or not tasks:
         return mapped(lambda number: (number, function(shared, tasks[number])), tasks, execution.workers)
     if find_spec("distributed") is None:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"')
+        raise InputError(
+            f'{mention("scheduler")} needs Dask. Install it with: pip install "dask[distributed]"'
+        )
     from backtest.experiments.runner.cluster import on_cluster
 
     return on_cluster(function, shared, tasks, execution.scheduler)

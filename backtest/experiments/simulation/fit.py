@@ -9,7 +9,7 @@ from backtest.config.settings import Rates, Testing
 from backtest.data.history import History
 from backtest.data.panel import build_panel
 from backtest.data.screens import Screened
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, named, notify
 from backtest.experiments.simulation.generator import Moments
 from strategies.window import Window
 
@@ -47,7 +47,7 @@ def fit_moments(
     if len(squares) < 2:
         raise InputError(
             f"Fitting moments takes at least 2 funds that report in every month of {span}; found "
-            f"{len(squares)}. Choose a shorter span with start (--start) and end (--end)."
+            f"{len(squares)}. Choose a shorter span with {named('start')} and {named('end')}."
         )
     standard = (F - F.mean(axis=0)) / F.std(axis=0, ddof=1)
     loadings = np.linalg.lstsq(standard, X, rcond=None)[0] / np.median(np.sqrt(squares / (n - r - 1)))

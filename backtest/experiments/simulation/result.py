@@ -1,6 +1,7 @@
 """What a simulation found."""
 
 import math
+import os
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -10,9 +11,11 @@ import pandas as pd
 from backtest.analytics.labels import level_label, method_label
 from backtest.errors import InputError
 from backtest.report.text_tables import Publishable, TextTable
+from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
 
 HEADERS = ("Signal", "Method", "Level", "FDR % (se)", "Paper", "Power % (se)", "Paper")
 LEGEND = "(se): Monte Carlo standard error, in points."
+_TYPESET = ("simulation.tex", "simulation.md")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +43,12 @@ class Simulation(Publishable):
             raise InputError(f"{design!r} was not simulated. Choose from: {', '.join(self._descriptions)}.")
         return plot_simulation(self.table[self.table["design"] == name], self._descriptions[name])
 
-    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
-        """For each design, a caption and its rows as text."""
+    def tables(self) -> list[TextTable]:
+        """The figures as text.
+
+        Returns:
+            For each design, a `caption`, its `cells` and their `notes`.
+        """
         sections = []
         for name, rows in self.table.groupby("design", sort=False):
             caption = self._descriptions[name]
@@ -50,19 +57,45 @@ class Simulation(Publishable):
                 text = text.drop(columns="Paper")
             elif any(map(_is_borrowed, rows.itertuples())):
                 caption += " * marks the paper's figure for the signal of which this is 1.1 times."
-            sections.append((caption, text))
+            sections.append(TextTable(caption, text, [LEGEND]))
         return sections
 
-    def _text_tables(self) -> list[TextTable]:
-        return [TextTable(caption, rows, [LEGEND]) for caption, rows in self._sections()]
+    @staticmethod
+    def check_folder(folder: str | os.PathLike[str]) -> None:
+        """Raise now what `save` would raise after the work: the folder is closed, or has others' files.
+
+        Args:
+            folder: Where the simulation is to be saved.
+        """
+        ensure_replaceable(
+            folder, "simulation.csv", "power_se", "simulation.txt", *_TYPESET, "simulation-*.png"
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write simulation.csv, .txt, .tex and .md, and a figure for each design.
+
+        Args:
+            folder: Where to write them.
+        """
+        self.check_folder(folder)
+        with atomic_files(folder) as staged:
+            write_csv(self.table, staged / "simulation.csv")
+            (staged / "simulation.txt").write_text(f"{self!r}\n", encoding="utf-8")
+            for name in _TYPESET:
+                self.save_table(staged / name)
+            for design in self._descriptions:
+                self.plot(design).savefig(staged / f"simulation-{design}.png", dpi=130)
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
+        return [table[:2] for table in self.tables()]
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"{caption}\n{text.to_string(index=False)}" for caption, text in self._sections())
+        return "\n\n".join(f"{caption}\n{text.to_string(index=False)}" for caption, text, _ in self.tables())
 
     def _repr_html_(self) -> str:
         return "".join(
             f"<p>{escape(caption)}</p>{text.to_html(index=False, classes='tex2jax_ignore mathjax_ignore')}"
-            for caption, text in self._sections()
+            for caption, text, _ in self.tables()
         )
 
 

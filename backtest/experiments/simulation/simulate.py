@@ -12,15 +12,15 @@ import pandas as pd
 from backtest.analytics.labels import method_label
 from backtest.config.keywords import takes
 from backtest.config.limits import check_replications
+from backtest.config.options import require_known
 from backtest.config.settings import MethodOptions, Rates
 from backtest.engine.threads import stop_if_abandoned
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, named
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, mean_with_error, power
-from backtest.experiments.simulation.designs import Design, Experiment, method_options
+from backtest.experiments.simulation.designs import Design, Experiment, method_options, published
 from backtest.experiments.simulation.fit import Fit, fit_moments
 from backtest.experiments.simulation.generator import Array, FactorModel, Moments
-from backtest.experiments.simulation.published import published
 from backtest.experiments.simulation.result import Simulation
 from strategies.batch import Batch
 from strategies.method import BuiltIn
@@ -76,9 +76,7 @@ def simulate(
         raise InputError(f"simulate() takes a DataFrame of returns first. Did you mean design={returns!r}?")
     given = {name: value for name, value in options.items() if value is not None}
     known = [name for group in (Experiment, Design, MethodOptions, Rates) for name in group.names()]
-    for name in options:
-        if name not in known:
-            raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
+    require_known(options, known)
     experiment = Experiment.pick(given)
     fit = _fit(returns, factors, experiment, given)
     plans = [_plan(name, given, fit, experiment.seed) for name in experiment.design]
@@ -114,7 +112,7 @@ def _fit(returns: Any, factors: Any, experiment: Experiment, given: Mapping[str,
             )
         return None
     if returns is None or factors is None:
-        raise InputError("Fitting moments to a panel takes both returns and factors (--factors). Give both.")
+        raise InputError(f"Fitting moments to a panel takes both returns and {named('factors')}. Give both.")
     if clashing := [name for name in ("n_factors", "loading_mean", "loading_sd") if name in given]:
         raise InputError(f"{clashing[0]} comes from the panel when moments are fitted to one. Leave it out.")
     return fit_moments(returns, factors, Rates.pick(given), experiment.start, experiment.end)

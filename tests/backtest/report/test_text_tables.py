@@ -1,11 +1,13 @@
 import pandas as pd
+import pytest
 
+from backtest import InputError
 from backtest.report.text_tables import Publishable, TextTable
 from tests.backtest.report.samples import Fixed, study
 
 
 class Sample(Publishable):
-    def _text_tables(self):
+    def tables(self):
         cells = pd.DataFrame({"Method": ["YD_R", "[a] & \\b|\n<i>_c"], "FDR %": ["* 9.5 ± 0.4", "-1.0"]})
         return [TextTable("2010-01 on", cells, ["10% of #1"])]
 
@@ -45,6 +47,13 @@ def test_markdown():
         "",
         r"10% of \#1",
     ]
+
+
+def test_a_saved_table_takes_its_form_from_the_files_ending(tmp_path):
+    assert Sample().save_table(tmp_path / "a.TEX").read_text(encoding="utf-8") == Sample().to_latex()
+    assert Sample().save_table(str(tmp_path / "a.md")).read_text(encoding="utf-8") == Sample().to_markdown()
+    with pytest.raises(InputError, match=r"End it in \.tex or \.md"):
+        Sample().save_table(tmp_path / "a.csv")
 
 
 def test_a_results_table_has_its_summary():

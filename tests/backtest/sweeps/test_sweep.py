@@ -6,6 +6,11 @@ import backtest
 import strategies
 from backtest import InputError
 from backtest.analytics.deflated import deflated_sharpe
+from backtest.backtesting import run_backtest
+from backtest.engine.testing import find_evidence
+from backtest.io.inputs import Inputs
+from backtest.stages import Stages
+from backtest.sweeps.sweep import run_sweep
 from tests.panels import ragged
 
 RETURNS, FACTORS = ragged(1, n=72)
@@ -92,3 +97,19 @@ def test_kept_tasks_are_not_reused_for_other_data_or_settings(tmp_path):
 def test_bad_grids(grid, message):
     with pytest.raises(InputError, match=message):
         backtest.sweep(RETURNS, FACTORS, grid=grid)
+
+
+def test_evidence_that_a_study_holds_is_not_found_again(monkeypatch):
+    options = {"methods": "yd", "window": 24, "levels": 0.2}
+    expected = backtest.sweep(RETURNS, FACTORS, grid={"lag": [0, 1]}, **options).table
+    stages = Stages(Inputs(RETURNS, FACTORS, None, None, None, None))
+    run_backtest(stages, backtest.Settings(start="2014-01", **options))
+    tested = []
+
+    def watched(history, methods, last_rows, **keywords):
+        tested.extend(last_rows)
+        return find_evidence(history, methods, last_rows, **keywords)
+
+    monkeypatch.setattr("backtest.sweeps.work.find_evidence", watched)
+    pd.testing.assert_frame_equal(run_sweep(stages, {"lag": [0, 1]}, options).table, expected)
+    assert sorted(tested) == list(range(23, 47))

@@ -1,0 +1,33 @@
+"""A sweep's grid as an option: the [sweep] table of a study file, or flags."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from backtest.config.options import Options, option
+
+
+def _grid(value: Any) -> dict[str, Any]:
+    """The [sweep] table, or flags such as window=36,60."""
+    if isinstance(value, dict):
+        return value
+    if not isinstance(value, list | tuple) or not all(
+        isinstance(axis, str) and "=" in axis for axis in value
+    ):
+        raise ValueError("a [sweep] table, or SETTING=VALUES such as window=36,60")
+    grid: dict[str, list[Any]] = {}
+    for name, _, values in (axis.partition("=") for axis in value):
+        words = [each.strip() for each in values.split(",")]
+        switches = [{"true": True, "false": False}.get(word.lower(), word) for word in words]
+        grid.setdefault(name.strip().replace("-", "_"), []).extend(switches)
+    return grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid(Options):
+    sweep: dict[str, Any] | None = option(
+        None,
+        _grid,
+        "A setting and the values to try, such as window=36,60. Repeat it; it replaces the study file's grid.",
+        metavar="SETTING=VALUES",
+        repeat=True,
+    )
