@@ -1,8 +1,8 @@
 """What a backtest found."""
 
 import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from backtest.store.tables import RunTables
 if TYPE_CHECKING:
     from backtest.report.fund_page import FundPage
     from backtest.report.sections.calibration import Calibration
+    from backtest.report.writer import Report
 
 PathLike = str | os.PathLike[str]
 _MOST = 1_000  # months of a horizon, or bins
@@ -115,20 +116,30 @@ class Result(RunTables, Publishable):
         Returns:
             The path written.
         """
-        from backtest.report.writer import write_report
+        known = ["title", "calibration", "trials", "seed", "all_rows", "names"]
+        if unknown := [name for name in options if name not in known]:
+            raise InputError(f"Unknown option {unknown[0]!r}. {suggestion(unknown[0], known)}")
+        from backtest.report.writer import Report
 
-        known = [
-            name
-            for name, each in signature(write_report).parameters.items()
-            if each.kind is each.KEYWORD_ONLY
-        ]
-        for name in options:
-            if name not in known:
-                raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
         options |= {"title": title, "trials": trials, "seed": seed, "all_rows": all_rows}
-        write_report([self], path, calibration=calibration, **options)
+        Report([self], calibration=calibration, **options).save(path)
         self._own_reports.add(Path(path).expanduser().resolve())
         return Path(path)
+
+    def to_html(
+        self,
+        *,
+        title: str | None = None,
+        calibration: "Calibration | None" = None,
+        trials: int | None = None,
+        seed: int = 0,
+    ) -> str:
+        """The page that `report` writes, as text. The arguments are those of `report`.
+
+        Returns:
+            A whole HTML document, which needs no other file.
+        """
+        return compare([self], title=title, calibration=calibration, trials=trials, seed=seed).to_html()
 
     def tear_sheet(self, path: PathLike, method: str, level: float | None = None) -> Path:
         """Write a quantstats tear sheet for one portfolio.
@@ -141,36 +152,107 @@ class Result(RunTables, Publishable):
         Returns:
             The path written.
         """
-        from backtest.report.tear_sheet import write_tear_sheet
+        from backtest.report.page import report_path, save_page
 
-        write_tear_sheet(self, path, method, level)
+        save_page(report_path(path, [".html"]), self.tear_sheet_html(method, level))
         return Path(path)
 
-    def save(self, folder: PathLike) -> None:
+    def tear_sheet_html(self, method: str, level: float | None = None) -> str:
+        """The page that `tear_sheet` writes, as text.
+
+        Args:
+            method: A method's name, or "universe".
+            level: Its level, if the run has several.
+
+        Returns:
+            A whole HTML document, which needs no other file.
+        """
+        from backtest.report.tear_sheet import tear_sheet
+
+        return tear_sheet(self, method, level)
+
+    def save(
+        self, folder: PathLike, *, report: bool = False, calibration: "Calibration | None" = None
+    ) -> None:
         """Save the run, whole or not at all, replacing any earlier run in the folder.
 
         Args:
             folder: Where to save it. `load` opens it again.
+            report: Write report.html and report.xlsx with it.
+            calibration: What `calibrate` returned, to keep in `info` and show in the report.
         """
+        from backtest.store.provenance import plain
+        from backtest.store.run_folder import REPORTS
         from backtest.store.saved_run import save
 
-        save(self, folder, keep=self._own_reports)
+        def write_reports(staged: Path) -> None:
+            compare([self], calibration=calibration).save(*(staged / name for name in REPORTS))
+
+        if calibration is not None:
+            kept = {"description": calibration.description, "table": calibration.table.to_dict("records")}
+            self.info["calibration"] = plain(kept)
+        save(self, folder, write_reports if report else None, keep=self._own_reports)
+
+    def brief(self) -> Brief:
+        """The verdict and the summary table, as the terminal and notebooks show them.
+
+        Returns:
+            Its parts, as plain text.
+        """
+        from backtest.report.run_brief import run_brief
+
+        return run_brief(self)
+
+    _brief = brief
 
     def _text_tables(self) -> list[TextTable]:
         from backtest.report.run_brief import summary_table
 
         return [summary_table(self)]
 
-    def _brief(self) -> Brief:
-        from backtest.report.run_brief import run_brief
-
-        return run_brief(self)
-
     def __repr__(self) -> str:
-        return self._brief().as_text()
+        return self.brief().as_text()
 
     def _repr_html_(self) -> str:
-        return self._brief().as_html()
+        return self.brief().as_html()
+
+
+def compare(
+    results: Mapping[str, Result] | Sequence[Result],
+    *,
+    title: str | None = None,
+    calibration: "Calibration | None" = None,
+    trials: int | None = None,
+    seed: int = 0,
+    all_rows: bool = False,
+) -> "Report":
+    """One report on several runs, over the months that they share.
+
+    Args:
+        results: The runs by name, or a list of them.
+        title: The page's heading.
+        calibration: What `calibrate` returned, to show beside the backtests.
+        trials: The number of portfolios ever tried, for the deflated Sharpe ratio.
+        seed: Seeds the bootstrap.
+        all_rows: Put every holding in the workbook, however many there are.
+
+    Returns:
+        The report: `.to_html()` gives its page, and `.save(path)` writes that or a workbook.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> runs = {f"{n} months": fundsieve.run(returns, factors, methods="ind", window=n) for n in (36, 60)}
+        >>> fundsieve.compare(runs).save("windows.html", "windows.xlsx")
+    """
+    from backtest.report.writer import Report
+
+    names = [*map(str, results)] if isinstance(results, Mapping) else None
+    runs = [*results.values()] if isinstance(results, Mapping) else results
+    if not isinstance(runs, Sequence) or not all(isinstance(run, Result) for run in runs):
+        raise InputError("compare takes a list or a dict of results. Open a saved run with fundsieve.load.")
+    return Report(
+        runs, names=names, title=title, calibration=calibration, trials=trials, seed=seed, all_rows=all_rows
+    )
 
 
 def _count(name: str, value: Any, least: int) -> int:

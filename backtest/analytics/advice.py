@@ -6,23 +6,24 @@ import pandas as pd
 
 from backtest.analytics.labels import level_label, listed, method_label, tested_by
 from backtest.config.method_lookup import UNIVERSE
+from backtest.errors import command, mention
 
 _UNSTANDARDISED = ("yd", "yd_th")
 _YD = (
     "Cash is a right answer here, not a bug: YD rejects at least 1/level funds or none, and its statistic "
     "is not standardised, so {reason}. {verb} yd_r "
-    "and decoy, which standardise, and run `fundsieve calibrate` to measure each method's false discovery "
+    f"and decoy, which standardise, and run {command('calibrate')} to measure each method's false discovery "
     "rate and power on your data."
 )
 _WEAK_EVIDENCE = (
     "Cash is the right answer when no fund's evidence meets the level; the likely reason is that alphas "
-    "are small against the noise of one window. Try a higher level or a longer `--window`; "
-    "`fundsieve calibrate` measures what each method can find in your data."
+    f"are small against the noise of one window. Try a higher level, or more months for {mention('window')}; "
+    f"{command('calibrate')} measures what each method can find in your data."
 )
 _NONE_ELIGIBLE = (
     "Either few months had an eligible fund (one that reported in every month of the window and passed the "
-    "screens), or dealing terms kept the orders waiting. Try a shorter `--window`, another span or looser "
-    "screens; `fundsieve check` shows the coverage."
+    f"screens), or dealing terms kept the orders waiting. Try fewer months for {mention('window')}, another span "
+    f"or looser screens; {command('check')} shows the coverage."
 )
 
 

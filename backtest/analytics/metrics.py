@@ -114,3 +114,16 @@ def rolling_sharpe(excess: np.ndarray, months: int) -> np.ndarray:
         spread = np.where(np.ptp(windows, axis=1) > ROUNDING, windows.std(axis=1, ddof=1), np.nan)
         ratios[months - 1 :] = ANNUALISE * windows.mean(axis=1) / spread
     return ratios
+
+
+def risk_figures(net: np.ndarray, excess: np.ndarray) -> dict[str, float]:
+    return {
+        "cagr": cagr(net),
+        "volatility": volatility(net),
+        "sharpe": sharpe(excess),
+        "lo_sharpe": lo_sharpe(excess),
+        "sortino": sortino(excess),
+        "calmar": calmar(net),
+        "max_drawdown": max_drawdown(net),
+        "cvar": cvar(net),
+    }

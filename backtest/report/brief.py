@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 
 from backtest.config.wording import printable
-from backtest.errors import respelled
+from backtest.errors import spelled
 from backtest.report.text_tables import TextTable
 
 _ALARM = "background:#fde7e4;color:#1c2530;border-left:5px solid #b3261e;padding:.3em .6em"
@@ -14,7 +14,11 @@ _ALARM = "background:#fde7e4;color:#1c2530;border-left:5px solid #b3261e;padding
 
 @dataclass(frozen=True)
 class Brief:
-    """Shown in this order. Everything is plain text. The terminal leaves out ``warnings``, which it has given."""
+    """A result in a screenful, as plain text, shown in the order of these fields.
+
+    ``alarms`` are serious doubts about the data. Each of ``tables`` has a ``caption`` and ``cells``.
+    ``warnings`` were also given as notices, so the terminal leaves them out.
+    """
 
     heading: str
     alarms: list[str]
@@ -23,19 +27,26 @@ class Brief:
     notes: list[str]
     warnings: list[str]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", spelled(self.verdict))
+        for name in ("alarms", "notes", "warnings"):
+            object.__setattr__(self, name, [*map(spelled, getattr(self, name))])
+
     def as_text(self) -> str:
+        """For a terminal or a log."""
         tables = [f"{table.caption}\n{_as_text(table.cells)}".lstrip("\n") for table in self.tables]
         above = [self.heading, *self.alarms, *self.warnings, self.verdict]
-        return printable("\n\n".join([*map(respelled, above), *tables, *map(respelled, self.notes)]))
+        return printable("\n\n".join([*above, *tables, *self.notes]))
 
     def as_html(self) -> str:
+        """A fragment, for a notebook or a page of one's own."""
         parts = [
             f"<p>{escape(self.heading)}</p>",
             *(f'<p style="{_ALARM}">{escape(alarm)}</p>' for alarm in self.alarms),
             *(f"<p>{escape(warning)}</p>" for warning in self.warnings),
-            f"<p><strong>{escape(respelled(self.verdict))}</strong></p>",
+            f"<p><strong>{escape(self.verdict)}</strong></p>",
             *(f"<p>{escape(table.caption)}</p>{_as_html(table.cells)}" for table in self.tables),
-            *(f"<p>{escape(respelled(note))}</p>" for note in self.notes),
+            *(f"<p>{escape(note)}</p>" for note in self.notes),
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -1,5 +1,6 @@
 """The portfolios of one or more runs, over the months on which a report compares them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -18,10 +19,10 @@ from backtest.data.doubts import Doubt
 from backtest.errors import InputError
 from backtest.report.alerts import stamp
 from backtest.report.colours import BENCHMARK_COLOUR, method_colours
-from backtest.report.risk_figures import risk_figures
 from backtest.store.tables import RunTables
 
 MIN_COMMON_MONTHS = 24
+_BASELINES = re.compile(r"strategies\.\w+:Top(Return|Sharpe|Alpha)")
 
 
 class Role(Enum):
@@ -44,6 +45,12 @@ class Portfolio:
     @property
     def picks_funds(self) -> bool:
         return self.role in (Role.SELECTION, Role.RANKING_RULE)
+
+    @property
+    def is_baseline(self) -> bool:
+        """One of the built-in rules that rank by past figures, which a method has to beat."""
+        own = self.run.methods.get(self.run.tested_by(self.method), {})
+        return bool(_BASELINES.fullmatch(own.get("class", "")))
 
     @property
     def family(self) -> str:
@@ -90,7 +97,7 @@ class Portfolio:
 
     @cached_property
     def risk(self) -> dict[str, float]:
-        return risk_figures(self.net, self.excess)
+        return metrics.risk_figures(self.net, self.excess)
 
     def column(self, name: str) -> np.ndarray:
         return self.table[name].to_numpy(float)
@@ -106,6 +113,7 @@ class Run:
         self.result, self.name, self.months = result, name, months
         self.month_names = pd.Index(months.strftime("%Y-%m"))
         self.info, self.measured_cuts = result.info, result._measured_cuts
+        self.methods = {method["name"]: method for method in self.info["methods"]}
         self.prefix = f"{name}: " if name else ""
         self.returns = self.cut(result.returns)
         self.summary = summarise(self.returns)
@@ -130,8 +138,9 @@ class Run:
     def _role(self, name: str) -> Role:
         if name == UNIVERSE:
             return Role.UNIVERSE
-        rules = [method["name"] for method in self.info.get("methods", []) if method.get("ranks")]
-        return Role.RANKING_RULE if self.tested_by(name) in rules else Role.SELECTION
+        return (
+            Role.RANKING_RULE if self.methods.get(self.tested_by(name), {}).get("ranks") else Role.SELECTION
+        )
 
     def _as_portfolio(self, benchmark: pd.Series) -> Portfolio:
         net = benchmark.reindex(self.months).to_numpy(float)

@@ -239,16 +239,17 @@ class FundPage:
 
     def save(self, path: Place) -> Path:
         """Write the page, as a single .html file."""
-        save_page(report_path(path, [".html"]), self._page())
+        save_page(report_path(path, [".html"]), self.to_html())
         return Path(path)
 
-    def _page(self) -> str:
+    def to_html(self) -> str:
+        """The page, as text."""
         content = {"title": self.name, "stamp": self._stamp, "descriptions": [], "flags": self._flags}
         return render("fund.html", **content, body=[*self._standing, *self._blocks])
 
     def _repr_html_(self) -> str:
         """In a frame, so that the page's styles and the notebook's leave each other alone."""
-        return f'<iframe sandbox style="width:100%;height:900px;border:0" srcdoc="{escape(self._page())}"></iframe>'
+        return f'<iframe sandbox style="width:100%;height:900px;border:0" srcdoc="{escape(self.to_html())}"></iframe>'
 
     def __repr__(self) -> str:
         figures = [figure for block in self._blocks if isinstance(block, Figures) for figure in block.figures]

@@ -10,8 +10,8 @@ import numpy as np
 from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE, SharpeBootstrap
 from backtest.analytics.deflated import MIN_MONTHS, deflated_sharpe
-from backtest.errors import InputError
-from backtest.report.comparison import Comparison, Portfolio, Role
+from backtest.errors import InputError, named
+from backtest.report.comparison import Comparison, Portfolio
 
 MOST_TRIALS = 10**9
 
@@ -52,10 +52,11 @@ def _best(portfolios: list[Portfolio]) -> Portfolio | None:
 class Luck:
     """Tests on the portfolios that were invested for two years or more; the others are in no mapping.
 
-    ``candidates`` are the selections that the report judges: ranking rules are baselines, unless there is
-    nothing else. ``leader`` is the tested candidate with the highest Sharpe ratio, among those that picked
-    funds in at least half of the months. As it is picked after the fact, the intervals of ``over_universe``
-    and ``over_benchmark`` hold jointly for all selections, and those of ``behind_leader`` for all their pairs.
+    ``candidates`` are the selections that the report judges: the built-in ranking rules are baselines,
+    unless nothing else can be judged. ``leader`` is the tested candidate with the highest Sharpe ratio, among
+    those that picked funds in at least half of the months. As it is picked after the fact, the intervals of
+    ``over_universe`` and ``over_benchmark`` hold jointly for all selections, and those of ``behind_leader`` for
+    all their pairs.
     """
 
     def __init__(self, comparison: Comparison, *, seed: int = 0, trials: int | None = None) -> None:
@@ -64,7 +65,7 @@ class Luck:
         self.trials = self.reported if trials is None else trials
         if self.trials < len(selections):
             raise InputError(
-                f"trials (--trials) counts every portfolio tried, so it must be at least the "
+                f"{named('trials')} counts every portfolio tried, so it must be at least the "
                 f"{len(selections)} in this report; got {trials}."
             )
         self.tested = [
@@ -76,8 +77,10 @@ class Luck:
             and not p.wiped_out
         ]
         self.contenders = [portfolio for portfolio in self.tested if portfolio.picks_funds]
-        self.candidates = [p for p in selections if p.role is Role.SELECTION] or selections
-        self.judged = [p for p in self.candidates if p in self.tested and 2 * p.months_picking >= len(p.net)]
+        busy = [p for p in self.contenders if 2 * p.months_picking >= len(p.net)]
+        methods = [p for p in selections if not p.is_baseline]
+        self.judged = [p for p in busy if p in methods] or busy
+        self.candidates = [p for p in selections if p in methods or p in self.judged] or selections
         self.leader = _best(self.judged)
         self.best_rule = _best([p for p in self.contenders if p not in self.candidates])
         sharpes = [portfolio.sharpe for portfolio in selections]

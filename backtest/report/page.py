@@ -15,7 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from backtest.config.wording import printable
-from backtest.errors import InputError
+from backtest.errors import InputError, as_words, spelled
 from backtest.report import svg
 from backtest.report.formats import number
 from backtest.store.writing import atomic_file, ensure_writable
@@ -65,11 +65,7 @@ def script(name: str) -> Script:
 
 
 def render(template: str, **content: Any) -> str:
-    return printable(_environment().get_template(template).render(**content))
-
-
-def write_page(path: Path, template: str, **content: Any) -> None:
-    save_page(path, render(template, **content))
+    return printable(spelled(_environment().get_template(template).render(**content), as_words))
 
 
 def save_page(path: Path, page: str) -> None:

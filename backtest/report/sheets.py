@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from backtest.analytics.metrics import MONTHS_A_YEAR
+from backtest.errors import mention
 from backtest.report.alerts import as_line
 from backtest.report.comparison import Portfolio, Run
 from backtest.report.figures import cost_figures, factor_fit, return_split
@@ -85,7 +86,7 @@ def _holdings_note(held: Held) -> str:
     if held.left_out:
         note = (
             f"ONLY THE LATEST MONTHS: the sheet keeps to {MOST_ROWS:,} rows, and leaves out {held.left_out:,} earlier "
-            f"ones; `fundsieve report DIR --all-rows` writes them too. {note}"
+            f"ones; a report made with {mention('all_rows', True)} has them too. {note}"
         )
     return f"{note} The saved run's holdings.parquet has every row."
 

@@ -2,13 +2,37 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from backtest.report.afterwards import Afterwards, afterwards
+import pandas as pd
+
+from backtest.analytics import skill
+from backtest.analytics.forward import Forward
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison, Portfolio, Run
 from backtest.report.held import Held
 from backtest.report.luck import Luck
 from backtest.report.verdict import featured, verdict
+
+HORIZON, BINS = 12, 5
+
+
+class Afterwards(NamedTuple):
+    forward: pd.DataFrame
+    skill: pd.DataFrame
+
+
+def afterwards(comparison: Comparison) -> dict[Run, Afterwards]:
+    """Over each run's own months. Runs saved without their evidence or their funds' returns are left out."""
+    found = {}
+    for run in comparison.runs:
+        if run.result._has("evidence", "fund_returns"):
+            forward, shares = Forward(run.info, run.measured_cuts, HORIZON, BINS), []
+            for selected in run.result._selections():
+                forward.add(selected)
+                shares.append(skill.skill_at(selected))
+            found[run] = Afterwards(forward.table(), pd.DataFrame(shares, columns=skill.COLUMNS))
+    return found
 
 
 @dataclass(frozen=True)

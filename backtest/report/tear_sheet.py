@@ -13,8 +13,7 @@ from backtest.report.blocks import Cell, Paragraph, Row, Table
 from backtest.report.comparison import Comparison, Portfolio
 from backtest.report.figures import benchmark_figures, calendar_years
 from backtest.report.formats import number, percent, probability
-from backtest.report.page import Place, report_path, write_page
-from backtest.report.risk_figures import risk_figures
+from backtest.report.page import render
 from backtest.report.sections import overview
 from backtest.report.sections.risk import RISK_COLUMNS
 from backtest.report.sections.rows import return_cell
@@ -32,18 +31,17 @@ _ROLLING = 12
 _CREDIT = "Omega, probabilistic Sharpe, moments, and rolling volatility and Sortino by quantstats, monthly."
 
 
-def write_tear_sheet(result: RunTables, path: Place, method: str, level: float | None = None) -> None:
+def tear_sheet(result: RunTables, method: str, level: float | None = None) -> str:
     """Against the run's benchmark if it has one, or else against all eligible funds."""
     comparison = Comparison([result])
     portfolio = _find(comparison, method, level)
-    path, run = report_path(path, [".html"]), portfolio.run
+    run = portfolio.run
     if run.benchmark is not None:
         stroke, reference = charts.BENCHMARK, run.benchmark
     else:
         stroke, reference = charts.UNIVERSE, run.universe
     own = run.summary.iloc[[run.portfolios.index(portfolio)]]
-    write_page(
-        path,
+    return render(
         "tear_sheet.html",
         title=f"Tear sheet: {portfolio.label}",
         stamp=comparison.stamp,
@@ -75,7 +73,7 @@ def _find(comparison: Comparison, method: str, level: float | None) -> Portfolio
 
 
 def _figures(net: np.ndarray, excess: np.ndarray) -> dict[str, dict[str, str]]:
-    risk = risk_figures(net, excess)
+    risk = metrics.risk_figures(net, excess)
     return {
         "Return and risk": {
             "Cumulative return": percent(metrics.total_return(net)),

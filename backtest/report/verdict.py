@@ -92,6 +92,9 @@ def _remarks(leader: Portfolio, luck: Luck) -> list[str]:
         remarks.append(
             f"{rare.label} shows a higher ratio ({number(rare.sharpe)}), but {_picking(rare)}: too few to judge."
         )
+    elif leader.is_baseline and (idle := [p for p in luck.candidates if not (p.is_baseline or p.wiped_out)]):
+        busiest = max(idle, key=lambda portfolio: portfolio.months_picking)
+        remarks.append(f"{busiest.label} {_picking(busiest)}: too few to judge.")
     return remarks
 
 

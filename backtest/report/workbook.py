@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from backtest.errors import as_words, spelled
 from backtest.store.writing import atomic_file
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
@@ -154,5 +155,7 @@ def _other_content(value: Any) -> str:
         return f' t="b"><v>{int(value)}</v></c>'
     if isinstance(value, int | float | np.number) and np.isfinite(value):
         return f"><v>{value}</v></c>"
-    text = _UNSAFE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value)[:_MAX_CHARACTERS])
+    text = _UNSAFE.sub(
+        lambda found: f"_x{ord(found[0]):04X}_", spelled(str(value), as_words)[:_MAX_CHARACTERS]
+    )
     return f' t="inlineStr"><is><t xml:space="preserve">{escape(text)}</t></is></c>'

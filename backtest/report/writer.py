@@ -1,18 +1,17 @@
 """The comparison report, as a page, a workbook or both."""
 
 import math
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 from backtest.config.options import integer, parsed, switch
 from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison
 from backtest.report.luck import MOST_TRIALS, Luck
-from backtest.report.page import Place, report_path, write_page
+from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.sections import afterwards, data, holdings, overview, performance, risk, sources, terms
 from backtest.report.sections import calibration as calibration_section
 from backtest.report.sections import luck as luck_section
@@ -26,45 +25,58 @@ from backtest.store.tables import RunTables
 SUFFIXES = (".html", ".xlsx")
 
 
-def write_report(
-    results: Sequence[RunTables],
-    path: Place | Sequence[Place],
-    *,
-    names: Sequence[str] | None = None,
-    title: str | None = None,
-    calibration: Calibration | None = None,
-    trials: int | None = None,
-    seed: int = 0,
-    all_rows: bool = False,
-) -> None:
-    """Write the report on one or more results to ``path``: an .html or .xlsx file, or a list of such.
+class Report:
+    """The report on one or more runs, from `fundsieve.compare`. Its figures are worked out once."""
 
-    ``names`` label several results. ``calibration`` is what ``backtest.calibrate`` returned. ``trials``
-    counts every portfolio ever tried, for the deflated Sharpe ratio; ``seed`` seeds the bootstrap.
-    ``all_rows`` lifts the workbook's limit on holdings.
-    """
-    paths = [report_path(one, SUFFIXES) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
-    trials = None if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
-    comparison = Comparison(results, names)
-    luck = Luck(comparison, seed=parsed("seed", integer(0), seed), trials=trials)
-    view = StudyView(comparison, luck, math.inf if parsed("all_rows", switch, all_rows) else MOST_ROWS)
-    # Arrow and zlib release the GIL, so the workbook is written while the page is made.
-    with ThreadPoolExecutor(1) as pool:
-        workbooks = [
-            pool.submit(
-                write_tables, one, sheets(view, calibration), "Notes" if comparison.in_doubt else None
-            )
-            for one in paths
-            if one.suffix.lower() == ".xlsx"
-        ]
-        for one in paths:
-            if one.suffix.lower() == ".html":
-                _write_html(one, title or "Fund selection backtest", view, calibration)
-        for workbook in workbooks:
-            workbook.result()
+    def __init__(
+        self,
+        results: Sequence[RunTables],
+        *,
+        names: Sequence[str] | None = None,
+        title: str | None = None,
+        calibration: Calibration | None = None,
+        trials: int | None = None,
+        seed: int = 0,
+        all_rows: bool = False,
+    ) -> None:
+        trials = None if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
+        comparison = Comparison(results, names)
+        luck = Luck(comparison, seed=parsed("seed", integer(0), seed), trials=trials)
+        most_rows = math.inf if parsed("all_rows", switch, all_rows) else MOST_ROWS
+        self._view = StudyView(comparison, luck, most_rows)
+        self._title, self._calibration = title or "Fund selection backtest", calibration
+
+    def to_html(self) -> str:
+        """The page, as text.
+
+        Returns:
+            A whole HTML document, which needs no other file.
+        """
+        return _page(self._title, self._view, self._calibration)
+
+    def save(self, *paths: Place) -> None:
+        """Write the report.
+
+        Args:
+            *paths: Each a page (.html) or a workbook (.xlsx).
+        """
+        checked = [report_path(path, SUFFIXES) for path in paths]
+        opens_on = "Notes" if self._view.comparison.in_doubt else None
+        # Arrow and zlib release the GIL, so the workbook is written while the page is made.
+        with ThreadPoolExecutor(1) as pool:
+            workbooks = [
+                pool.submit(write_tables, path, sheets(self._view, self._calibration), opens_on)
+                for path in checked
+                if path.suffix.lower() == ".xlsx"
+            ]
+            for path in checked:
+                if path.suffix.lower() == ".html":
+                    save_page(path, self.to_html())
+            for workbook in workbooks:
+                workbook.result()
 
 
-def _write_html(path: Path, title: str, view: StudyView, calibration: Calibration | None) -> None:
+def _page(title: str, view: StudyView, calibration: Calibration | None) -> str:
     comparison, luck = view.comparison, view.luck
     summary = [
         replace(view.verdict, emphasis="verdict"),
@@ -89,8 +101,7 @@ def _write_html(path: Path, title: str, view: StudyView, calibration: Calibratio
         data.section(comparison),
         data.appendix(comparison),
     ]
-    write_page(
-        path,
+    return render(
         "report.html",
         title=title,
         stamp=comparison.stamp,
@@ -99,3 +110,7 @@ def _write_html(path: Path, title: str, view: StudyView, calibration: Calibratio
         summary=summary,
         sections=[section for section in sections if section is not None],
     )
+
+
+def write_report(results: Sequence[RunTables], path: Any, **options: Any) -> None:
+    Report(results, **options).save(*(path if isinstance(path, list) else [path]))

@@ -7,13 +7,14 @@ way for one that was killed.
 """
 
 import json
+import os
 import shutil
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from backtest.errors import InputError
+from backtest.errors import InputError, aside
 from backtest.store.locks import locked
 from backtest.store.staging import ROLLBACK, staging
 from backtest.store.tables import ADDED_LATER
@@ -112,7 +113,7 @@ def _replaceable(folder: Path, names: Iterable[str]) -> list[str]:
         if name not in ours and (folder / name).exists():
             raise InputError(
                 f"{folder / name} is not part of a fundsieve run, and saving here would overwrite it. "
-                "Move it, or choose another folder (--out)."
+                f"Move it, or choose another folder{aside('out')}."
             )
     return ours
 
@@ -132,6 +133,42 @@ def ensure_free(folder: Path, names: Collection[str], *, closed: bool = False) -
                 ensure_closed(folder / name for name in ours)
     except OSError as error:
         raise cannot_write(folder, error) from None
+
+
+def check_folder(folder: str | os.PathLike[str], *, report: bool = False, benchmark: bool = False) -> None:
+    """Raise an `InputError` now, before the work, if `Result.save` could not write to this folder.
+
+    That is so if it cannot be written to, if a file that would be replaced is not fundsieve's, or if one is
+    open in another program.
+
+    Args:
+        folder: It need not exist yet.
+        report: The reports will be saved too.
+        benchmark: The run will have a benchmark.
+
+    Examples:
+        >>> fundsieve.check_folder("out", report=True)
+    """
+    names = ALWAYS_SAVED + REPORTS * report + ("benchmark.parquet",) * benchmark
+    ensure_free(Path(folder).expanduser(), names, closed=True)
+
+
+def check_file(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Raise an `InputError` now, before the work, if a page or a workbook should not be written to this path.
+
+    Args:
+        path: A file that is open in another program is refused.
+        overwrite: Accept a file that fundsieve did not write.
+
+    Examples:
+        >>> fundsieve.check_file("out/paper.html")
+    """
+    place = Path(path).expanduser()
+    ensure_closed([place])  # first: an open file may be unreadable too
+    if not overwrite and place.exists() and not is_our_report(place):
+        raise InputError(
+            f"{place} was not written by fundsieve. Move it, or choose another place{aside('out')}."
+        )
 
 
 def _set_aside(staged: Path, cause: str) -> InputError:

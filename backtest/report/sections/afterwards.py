@@ -6,12 +6,11 @@ import pandas as pd
 from backtest.analytics.forward import SPREAD, picks_label
 from backtest.analytics.labels import level_label, listed, method_label
 from backtest.report import charts
-from backtest.report.afterwards import BINS, HORIZON
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.comparison import Run
 from backtest.report.formats import percent
 from backtest.report.sections.rows import estimate_cell, is_clear
-from backtest.report.study_view import StudyView
+from backtest.report.study_view import BINS, HORIZON, StudyView
 
 _BIN_LABELS = ["Weakest", *map(str, range(2, BINS)), "Strongest"]
 _SHARES = {

@@ -7,6 +7,7 @@ from backtest.analytics.holdings import first_months, overlap, spells
 from backtest.analytics.labels import level_label, listed
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.config.wording import counted
+from backtest.errors import command, mention
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, families
@@ -23,7 +24,7 @@ def section(comparison: Comparison, held: Held) -> Section:
         Paragraph(
             "What each method held in the last month of the record, strongest evidence first: the "
             "monthly alpha and q-value when last selected, and the weight at each level. The q-value is the lowest "
-            "level at which a fund passes. `fundsieve select` gives next month's portfolio.",
+            f"level at which a fund passes. For next month's portfolio, use {command('select')}.",
             "Latest picks.",
             "lead",
         ),
@@ -149,11 +150,11 @@ def _periods(comparison: Comparison, held: Held) -> Table:
         ("Stakes with no reported return", 3),
     ]
     note = (
-        "Periods still running at the end count at their length so far. A stake is one fund in one month. "
-        "Those with no return earn the risk-free rate, unless the fund stopped for good and `--exit-return` "
-        "is set. The last column counts a stopped stake once, however long it stays. Funds often stop after "
-        "losses that they never report: a 10% loss on each would take about a tenth of the last column "
-        "off the annual return."
+        "Periods still running at the end count at their length so far. A stake is one fund in one month. Those "
+        f"with no return earn the risk-free rate, unless the fund stopped for good and {mention('exit_return')} "
+        "is in use. The last column counts a stopped stake once, however long it stays. Funds often stop after "
+        "losses that they never report: a 10% loss on each would take about a tenth of the last column off the "
+        "annual return."
     )
     return Table(
         "Holding periods, and funds that stopped reporting",

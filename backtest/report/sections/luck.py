@@ -3,6 +3,7 @@
 from backtest.analytics.bootstrap import DRAWS, block_length
 from backtest.analytics.deflated import MIN_MONTHS
 from backtest.config.wording import counted
+from backtest.errors import mention
 from backtest.report.blocks import Block, Cell, Paragraph, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, named
 from backtest.report.formats import MISSING, number, probability, small_probability
@@ -35,7 +36,7 @@ def section(comparison: Comparison, luck: Luck) -> Section:
         Paragraph(
             "The confidence that a Sharpe ratio is above what the luckiest of "
             f"{counted(luck.trials, 'unskilled portfolio')} would show. It treats months as "
-            "independent, and knows of other settings you tried only if you count them with `--trials`.",
+            f"independent, and knows of other settings you tried only if you count them with {mention('trials')}.",
             "Deflated Sharpe ratio.",
         ),
         Paragraph(

@@ -4,6 +4,7 @@ from backtest.analytics.advice import cash_advice, mostly_cash
 from backtest.analytics.deflated import MIN_MONTHS
 from backtest.analytics.labels import listed
 from backtest.config.wording import counted
+from backtest.errors import command, mention
 from backtest.report import alerts, charts, formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Table
 from backtest.report.comparison import MIN_COMMON_MONTHS, Comparison, Portfolio, Role, Run, named
@@ -91,12 +92,12 @@ def cash_notes(comparison: Comparison) -> list[str]:
     if thin := [p for p in invested if p.column("cash").mean() > 0.5]:
         notes.append(
             f"More than half in cash on average: {named(thin)}. The likely reason is orders waiting to be "
-            "filled or, if `--max-weight` is set, too few funds selected to take the money."
+            f"filled or, if {mention('max_weight')} is in use, too few funds selected to take the money."
         )
     if idle := [p for p in invested if 2 * p.months_picking < len(p.net)]:
         notes.append(
             f"Selected nothing in most months: {named(idle)}. Those months' returns come from what "
-            "`--when-empty` or the dealing terms kept them in. `fundsieve calibrate` measures what each "
+            f"{mention('when_empty')} or the dealing terms kept them in; {command('calibrate')} measures what each "
             "method can find in your data."
         )
     return notes

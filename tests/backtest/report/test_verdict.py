@@ -1,6 +1,7 @@
 """The sentences say what the tests show, and no more."""
 
 import re
+from dataclasses import dataclass
 
 import openpyxl
 import pytest
@@ -61,6 +62,25 @@ def test_a_better_benchmark_or_ranking_rule_is_the_verdict():
     assert "It did beat holding every eligible fund" in text
     text = said(study(Fixed("mixed", range(3, 12)), "top_alpha", skill=0.03))
     assert text.startswith("Picking did not beat the ranking rule Top alpha at 10%")
+
+
+@dataclass
+class Rule(Fixed):
+    requires_positive_alpha = False
+
+
+def test_a_users_ranking_rule_is_judged_beside_a_test_that_seldom_picks():
+    text = said(study(Rule("mine", range(6)), "sieve", skill=0))
+    assert "The best selection, mine at 10%," in text
+    assert "No method picked" not in text
+    text = said(study(Rule("mine", range(3, 12)), "top_alpha", skill=0.03))
+    assert text.startswith("Picking did not beat the ranking rule Top alpha at 10%")
+
+
+def test_a_baseline_is_judged_when_nothing_else_can_be():
+    text = said(study(Fixed("idle", []), "top_alpha"))
+    assert text.startswith("Top alpha at 10% beat holding every eligible fund")
+    assert "idle at 10% picked funds in 0 of 72 months: too few to judge" in text
 
 
 def test_a_higher_ratio_with_a_lower_return_says_so():
