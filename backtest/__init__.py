@@ -7,6 +7,7 @@ require_own("strategies")
 from strategies.lazy import exports
 
 _HOMES = {
+    "Brief": ".report.brief",
     "Calibration": ".experiments.calibration.result",
     "FundPage": ".report.fund_page",
     "FundsExited": ".engine.events",
@@ -15,6 +16,7 @@ _HOMES = {
     "MonthClosed": ".engine.events",
     "MonthOpened": ".engine.events",
     "OrdersFilled": ".engine.events",
+    "Report": ".report.writer",
     "Result": ".result",
     "ReturnsBooked": ".engine.events",
     "Selection": ".selection.selection",
@@ -23,6 +25,9 @@ _HOMES = {
     "Simulation": ".experiments.simulation.result",
     "Sweep": ".sweeps.result",
     "calibrate": ".experiments.calibration.calibrate",
+    "check_file": ".store.run_folder",
+    "check_folder": ".store.run_folder",
+    "compare": ".result",
     "demo_data": ".experiments.simulation.demo",
     "demo_funds": ".experiments.simulation.demo",
     "load": ".result",
