@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
+import backtest
 from backtest.cli.console import say
 from backtest.config import options
-from backtest.errors import InputError
-from backtest.store.writing import ensure_closed
+from backtest.errors import InputError, mention
 
 _COMPARISON_FOLDER = Path("fundsieve-comparison")
 
@@ -32,28 +32,24 @@ def portfolio_named(option: str, text: str) -> tuple[str, float | None]:
 
 def _targets(out: Path, usual_names: list[str]) -> list[Path]:
     """The file that the user named, or else the usual ones in a folder, unless they are somebody else's."""
-    from backtest.store.run_folder import is_our_report
-
     if out.suffix.lower() in (".html", ".xlsx"):
-        ensure_closed([out])
+        backtest.check_file(out, overwrite=True)
         return [out]
     if out.suffix.lower() in (".htm", ".xls", ".pdf", ".csv") and not out.is_dir():
         raise InputError(
-            f"Cannot write {out}: --out takes a folder, or a file ending in .html or .xlsx "
+            f"Cannot write {out}: {mention('out')} takes a folder, or a file ending in .html or .xlsx "
             "(.tex or .md for the summary table)."
         )
     targets = [out / name for name in usual_names]
     for target in targets:
-        if target.exists() and not is_our_report(target):
-            raise InputError(f"{target} was not written by fundsieve. Move it, or choose another --out.")
-    ensure_closed(targets)
+        backtest.check_file(target)
     return targets
 
 
 def _page_name(kind: str, subject: str) -> str:
-    from backtest.report.formats import shortened
-
-    return f"{kind}-" + re.sub(r"[^\w.]+", "-", shortened(subject.lower())) + ".html"
+    words = re.sub(r"[^\w.]+", "-", subject.lower())
+    # Cut in the middle, as share classes differ at the end.
+    return f"{kind}-{words if len(words) <= 60 else words[:40] + '-' + words[-19:]}.html"
 
 
 def _saved_calibration(results: list[Any]) -> Any:
@@ -63,10 +59,10 @@ def _saved_calibration(results: list[Any]) -> Any:
         return None
     import pandas as pd
 
-    from backtest.experiments.calibration.result import Calibration
-
     table = pd.DataFrame(saved["table"])
-    return Calibration(table.astype(dict.fromkeys(table.columns.drop("method"), float)), saved["description"])
+    return backtest.Calibration(
+        table.astype(dict.fromkeys(table.columns.drop("method"), float)), saved["description"]
+    )
 
 
 @click.argument("runs", type=Path, nargs=-1, required=True, metavar="DIR...")
@@ -91,35 +87,31 @@ def command(
     runs: tuple[Path, ...], out: Path | None, tear_sheet: str | None, fund: str | None, **given: Any
 ) -> None:
     """Rebuild the report of a saved run, or compare several runs."""
-    from backtest.result import load
-    from backtest.store.run_folder import REPORTS
-
     names = _names(runs)
     out = out or (runs[0] if len(runs) == 1 else _COMPARISON_FOLDER)
     given = {name: value for name, value in given.items() if value is not None}
     instead = {
-        "--tear-sheet": tear_sheet is not None,
-        "--fund": fund is not None,
+        mention("tear_sheet"): tear_sheet is not None,
+        mention("fund"): fund is not None,
         f"A {out.suffix} table": out.suffix.lower() in (".tex", ".md"),
     }
     asked = [name for name, is_asked in instead.items() if is_asked]
     if asked and (len(asked) > 1 or len(runs) > 1 or given):
-        raise InputError(f"{asked[0]} takes one run, and no other option but --out.")
+        raise InputError(f"{asked[0]} takes one run, and no other option but {mention('out')}.")
     if tear_sheet is not None:
         method, level = portfolio_named("tear_sheet", tear_sheet)
         targets = _targets(out, [_page_name("tear-sheet", tear_sheet)])
-        load(runs[0]).tear_sheet(targets[0], method, level)
+        backtest.load(runs[0]).tear_sheet(targets[0], method, level)
     elif fund is not None:
         targets = _targets(out, [_page_name("fund", fund)])
-        load(runs[0]).fund(fund).save(targets[0])
+        backtest.load(runs[0]).fund(fund).save(targets[0])
     elif asked:
         targets = [out]
-        load(runs[0])._publish(out)
+        backtest.load(runs[0])._publish(out)
     else:
-        from backtest.report.writer import write_report
-
-        results = [load(folder) for folder in runs]
-        targets = _targets(out, list(REPORTS))
-        write_report(results, targets, names=names, calibration=_saved_calibration(results), **given)
+        results = [backtest.load(folder) for folder in runs]
+        targets = _targets(out, ["report.html", "report.xlsx"])
+        by_name = dict(zip(names, results, strict=True))
+        backtest.compare(by_name, calibration=_saved_calibration(results), **given).save(*targets)
     for target in targets:
         say(f"Wrote {target}")

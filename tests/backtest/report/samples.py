@@ -83,7 +83,6 @@ class Page(HTMLParser):
 
 
 def report(folder, *results, **options):
-    from backtest.report.writer import write_report
-
-    write_report(results, [folder / "report.html", folder / "report.xlsx"], **options)
+    runs = dict(zip(options.pop("names"), results, strict=True)) if "names" in options else results
+    backtest.compare(runs, **options).save(folder / "report.html", folder / "report.xlsx")
     return Page(folder / "report.html")

@@ -97,6 +97,40 @@ def test_a_run_saved_by_the_first_release_opens(tmp_path):
     assert "imulated" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_run_saved_by_the_second_release_opens_whole_and_reports():
+    folder = Path(__file__).parents[2] / "fixtures" / "saved_runs" / "release_0_2"
+    result = backtest.load(folder)
+    saved = pd.read_csv(folder / "summary.csv")
+    pd.testing.assert_frame_equal(result.summary()[saved.columns], saved)
+    for name in ("returns", "holdings", "trades", "frictionless", "evidence", "cuts", "merged"):
+        pd.testing.assert_frame_equal(getattr(result, name), pd.read_parquet(folder / f"{name}.parquet"))
+    assert result.info | {"files": 0} == json.loads((folder / "run.json").read_bytes()) | {"files": 0}
+    assert set(result.forward()["method"]) == {"sieve", "top_sharpe"}
+    assert len(result.skill()) == 12
+    assert "Did picking work?" in result.to_html()
+    assert (
+        "Top Sharpe at 15% held it"
+        in result.fund(result.holdings.query("method == 'top_sharpe'")["fund"].iloc[0]).to_html()
+    )
+
+
+def test_reports_and_a_calibration_are_saved_with_the_run(tmp_path):
+    result = backtest.run(RETURNS, window=30, methods="ind", levels=0.1)
+    row = {"method": "ind", "level": 0.1} | {
+        name + se: 0.25 for name in ("fdr", "power", "null_picks") for se in ("", "_se")
+    }
+    calibration = backtest.Calibration(pd.DataFrame([row]), "Planted.")
+    backtest.check_folder(tmp_path, report=True)
+    result.save(tmp_path, report=True, calibration=calibration)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == result.to_html(calibration=calibration)
+    assert backtest.load(tmp_path).info["calibration"] == {"description": "Planted.", "table": [row]}
+    backtest.check_file(tmp_path / "report.xlsx")
+    (tmp_path / "report.xlsx").write_text("mine")
+    backtest.check_folder(tmp_path)
+    with pytest.raises(InputError, match=r"report\.xlsx is not part of a fundsieve run"):
+        backtest.check_folder(tmp_path, report=True)
+
+
 def test_other_peoples_files_are_kept_and_never_overwritten(old, new, tmp_path):
     old.save(tmp_path)
     for name in ("notes.txt", "report.html"):
