@@ -205,7 +205,8 @@ class Result(RunTables, Publishable):
 
     _brief = brief
 
-    def _text_tables(self) -> list[TextTable]:
+    def tables(self) -> list[TextTable]:
+        """The summary, as text, with the notes that change what its figures mean."""
         from backtest.report.run_brief import summary_table
 
         return [summary_table(self)]

@@ -107,7 +107,7 @@ def command(
         backtest.load(runs[0]).fund(fund).save(targets[0])
     elif asked:
         targets = [out]
-        backtest.load(runs[0])._publish(out)
+        backtest.load(runs[0]).save_table(out)
     else:
         results = [backtest.load(folder) for folder in runs]
         targets = _targets(out, ["report.html", "report.xlsx"])
