@@ -1,6 +1,7 @@
 """The one portfolio of a selection that a paper proposes, with all that the paper needs to know of it."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +20,12 @@ from backtest.engine.policy import Mandate
 from backtest.engine.weights import weightings
 from backtest.errors import InputError, MethodError, notify
 from backtest.selection.choice import Choice
+from backtest.stages import Stages
 from strategies.arrays import Floats, Mask
+from strategies.method import Method
+from strategies.own_method import is_built_in
+
+_PAST_MONTHS = 36
 
 
 class Remarks(NamedTuple):
@@ -52,9 +58,17 @@ def promises_fdr(mandate: Mandate, method: str) -> bool:
     return not is_ranking_rule(mandate, method) and (method != "ind" or is_measured)
 
 
+def unused_copy(method: Method) -> Method | None:
+    """For the paper's earlier months, taken before a user's method sees today's. None if it cannot be copied."""
+    try:
+        return method if is_built_in(method) else deepcopy(method)
+    except Exception:  # a user's object may refuse in any way, and the selection itself needs no copy
+        return None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
-    """``choices`` are all the selection's portfolios. ``gather_data`` and ``replay`` are slow, so they wait."""
+    """``choices`` are all the selection's portfolios. ``method`` is an ``unused_copy``. ``gather_data`` is slow."""
 
     choice: Choice
     choices: Sequence[Choice]
@@ -66,7 +80,9 @@ class Proposal:
     all_orders: pd.DataFrame | None
     remarks: Remarks
     gather_data: Callable[[], FundData]
-    replay: Callable[[], Mandate | None]
+    stages: Stages = None  # type: ignore[assignment]
+    method: Method | None = None
+    replay: Callable[[], Mandate | None] | None = None
 
     @property
     def label(self) -> str:
@@ -140,12 +156,32 @@ class Proposal:
         )
 
     @cached_property
-    def past(self) -> Past:
+    def earlier(self) -> Mandate | None:
+        """The method on the windows before today's; None if there are none, or they cannot be tested."""
+        history = self.mandate.history
+        panel = history.panel
+        unusable = np.isnan(np.column_stack([panel.factors, panel.rf])).any(axis=1)
+        first_usable = 1 + np.flatnonzero(
+            (unusable | panel.months.isin(panel.absent_months))[: self.last_row]
+        ).max(initial=-1)
+        first = max(first_usable + history.length - 1, self.last_row + 1 - _PAST_MONTHS)
+        if first >= self.last_row:
+            return None
+        settings = replace(self.settings, levels=(self.choice.level,), weights=None)  # type: ignore[arg-type]
         try:
-            earlier = self.replay()
+            if self.replay:
+                return self.replay()
+            # Copied again, as each of a selection's papers starts from the first month.
+            if self.method is None or (method := unused_copy(self.method)) is None:
+                raise InputError("The method cannot be copied, and must not be fed months out of order.")
+            return self.stages.mandate(settings, [method], range(first, self.last_row))
         except (InputError, MethodError) as error:
             notify(f"The paper shows no earlier months, as they could not be tested. {error}")
-            earlier = None
+            return None
+
+    @cached_property
+    def past(self) -> Past:
+        earlier = self.earlier
         steps = [(earlier, row) for row in earlier.findings[self.tested_by]] if earlier else []
         steps.append((self.mandate, self.last_row))
         alpha, q_value = np.full((2, len(steps), len(self.eligible)), np.nan)

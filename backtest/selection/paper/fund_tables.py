@@ -3,16 +3,23 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from backtest.analytics.metrics import MONTHS_A_YEAR
+from backtest.config.wording import counted
 from backtest.report import formats
-from backtest.report.blocks import Cell, Row, Table
+from backtest.report.blocks import Cell, Paragraph, Row, Section, Table
+from backtest.selection import review
+from backtest.selection.explanation import IN, OUT, UNTESTED
+from backtest.selection.proposal import Proposal
 
 BLANK = "–"
 Record = Mapping[Any, Any]
+_STATUSES = pd.Index([IN, OUT, UNTESTED])
 # The tables give alpha, a year, in a column of its own.
 _MONTHLY_ALPHA = re.compile(r"its alpha is \S+ a month(?: and|, but) ")
 
@@ -63,3 +70,33 @@ def some_of_each(table: pd.DataFrame, kind: str, count: int) -> pd.DataFrame:
     """The first rows of each kind, which take turns for the places, so that sales show beside purchases."""
     turns = table.groupby(kind).cumcount().to_numpy()
     return table.iloc[turns.argsort(kind="stable")[:count]].sort_values(kind, kind="stable")
+
+
+def near_misses(proposal: Proposal, anchors: Mapping[str, str]) -> Section:
+    table = review.near_misses(proposal)
+    note = "The funds left out that have the strongest evidence." if len(table) else "No fund came close."
+    columns = [ALPHA, Q_VALUE, *group(table), reason("Why it is out")]
+    return Section("near-misses", "Near misses", [fund_table("", table, columns, anchors, note)])
+
+
+def every_fund(proposal: Proposal, anchors: Mapping[str, str]) -> Section:
+    card = proposal.scorecard
+    statuses, loses = _STATUSES.get_indexer(card["status"]), (card["alpha"] <= 0) & (not proposal.ranks)
+    strength = np.where(loses, -card["alpha"], card["q_value"])
+    order = np.lexsort((-card["statistic"], strength, loses, statuses))
+    columns = [
+        weight("Weight"),
+        ALPHA,
+        Q_VALUE,
+        Column("Status", lambda row: row["status"]),
+        *group(card),
+        reason("Reason"),
+    ]
+    # The style sheet aligns the text, which spares a class on each of thousands of cells.
+    table = replace(fund_table("", card.iloc[order], columns, anchors), searchable=True, text_columns=())
+    n_in, n_out, n_untested = np.bincount(statuses, minlength=len(_STATUSES))
+    text = (
+        f"Of {counted(len(card), 'fund')}: {n_in:,} in, {n_out:,} tested and out, and {n_untested:,} not tested. "
+        "The list is on screen and in the workbook; it is not printed."
+    )
+    return Section("scorecard", "Scorecard", [Paragraph(text), table])

@@ -8,6 +8,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from backtest.config.wording import counted
+from backtest.errors import command, spelled
 from backtest.report import formats
 from backtest.report.alerts import lesser_doubts
 from backtest.report.blocks import Paragraph, Section
@@ -15,7 +16,7 @@ from backtest.report.page import render, save_page, script
 from backtest.report.sections.rows import prose_table
 from backtest.report.setting_words import describe_methods
 from backtest.selection import review
-from backtest.selection.paper import funds, positions, risks, scorecard, words
+from backtest.selection.paper import fund_tables, funds, positions, risks, words
 from backtest.selection.proposal import Proposal
 
 # Small enough to send by email. The scorecard comes first, and funds' pages take what is left.
@@ -28,6 +29,10 @@ _TWO_ALPHAS = (
 
 
 def write_paper(proposal: Proposal, path: Path) -> None:
+    save_page(path, paper_html(proposal))
+
+
+def paper_html(proposal: Proposal) -> str:
     changes = review.changes(proposal)
     needed, wanted = _funds_to_show(proposal, changes)
     pages = _fund_pages(proposal, wanted[:_MOST_PAGES], needed)
@@ -35,7 +40,7 @@ def write_paper(proposal: Proposal, path: Path) -> None:
     fitting = int((np.cumsum([_size(page) + _LINK_BYTES for page in pages.values()]) <= room).sum())
     if (count := max(fitting, _LEAST_PAGES)) < len(pages):
         pages = _fund_pages(proposal, wanted[:count], needed)  # again, so that no link leads nowhere
-    save_page(path, _render(proposal, changes, pages, len(needed.difference(pages))))
+    return _render(proposal, changes, pages, len(needed.difference(pages)))
 
 
 def _size(text: str) -> int:
@@ -91,8 +96,8 @@ def _render(proposal: Proposal, changes: pd.DataFrame | None, pages: dict[int, s
     body = [
         positions.in_full(proposal, changes, anchors),
         *([risks.section(proposal, anchors)] if len(proposal.choice.weights) else []),
-        scorecard.near_misses(proposal, anchors),
-        scorecard.every_fund(proposal, anchors),
+        fund_tables.near_misses(proposal, anchors),
+        fund_tables.every_fund(proposal, anchors),
         _notes(proposal),
     ]
     return render(
@@ -124,6 +129,9 @@ def _notes(proposal: Proposal) -> Section:
         *(("Screens", screen["description"]) for screen in history.screened.report),
         ("Risk-free rate", formats.sentence(history.panel.rf_source)),
         ("Alpha", _TWO_ALPHAS),
-        ("Past results", "This paper does not show that picking has worked. `fundsieve run` backtests it."),
+        (
+            "Past results",
+            spelled(f"This paper does not show that picking has worked. {command('run')} backtests it."),
+        ),
     ]
     return Section("notes", "Notes", [prose_table("", lines)])

@@ -5,6 +5,7 @@ import pandas as pd
 
 from backtest.analytics.labels import level_label, listed
 from backtest.config.wording import counted
+from backtest.errors import mention, spelled
 from backtest.report import alerts, formats
 from backtest.report.blocks import Paragraph
 from backtest.report.formats import number, percent
@@ -75,7 +76,7 @@ def decision(proposal: Proposal) -> Paragraph:
         shortfall = _shortfall(proposal)
         trading = "The orders make" if shortfall else "That takes"
         sentences += [f"{trading} {listed(sides) or 'no trade'}.", *shortfall]
-    return Paragraph(" ".join([*sentences, *_false_picks(proposal)]), heading + ".", "verdict")
+    return Paragraph(spelled(" ".join([*sentences, *_false_picks(proposal)])), heading + ".", "verdict")
 
 
 def _shortfall(proposal: Proposal) -> list[str]:
@@ -122,7 +123,7 @@ def _false_picks(proposal: Proposal) -> list[str]:
         sentences = [
             f"If the level of {level} holds on these funds, expect {about(found.expected)} of the {picks} to be "
             "false, with no true alpha. It can be far more, as the cut is simply the level; "
-            "`--level-rule measured` finds one that meets it."
+            f"{mention('level_rule', 'measured')} finds one that meets it."
         ]
     if proposal.is_measured and (proposal.in_doubt or not found.covered):
         sentences.append(f"The cut that was measured for the level of {level} is {proposal.cut:.3g}.")

@@ -128,6 +128,12 @@ def test_how_much_could_be_redeemed(tmp_path):
     assert table["after_lock_ups"].tolist() == pytest.approx([0.6, 0.8, 0.8, 1])
 
 
+def test_notice_runs_during_a_lock_up(tmp_path):
+    """Free after six months, not after nine."""
+    table = sheets(select(FOUR, lock_up=6, notice=3), tmp_path)["liquidity"]
+    assert table["redeemable"].tolist() == pytest.approx([0, 0, 1, 1])
+
+
 def test_false_picks_are_promised_only_where_a_method_promises_them():
     assert "Luck alone could account for about 6 of the" in repr(select("ind"))  # 40 funds × 30% / 2
     assert "says nothing of how many picks are false" in repr(select("top_return"))
