@@ -80,9 +80,8 @@ class Proposal:
     all_orders: pd.DataFrame | None
     remarks: Remarks
     gather_data: Callable[[], FundData]
-    stages: Stages = None  # type: ignore[assignment]
-    method: Method | None = None
-    replay: Callable[[], Mandate | None] | None = None
+    stages: Stages
+    method: Method | None
 
     @property
     def label(self) -> str:
@@ -169,12 +168,10 @@ class Proposal:
             return None
         settings = replace(self.settings, levels=(self.choice.level,), weights=None)  # type: ignore[arg-type]
         try:
-            if self.replay:
-                return self.replay()
             # Copied again, as each of a selection's papers starts from the first month.
             if self.method is None or (method := unused_copy(self.method)) is None:
                 raise InputError("The method cannot be copied, and must not be fed months out of order.")
-            return self.stages.mandate(settings, [method], range(first, self.last_row))
+            return self.stages.mandate(settings, [method], list(range(first, self.last_row)))
         except (InputError, MethodError) as error:
             notify(f"The paper shows no earlier months, as they could not be tested. {error}")
             return None

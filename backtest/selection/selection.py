@@ -33,8 +33,7 @@ from backtest.errors import InputError, aside, mention, named, notify, spelled, 
 from backtest.io.inputs import Inputs
 from backtest.selection.choice import Choice, held_columns
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
-from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr
-from backtest.selection.replay import replay
+from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr, unused_copy
 from backtest.stages import Stages
 from backtest.store.writing import ensure_closed, ensure_writable, write_csv
 from strategies.method import Method
@@ -61,14 +60,15 @@ class Selection:
         methods: Sequence[Method],
         held: Held | None,
         *,
+        unused_methods: Mapping[str, Method | None],
         gather_data: Callable[[], FundData],
         warnings: list[str],
         simulated: bool,
         doubts: list[Doubt],
     ) -> None:
         self._mandate, self._history, self._last_row = mandate, mandate.history, last_row
-        self._settings, self._methods, self._held, self._gather_data = settings, methods, held, gather_data
-        self._stages = stages
+        self._settings, self._held, self._gather_data = settings, held, gather_data
+        self._stages, self._unused_methods = stages, unused_methods
         self._proposals: dict[Choice, Proposal] = {}
         self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
         self.warnings, self.simulated, self.doubts = list(map(spelled, warnings)), simulated, doubts
@@ -275,7 +275,6 @@ class Selection:
         choice = self._chosen(method, level)
         if choice not in self._proposals:
             tested_by = self._tested_by(choice)
-            [tester] = [each for each in self._methods if each.name.lower() == tested_by]
             self._proposals[choice] = Proposal(
                 choice=choice,
                 choices=self._choices,
@@ -287,7 +286,8 @@ class Selection:
                 all_orders=self.orders,
                 remarks=Remarks(self.simulated, self.doubts, self.warnings, self.notes),
                 gather_data=self._gather_data,
-                replay=partial(replay, self._stages, tester, self._settings, choice.level, self._last_row),
+                stages=self._stages,
+                method=self._unused_methods[tested_by],
             )
         return self._proposals[choice]
 
@@ -403,6 +403,7 @@ def make_selection(
     warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
     for warning in warnings:
         notify(warning)
+    unused_methods = {method.name.lower(): unused_copy(method) for method in methods}
     mandate = stages.mandate(settings, methods, [last_row], Steps(progress))
     rows = range(history.rows(last_row).start, last_row + 1)
     return Selection(
@@ -412,6 +413,7 @@ def make_selection(
         settings,
         methods,
         held,
+        unused_methods=unused_methods,
         gather_data=partial(
             FundData.of, mandate.history, last_row, fund_terms, copy(given.aum), copy(given.funds)
         ),

@@ -1,6 +1,7 @@
 """The selection paper against hand calculations, and against `select` a month earlier."""
 
 import re
+import threading
 
 import numpy as np
 import openpyxl
@@ -160,6 +161,30 @@ def test_which_portfolio_is_proposed(tmp_path):
     with pytest.raises(InputError, match="top_return, ind, pca"):
         selection.save(tmp_path / "paper.html", "yd")
     assert len(sheets(selection, tmp_path)["scorecard"]) == 3 * 40
+
+
+class Remembers(Fixed):
+    latest = ""
+
+    def test(self, X, F):
+        assert str(X.index[-1]) > self.latest
+        self.latest = str(X.index[-1])
+        return super().test(X, F)
+
+
+@pytest.mark.filterwarnings("ignore:.*learns")
+def test_a_paper_leaves_a_users_method_alone_and_feeds_its_copies_in_order(tmp_path):
+    method = Remembers("mine", range(4))
+    selection = select(method, levels=[0.1, 0.3])
+    for level in (0.1, 0.3):
+        assert paper(selection, tmp_path, level=level).row("positions", "f2")[-1] == "36"
+    assert method.latest == "2017-12"
+
+
+def test_a_method_that_cannot_be_copied_gets_a_paper_with_no_earlier_months(tmp_path):
+    method = Fixed("mine", range(4))
+    method.lock = threading.Lock()
+    assert "There is no earlier month" in paper(select(method), tmp_path).text
 
 
 class FailsBefore(Fixed):
