@@ -5,6 +5,7 @@ from strategies.registry import METHODS
 
 _HOMES = {
     **{entry.class_name: f".{entry.module}" for entry in METHODS.values()},
+    "Context": ".context",
     "Evidence": ".evidence",
     "InputError": ".errors",
     "Mention": ".wording",

@@ -1,6 +1,7 @@
 """What a method found in one window."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -25,7 +26,7 @@ class Evidence:
     """One entry a fund: Series if the returns were a DataFrame, arrays otherwise.
 
     ``alpha`` is monthly. ``q_value`` is the smallest level at which the fund is rejected (above 1 or
-    infinite if it never is), so one test serves every level.
+    infinite if it never is), so one test serves every level. ``details`` has any further figures, by name.
 
     Examples:
         >>> evidence = fundsieve.Evidence(alpha=[0.01, -0.01], statistic=[4, -3], q_value=[0.01, 0.05])
@@ -40,6 +41,7 @@ class Evidence:
     method: str = ""
     two_sided: bool = True
     requires_positive_alpha: bool = True
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in SCORES:
@@ -55,7 +57,9 @@ class Evidence:
         return is_selected(self.alpha, self.q_value, _checked(level), self.requires_positive_alpha)
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame({name: getattr(self, name) for name in SCORES}).rename_axis("fund")
+        """A row a fund: the three scores, then the details."""
+        scores = {name: getattr(self, name) for name in SCORES}
+        return pd.DataFrame({**scores, **self.details}).rename_axis("fund")
 
     def plot(self, level: float = 0.10) -> Any:
         """The statistic's two tails and the threshold, as a matplotlib figure."""

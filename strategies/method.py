@@ -4,10 +4,11 @@ import numbers
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
-from strategies.arguments import checked_batch
-from strategies.batch import Batch
+from strategies.arrays import Floats
+from strategies.batch import Batch, Labels
 from strategies.errors import InputError
 from strategies.evidence import SCORES, Evidence
 from strategies.scoring import Scores, one_at_a_time, score
@@ -16,7 +17,11 @@ from strategies.window import Window
 
 @runtime_checkable
 class Method(Protocol):
-    """Any object with a name and a ``test`` whose result has ``alpha`` and ``q_value``, one a fund."""
+    """Any object with a name and a ``test`` whose result has ``alpha`` and ``q_value``, one a fund.
+
+    A ``test`` with a third parameter, ``context``, is given a `Context`. A method that remembers earlier windows
+    sets ``learns = True``: each run and group then has a fresh copy, which meets every window in order.
+    """
 
     @property
     def name(self) -> str: ...
@@ -55,7 +60,7 @@ class BuiltIn:
         Returns:
             Each fund's alpha, statistic and q-value.
         """
-        batch = checked_batch(X, F, gaps=self.accepts_gaps)
+        batch = _checked_batch(X, F, gaps=self.accepts_gaps)
         self._require_months(batch.n_months, batch.n_factors)
         self._announce(batch.n_months, len(batch.columns), 1)
         [evidence] = score([self], batch)
@@ -118,3 +123,47 @@ class LatentMethod(BuiltIn):
 
     def _months_needed(self, n_factors: int) -> int:
         return n_factors + self._fixed_latent + 2
+
+
+def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
+    try:
+        values = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold only numbers ({error}). Put dates in the index.") from None
+    if values.ndim == 1:
+        values = values.reshape(-1, 1)
+    if values.ndim != 2:
+        raise InputError(f"{what} must be a table with one row a month; got shape {values.shape}.")
+    if (faults := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+        row, column = np.argwhere(faults)[0]
+        place = f"row {row}, column {column}"
+        if isinstance(given, pd.DataFrame):
+            place = f"{given.index[row]}, column {given.columns[column]!r}"
+        raise InputError(f"{what} has a missing or infinite value at {place}. {remedy}")
+    return values
+
+
+def _months(given: Any) -> list[str] | None:
+    index = getattr(given, "index", None)
+    return list(index.strftime("%Y-%m")) if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) else None
+
+
+def _checked_batch(X: Any, F: Any, *, gaps: bool) -> Batch:
+    returns = _matrix(X, "X", "Test only funds that are complete over the window: X.dropna(axis=1).", gaps)
+    factors = np.empty((len(returns), 0)) if F is None else _matrix(F, "F", "Fill it or drop that factor.")
+    if len(factors) != len(returns):
+        raise InputError(f"X has {len(returns)} months and F has {len(factors)}. Give both the same months.")
+    months, factor_months = _months(X), _months(F)
+    if months and months != sorted(months):
+        raise InputError("The months of X are not in order. Put the oldest first: X.sort_index().")
+    for ours, theirs in zip(months or [], factor_months or [], strict=False):
+        if ours != theirs:
+            raise InputError(f"X has {ours} where F has {theirs}. Give both the same months.")
+    factor_names = list(F.columns) if isinstance(F, pd.DataFrame) else range(factors.shape[1])
+    if any(str(name).strip().upper() == "RF" for name in factor_names):
+        raise InputError(
+            "F has an RF column, but the risk-free rate is no factor. Subtract it from the returns and "
+            "leave it out: test(X.sub(F['RF'], axis=0), F.drop(columns='RF'))."
+        )
+    funds = list(X.columns) if isinstance(X, pd.DataFrame) else range(returns.shape[1])
+    return Batch.of(returns, factors, Labels(funds, factor_names)).with_gaps_apart()

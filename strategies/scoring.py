@@ -55,7 +55,10 @@ def score_only(
         places = np.concatenate([kept, np.arange(complete, count)])
         own = _blamed(scorer, rest, batch, when) if len(places) else Evidence([], [], [], method=scorer.name)
         alpha[places], statistic[places], q_value[places] = own.alpha, own.statistic, own.q_value
-        found.append(replace(own, alpha=alpha, statistic=statistic, q_value=q_value))
+        details = {name: np.full(count, np.nan) for name in own.details}
+        for name, values in details.items():
+            values[places] = own.details[name]
+        found.append(replace(own, alpha=alpha, statistic=statistic, q_value=q_value, details=details))
     return found
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.config.settings import Universe
 from backtest.data.screen_data import named_column
-from backtest.errors import InputError
+from backtest.errors import InputError, aside, mention
 from strategies.arrays import Integers
 from strategies.batch import Batch
 
@@ -28,13 +28,13 @@ class Groups:
     def of(cls, funds: pd.Index, settings: Universe, table: Any) -> "Groups":
         if settings.group_by is None:
             return cls(np.zeros(len(funds), np.intp), [""], settings.min_group, settings.peers)
-        given = named_column(table, settings.group_by, funds, "--group-by")
+        given = named_column(table, settings.group_by, funds, mention("group_by"))
         text = [" ".join(str(value).split()) or None for value in given.where(given.notna(), "").tolist()]
         codes, names = pd.factorize(np.array(text, dtype=object), sort=True)
         if not len(names):
             raise InputError(
                 f"The column {settings.group_by!r} of the table of funds is empty for all of these funds. "
-                "Fill it in, or name another column (--group-by)."
+                f"Fill it in, or name another column{aside('group_by')}."
             )
         return cls(
             np.where(codes < 0, len(names), codes), [*names, POOLED], settings.min_group, settings.peers
@@ -71,6 +71,7 @@ class Groups:
                 taken=batch.taken[order],
                 starts=np.append(0, counts[present].cumsum()),
                 F=batch.F[own],
+                groups=[self.names[code] for code in codes.tolist()],
                 places=[f"{batch.places[w]} of the group {self.names[code]!r}" for w, code in places],
             )
         if not self.peers:

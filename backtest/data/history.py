@@ -16,10 +16,12 @@ from backtest.data.groups import Groups
 from backtest.data.listing import first_rows
 from backtest.data.merging import stand_ins
 from backtest.data.panel import Panel, build_panel
+from backtest.data.past import Particulars
 from backtest.data.screens import Screened, apply_screens
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, aside, command, notify
 from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels, once
+from strategies.context import NoPast
 
 
 class Merged(NamedTuple):
@@ -44,10 +46,13 @@ class History:
     excess: Floats
     standing: NDArray[np.uint8]
     eligible: Mask
+    particulars: Particulars
     stand_ins: Mapping[int, Merged] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panel: Panel, screened: Screened, settings: Testing, funds: Any = None) -> "History":
+    def of(
+        cls, panel: Panel, screened: Screened, settings: Testing, funds: Any = None, aum: Any = None
+    ) -> "History":
         standing = standings(panel.as_given, screened, settings.window, settings.min_months)
         return cls(
             panel=panel,
@@ -59,6 +64,7 @@ class History:
             excess=screened.counting(panel.excess),
             standing=standing,
             eligible=standing == ELIGIBLE,
+            particulars=Particulars(panel, aum, funds),
         )
 
     def complete_over(self, length: int) -> "History":
@@ -108,6 +114,15 @@ class History:
     def rows(self, last_row: int) -> slice:
         return slice(last_row + 1 - self.length, last_row + 1)
 
+    def windows_until(self, last_row: int) -> list[int]:
+        """The last rows of all the windows that lack no month, factor or rate."""
+        spans = self.panel._complete_spans(self.length)
+        return [row for span in spans for row in span[self.length - 1 :] if row <= last_row]
+
+    def drawn_past(self, last_row: int) -> NoPast:
+        """For the contexts of windows that are drawn from the months up to then."""
+        return NoPast(self.particulars.facts(last_row), self.groups.peers)
+
     def batch(self, last_rows: Sequence[int]) -> Batch:
         """The eligible funds of the windows that end in these rows, which ascend and lie close together."""
         panel, eligible = self.panel, self.eligible[list(last_rows)]
@@ -145,7 +160,7 @@ class History:
             raise InputError(
                 f"Too little history: no fund reported in {needed} {self.length} months of any window, from "
                 f"{self.span(last_rows[0])} on{', and passed the screens' if self.screened.report else ''}. "
-                "Use a shorter window (--window) or other months; `fundsieve check` shows the coverage."
+                f"Use a shorter window{aside('window')} or other months; {command('check')} shows the coverage."
             )
 
 
@@ -155,7 +170,8 @@ def read_history(
     panel = build_panel(returns, factors, settings, funds=funds, fx=fx)
     for sentence in panel.currencies.description():
         notify(sentence)
-    return History.of(panel, screen_panel(panel, Screens.pick(vars(settings)), aum, funds), settings, funds)
+    screened = screen_panel(panel, Screens.pick(vars(settings)), aum, funds)
+    return History.of(panel, screened, settings, funds, aum)
 
 
 def screen_panel(panel: Panel, screens: Screens, aum: Any, funds: Any) -> Screened:

@@ -1,6 +1,7 @@
-"""Testing the windows. Evidence depends on its window alone, so this runs ahead of the loop, in parallel."""
+"""Testing the windows. It runs ahead of the loop: built-in methods in parallel, and users' in order."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.data.history import History
+from backtest.data.past import Unfolding
 from backtest.engine.calendar import first_held
 from backtest.engine.pace import announcing
 from backtest.engine.threads import core_count, mapped, stop_if_abandoned
@@ -19,13 +21,12 @@ from strategies.evidence import SCORES
 from strategies.jobs import job
 from strategies.kernels.selection import selected_funds
 from strategies.method import BuiltIn, Method
-from strategies.own_method import is_built_in, require_months, scorers
+from strategies.own_method import OwnScorer, is_built_in, learns, require_months
 from strategies.scoring import Scorer, score
 from strategies.window import Window
 
 # A batch has at most so many consecutive windows, and about so many returns and products.
 _NEIGHBOURS, _CELLS_AT_ONCE = 15, 3_000_000
-_LARGE_BLOCK = 31 << 20
 
 
 class Tested(NamedTuple):
@@ -36,10 +37,12 @@ class Tested(NamedTuple):
     statistic: Floats
     q_value: Floats
     requires_positive_alpha: bool = True
+    details: Mapping[str, Floats] = {}
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def joined(cls, pieces: Sequence["Tested"]) -> "Tested":
-        """End to end, so the funds need not ascend."""
+        """End to end, so the funds need not ascend. Details and remarks are left behind."""
         arrays = {
             name: np.concatenate([getattr(each, name) for each in pieces]) for name in ("funds", *SCORES)
         }
@@ -52,6 +55,8 @@ class Tested(NamedTuple):
             self.statistic[places],
             self.q_value[places],
             self.requires_positive_alpha,
+            {name: values[places] for name, values in self.details.items()},
+            self.remarks,
         )
 
     def of(self, funds: Integers) -> "Tested":
@@ -71,11 +76,15 @@ Findings = dict[str, dict[int, Tested]]
 def prepare(
     history: History, methods: Sequence[Method], last_rows: Sequence[int], workers: int | None = None
 ) -> History:
-    """Merge duplicates on these windows, refuse one too short for a method, and let a slow one say so."""
+    """Merge duplicates on these windows, refuse one too short for a method, and let a slow one say so.
+
+    For a method that learns, the earlier windows are merged too.
+    """
     require_months(methods, history.length, history.n_factors)
     with ExitStack() as stack:
         history = history.merged(
-            last_rows, lambda merge, rows: stack.enter_context(mapped(merge, rows, workers))
+            _rows_fed(history, methods, last_rows),
+            lambda merge, rows: stack.enter_context(mapped(merge, rows, workers)),
         )
     counts = np.count_nonzero(history.eligible[list(last_rows)], axis=1)
     typical = round(float(np.sqrt(np.mean(np.square(counts)))))  # the slow methods' cost is quadratic
@@ -112,7 +121,9 @@ def _tested(
     for each in found:
         order, starts = orders[len(each.alpha)]
         scores = each.alpha, each.statistic, each.q_value
-        tested = Tested(batch.columns_with_short, *scores, each.requires_positive_alpha).take(order)
+        tested = Tested(batch.columns_with_short, *scores, each.requires_positive_alpha, each.details).take(
+            order
+        )
         by_method.append([tested.take(slice(*ends)) for ends in pairwise(starts.tolist())])
     return by_method
 
@@ -129,6 +140,35 @@ def _in_order(batch: Batch, whole: Batch, count: int) -> tuple[Integers | slice,
     return places[scored], np.append(0, np.count_nonzero(scored, axis=1).cumsum())
 
 
+def _rows_fed(history: History, methods: Sequence[Method], last_rows: Sequence[int]) -> list[int]:
+    earlier = history.windows_until(max(last_rows)) if any(map(learns, methods)) else []
+    return sorted({*earlier, *last_rows})
+
+
+class _InTurn:
+    """A user's method may keep state, so it meets its windows one at a time, oldest first."""
+
+    def __init__(self, history: History, method: Method, last_rows: Sequence[int], lag: int) -> None:
+        self._waiting = deque(_rows_fed(history, [method], last_rows))
+        self._history, self._asked, self._lag = history.merged(list(self._waiting)), set(last_rows), lag
+        self._scorer = OwnScorer(method, Unfolding(history.excess, history.particulars))
+        self._found: dict[int, Tested] = {}
+
+    def advance(self, last_row: int) -> None:
+        while self._waiting and self._waiting[0] <= last_row:
+            row = self._waiting.popleft()
+            try:
+                [[self._found[row]]] = _tested(self._history, [self._scorer], [row], self._lag)
+            except InputError as error:
+                # An earlier window that no method could test, as with collinear factors, only teaches nothing.
+                if row in self._asked or isinstance(error, MethodError):
+                    raise
+
+    def evidence(self) -> dict[int, Tested]:
+        remarks = self._scorer.remarks()
+        return {row: tested._replace(remarks=remarks) for row, tested in self._found.items()}
+
+
 def find_evidence(
     history: History,
     methods: Sequence[Method],
@@ -138,18 +178,23 @@ def find_evidence(
     workers: int | None = None,
     tick: Callable[[int], None] = lambda steps: None,
 ) -> Findings:
-    """Every method's evidence on every eligible fund. ``lag`` only dates a failure."""
-    ready = scorers(methods)
-    # Once glibc has freed a block this large, it stops returning each batch's memory to the system, page by page.
-    np.empty(_LARGE_BLOCK, np.uint8)
+    """Every method's evidence on every eligible fund. ``lag`` only dates a failure.
+
+    A method that learns is fed every earlier window too, and its evidence on those comes with the rest.
+    """
+    built_in = [method for method in methods if is_built_in(method)]
+    in_turn = {
+        method.name.lower(): _InTurn(history, method, last_rows, lag)
+        for method in methods
+        if not is_built_in(method)
+    }
 
     def test(neighbours: Sequence[int]) -> list[list[Tested]]:
         stop_if_abandoned()
-        return _tested(history, ready, neighbours, lag)
+        return _tested(history, built_in, neighbours, lag) if built_in else []
 
-    # A user's method may keep state, so it meets the windows one at a time, oldest first.
     threads, size = 1, 1
-    if all(map(is_built_in, methods)):
+    if built_in:
         threads = workers or core_count()
         funds = np.count_nonzero(history.eligible[list(last_rows)], axis=1).max()
         cells = history.length * (funds + history.length * len(history.groups.names))
@@ -159,8 +204,16 @@ def find_evidence(
     # The job has all the workers even when the windows take turns, since FARM shares out its own work.
     with announcing(len(tasks)) as count_one, job(workers), mapped(test, tasks, threads) as parts:
         for rows, by_method in zip(tasks, parts, strict=True):
+            for method, found in zip(built_in, by_method, strict=True):
+                findings[method.name.lower()].update(zip(rows, found, strict=True))
+            for own in in_turn.values():
+                own.advance(rows[-1])
             count_one()
-            for own, found in zip(findings.values(), by_method, strict=True):
-                own.update(zip(rows, found, strict=True))
             tick(len(rows))
-    return findings
+        return findings | {name: own.evidence() for name, own in in_turn.items()}
+
+
+def remarks_on(findings: Findings) -> list[str]:
+    """What the output must say of how users' methods came by their evidence."""
+    said = (remark for own in findings.values() for tested in own.values() for remark in tested.remarks)
+    return list(dict.fromkeys(said))
