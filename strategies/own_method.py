@@ -88,7 +88,7 @@ def state_of(method: Method) -> Hashable:
     return type(method), _state([shared, object.__getstate__(method)], (id(method),))
 
 
-def _state(thing: Any, within: tuple[int, ...]) -> Hashable:
+def _state(thing: Any, within: tuple[int, ...]) -> Any:
     """``within`` are the ids of the objects that hold it."""
     if isinstance(thing, _ATOMS):
         return type(thing), thing

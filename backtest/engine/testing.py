@@ -43,10 +43,10 @@ class Tested(NamedTuple):
     @classmethod
     def joined(cls, pieces: Sequence["Tested"]) -> "Tested":
         """End to end, so the funds need not ascend. Details and remarks are left behind."""
-        arrays = {
-            name: np.concatenate([getattr(each, name) for each in pieces]) for name in ("funds", *SCORES)
-        }
-        return cls(**arrays, requires_positive_alpha=all(each.requires_positive_alpha for each in pieces))
+        funds, alpha, statistic, q_value = (
+            np.concatenate([getattr(each, name) for each in pieces]) for name in ("funds", *SCORES)
+        )
+        return cls(funds, alpha, statistic, q_value, all(each.requires_positive_alpha for each in pieces))
 
     def take(self, places: Integers | slice) -> "Tested":
         return Tested(

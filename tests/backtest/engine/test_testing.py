@@ -125,7 +125,7 @@ def test_a_learner_gives_the_same_evidence_however_it_is_asked(universe):
         assert len(found) > 100 and found.equals(whole[found.index])
     chosen = fundsieve.select(RETURNS, FACTORS, methods=[learner], as_of="2013-02", **SETTINGS | universe)
     held = own(run(learner, **universe).holdings, "learner").query("month == '2013-03'")
-    assert sorted(chosen.weights.index) == sorted(held["fund"])
+    assert sorted(chosen.weights().index) == sorted(held["fund"])
 
 
 def test_a_learner_earns_the_same_in_a_sweep():
