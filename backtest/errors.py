@@ -1,7 +1,18 @@
 """Errors, notices, and how they name options."""
 
 from strategies.errors import InputError, MethodError, notices, notify, suggestion
-from strategies.wording import as_words, aside, command, mention, named, respelled, spelled, with_marks
+from strategies.wording import (
+    as_words,
+    aside,
+    command,
+    mention,
+    named,
+    offer,
+    reread,
+    respelled,
+    spelled,
+    with_marks,
+)
 
 __all__ = [
     "InputError",
@@ -13,6 +24,8 @@ __all__ = [
     "named",
     "notices",
     "notify",
+    "offer",
+    "reread",
     "respelled",
     "spelled",
     "suggestion",

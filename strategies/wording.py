@@ -4,8 +4,10 @@
 Nothing else in the sentence is touched, so a user's text is never taken for an option.
 """
 
+import json
 import re
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -36,7 +38,8 @@ _FUNCTIONS = ("run", "select", "rank", "calibrate", "simulate", "sweep")
 class Mention(NamedTuple):
     """An option or a command that a message names. ``role`` is the file that a reading option is for.
 
-    ``kind`` is option, switch (one to turn on), named (the subject of the sentence), aside or command.
+    ``kind`` is option, switch (one to turn on), named (the subject of the sentence), aside, command,
+    repeated (``value`` is a JSON list), reread (of a table in hand) or offer (a value for a menu, never shown).
     """
 
     kind: str
@@ -54,7 +57,19 @@ def _mark(*parts: str) -> str:
 
 def mention(name: str, value: object = "", *, role: str = "") -> str:
     """``--min-aum 10m`` or ``min_aum="10m"``. A value in capitals is a placeholder, and True sets a switch."""
+    if isinstance(value, list):
+        return _mark("repeated", name, json.dumps(value))
     return _mark("switch", name) if value is True else _mark("option", name, str(value), role)
+
+
+def reread(role: str, name: str, value: str) -> str:
+    """``--units percent`` or ``read_returns(returns, units="percent")``."""
+    return _mark("reread", name, value, role)
+
+
+def offer(name: str, values: Iterable[str], *, role: str = "") -> str:
+    """Values that the option could take. They add no words, and are among the message's ``mentions``."""
+    return "".join(_mark("offer", name, value, role) for value in values)
 
 
 def named(name: str) -> str:
@@ -81,6 +96,8 @@ def as_flags(said: Mention) -> str:
         return f"`fundsieve {name}`"
     if kind in ("named", "aside"):
         return f"{name * (kind == 'named')} ({flag_name(name)})"
+    if kind == "repeated":
+        return " ".join(f"{flag_name(name)} {shlex.quote(each)}" for each in json.loads(value))
     if role in ("", "returns") or (role, name) in OWN_FLAGS:
         return f"{flag_name(OWN_FLAGS.get((role, name), name))} {_for_shell(value)}".rstrip()
     return f"--file-option {_for_shell(role + ':' + name.replace('_', '-') + '=' + value)}"
@@ -97,6 +114,10 @@ def as_keywords(said: Mention) -> str:
         return f"`fundsieve.{name}`" if name in _FUNCTIONS else f"`Study.{name}`"
     if kind == "switch":
         return f"{name}=True"
+    if kind == "repeated":
+        return f"{name}={json.loads(value)!r}"
+    if kind == "reread":
+        return f'read_{role}({role}, {name}="{value}")'
     if kind == "aside":  # the place to write to is the first argument, which needs no pointing out
         return "" if name == "out" else f" ({READER_OPTIONS.get(name, name)})"
     is_text = bool(value) and not re.fullmatch(r"[A-Z]+|-?\d+(\.\d+)?", value)
@@ -114,6 +135,7 @@ def as_words(said: Mention) -> str:
         return ""
     if kind in ("command", "named"):
         return f"fundsieve's {words}" if kind == "command" else words
+    value = ", ".join(json.loads(value)) if kind == "repeated" else value
     return f"the setting “{words}”" + (f" ({value})" if value and not value.isupper() else "")
 
 
@@ -139,7 +161,12 @@ def spelled(text: str, wording: Wording | None = None) -> Message:
     """The text as this caller reads it, or in the given wording."""
     spell, source = wording or WORDING.get(), with_marks(text)
     worded = _PIECE.sub(_in_python, source) if spell is as_keywords else source  # HANDWRITTEN
-    message = Message(_MARK.sub(lambda found: spell(Mention(*found[1].split(_PART))), worded))
+
+    def words(found: re.Match[str]) -> str:
+        said = Mention(*found[1].split(_PART))
+        return "" if said.kind == "offer" else spell(said)
+
+    message = Message(_MARK.sub(words, worded))
     message.marked = source
     return message
 
