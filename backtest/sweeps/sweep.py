@@ -36,7 +36,7 @@ def _doubts(work: Work, planned: list[Variant], longest: Variant, rows: range) -
 
 def _notes(work: Work, planned: list[Variant], rows: range) -> list[str]:
     """Those of every trial, each once."""
-    notes = []
+    notes = work.remarks()
     for variant in planned:
         settings = variant.settings
         ends = Calendar(rows, settings).window_ends

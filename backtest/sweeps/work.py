@@ -1,6 +1,6 @@
 """A sweep's tasks: evidence that its trials share, and then each trial's accounts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from backtest.engine.calendar import Calendar
 from backtest.engine.loop import run_months
 from backtest.engine.policy import Cuts, Mandate
 from backtest.engine.restrictions import FundTerms
-from backtest.engine.testing import Tested, find_evidence
+from backtest.engine.testing import Tested, find_evidence, remarks_on
 from backtest.engine.threads import Steps
 from backtest.engine.weights import Weighting, weightings
 from backtest.experiments.calibration.cuts import loosest_bound, measure_cuts
@@ -20,6 +20,7 @@ from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.stages import Stages
 from backtest.sweeps.grid import Variant
+from strategies.evidence import SCORES
 from strategies.own_method import is_built_in, private_copy
 
 _WINDOWS_A_TASK = 30
@@ -49,14 +50,15 @@ class _AccountsTask(NamedTuple):
     fund_terms: FundTerms
 
 
-def _packed(found: Mapping[int, Tested], bound: float) -> Arrays:
+def _packed(found: dict[int, Tested], bound: float) -> Arrays:
     """All windows end to end."""
     passing = [tested.of(tested.within(bound)) for tested in found.values()]
-    joined = {name: np.asarray(values) for name, values in Tested.joined(passing)._asdict().items()}
+    joined = Tested.joined(passing)
     return {
         "last_rows": np.array(list(found)),
         "ends": np.cumsum([len(each.funds) for each in passing]),
-        **joined,
+        "remarks": np.array(remarks_on({"": found}), str),
+        **{name: np.asarray(getattr(joined, name)) for name in ("funds", *SCORES, "requires_positive_alpha")},
     }
 
 
@@ -80,7 +82,7 @@ def _find_evidence(histories: Sequence[History], task: _EvidenceTask) -> Arrays:
     [found] = find_evidence(
         histories[task.universe], [private_copy(task.method)], task.last_rows, workers=1
     ).values()
-    return _packed(found, task.bound)
+    return _packed({row: found[row] for row in task.last_rows}, task.bound)
 
 
 def _keep_accounts(shared: tuple[list[History], list[list[Arrays]]], task: _AccountsTask) -> Arrays:
@@ -155,6 +157,11 @@ class Work:
 
     def evidence(self, variant: Variant) -> dict[int, Tested]:
         return _unpacked(self._shared[variant.evidence].evidence)
+
+    def remarks(self) -> list[str]:
+        """On how users' methods came by their evidence."""
+        parts = (part for group in self._shared.values() for part in group.evidence)
+        return [remark for part in parts for remark in part["remarks"].tolist()]
 
     def cuts(self, variant: Variant) -> Cuts:
         return self._shared[variant.evidence].cuts if variant.settings.level_rule == "measured" else {}

@@ -24,7 +24,7 @@ from backtest.experiments.simulation.generator import Array, FactorModel, Moment
 from backtest.experiments.simulation.result import Simulation
 from strategies.batch import Batch
 from strategies.method import BuiltIn
-from strategies.own_method import is_built_in, private_copy, require_months, scorers
+from strategies.own_method import is_built_in, private_copy, refuse_learners, require_months, scorers
 from strategies.scoring import score
 
 _REPLICATIONS_A_TASK = 10
@@ -139,6 +139,7 @@ def _prepare_methods(plans: Sequence[_Plan], replications: int) -> None:
             panel={"funds": plan.design.n_funds, "months": plan.design.n_months, **signals},
             scored={"methods": len(plan.methods), "levels": len(plan.levels), **signals},
         )
+        refuse_learners(plan.methods, "a simulation")
         require_months(plan.methods, plan.design.n_months, plan.design.n_observed)
     # Every design has the same size of panel.
     n_months, n_funds = plans[0].design.n_months, plans[0].design.n_funds

@@ -113,3 +113,43 @@ def test_evidence_that_a_study_holds_is_not_found_again(monkeypatch):
     monkeypatch.setattr("backtest.sweeps.work.find_evidence", watched)
     pd.testing.assert_frame_equal(run_sweep(stages, {"lag": [0, 1]}, options).table, expected)
     assert sorted(tested) == list(range(23, 47))
+
+
+class Remembering:
+    """Ranks by a mean of past windows' means, which fades by ``decay`` a month."""
+
+    name, learns, requires_positive_alpha = "mine", True, False
+
+    def __init__(self, decay=0.5, sign=1):
+        self._keep, self.sign, self.memory = decay, sign, pd.Series(dtype=float)
+
+    def test(self, X, F):
+        self.memory = (self._keep * self.memory).add(X.tail(3).mean(), fill_value=0.0)
+        score = self.sign * self.memory[X.columns]
+        return strategies.Evidence(score, score, score.rank(ascending=False, pct=True))
+
+
+def test_a_learner_starts_afresh_in_each_trial(tmp_path):
+    method, options = Remembering(0.9), {"levels": 0.1, "start": "2014-01"}
+    grid = {"window": [24, 30], "rebalance_every": [1, 3]}
+    for _ in ("computed", "resumed"):
+        found = backtest.sweep(RETURNS, FACTORS, grid=grid, methods=[method], checkpoint=tmp_path, **options)
+        assert method.memory.empty
+    for trial in found.table.to_dict("records"):
+        place = {name: trial[name] for name in grid}
+        alone = backtest.run(RETURNS, FACTORS, methods=[Remembering(0.9)], **place, **options)
+        assert trial["sharpe"] == alone.summary()["sharpe"][0]
+
+
+def test_a_tasks_notices_reach_the_call_and_its_remarks_the_notes():
+    forgetful = Remembering()
+    forgetful.learns = False
+    with backtest.notices() as heard:
+        found = backtest.sweep(RETURNS, FACTORS, grid={"window": [24, 30]}, methods=[forgetful], workers=2)
+    for told in (heard, found.notes):
+        assert sum("learns = True" in each for each in told) == 1
+
+
+def test_a_simulation_refuses_a_learner():
+    with pytest.raises(InputError, match="learns from earlier windows"):
+        backtest.simulate(methods=[Remembering()], n_funds=30, replications=2)
