@@ -8,6 +8,7 @@ from backtest import InputError
 from backtest.analytics.deflated import deflated_sharpe
 from backtest.backtesting import run_backtest
 from backtest.engine.testing import find_evidence
+from backtest.errors import notices
 from backtest.io.inputs import Inputs
 from backtest.stages import Stages
 from backtest.sweeps.sweep import run_sweep
@@ -144,7 +145,7 @@ def test_a_learner_starts_afresh_in_each_trial(tmp_path):
 def test_a_tasks_notices_reach_the_call_and_its_remarks_the_notes():
     forgetful = Remembering()
     forgetful.learns = False
-    with backtest.notices() as heard:
+    with notices() as heard:
         found = backtest.sweep(RETURNS, FACTORS, grid={"window": [24, 30]}, methods=[forgetful], workers=2)
     for told in (heard, found.notes):
         assert sum("learns = True" in each for each in told) == 1
