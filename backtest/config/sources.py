@@ -18,6 +18,7 @@ from backtest.config.options import (
     switch,
     text,
 )
+from backtest.errors import mention
 
 UNITS = ("decimal", "percent", "bps", "prices", "gross", "log", "log-percent")
 RF_UNITS = ("decimal", "percent", "annual-decimal", "annual-percent", "prices")
@@ -154,7 +155,10 @@ class Sources(Reading):
         None, _names, "The factors to use, separated by commas. RF is always kept.", metavar="NAMES"
     )
     factor_units: tuple[str, ...] | None = option(
-        None, several(choice(*UNITS)), "As --units: one for all factor files, or one each.", metavar="UNITS"
+        None,
+        several(choice(*UNITS)),
+        f"As {mention('units')}: one for all factor files, or one each.",
+        metavar="UNITS",
     )
     rf_column: str | None = option(
         None,
@@ -176,6 +180,12 @@ class Sources(Reading):
         repeat=True,
     )
 
+    def of_factors(self) -> dict[str, Any]:
+        """The options that are for the factor files alone."""
+        return {
+            name: getattr(self, name) for name in ("factor_columns", "factor_units", "rf_column", "rf_units")
+        }
+
     def files(self) -> list[tuple[str, Path]]:
         """Each file or folder that was given, with its role."""
         given = {
@@ -187,6 +197,11 @@ class Sources(Reading):
             for each in (paths if isinstance(paths, tuple) else [paths])
             if each
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coverage(Options):
+    window: int = option(60, integer(1), "Count the funds with this many months in a row.", metavar="MONTHS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -209,17 +224,17 @@ class Screens(Options):
     unknown_aum: str = option(
         "exclude",
         choice("exclude", "keep"),
-        "What --min-aum does where AUM is zero or missing: exclude or keep.",
+        f"What {mention('min_aum')} does where AUM is zero or missing: exclude or keep.",
         metavar="RULE",
     )
-    net_of_fee: bool = option(False, switch, "Keep only funds that the --funds table marks net of fees.")
+    net_of_fee: bool = option(False, switch, "Keep only funds that the table of funds marks net of fees.")
     monthly_reporting: bool = option(
-        False, switch, "Keep only funds that the --funds table marks as reporting monthly."
+        False, switch, "Keep only funds that the table of funds marks as reporting monthly."
     )
     backfill: str | int | None = option(
         None,
         _backfill,
-        "Ignore returns before the listing dates of --funds. For a fund with no date: 'listing' ignores "
+        "Ignore returns before the listing dates in the table of funds. For a fund with no date: 'listing' ignores "
         "nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.",
         metavar="RULE",
     )

@@ -1,15 +1,24 @@
 """A TOML study file: the flags of any command, as keys."""
 
+import os
 import sys
 import tomllib
+import uuid
 from collections.abc import Mapping
-from dataclasses import Field
+from contextlib import suppress
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
-from backtest.config.method_files import methods_beside
+from backtest.config.method_files import is_file_reference, methods_beside
 from backtest.config.options import parsed
+from backtest.config.sources import Sources
 from backtest.errors import InputError, suggestion
+
+_PATH_KEYS = {"holdings", "book", "out"} | {
+    each.name for each in fields(Sources) if each.metadata["metavar"] == "FILE"
+}
+_LEVELS_UP = 2
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -73,3 +82,51 @@ def read_study_file(path: Path, known: Mapping[str, Field[Any]]) -> dict[str, An
             table[name] = methods_beside(path.parent, table[name])
     sys.path.append(str(path.parent.resolve()))
     return given
+
+
+def _from_folder(folder: Path, name: str) -> str:
+    """A relative path, if the file is in or near the folder, so that the two can be moved together."""
+    path = Path(name).expanduser()
+    path = path.parent.resolve() / path.name  # a link, such as latest.csv, stays one
+    near = any(path.is_relative_to(above) for above in (folder, *folder.parents[:-1][:_LEVELS_UP]))
+    return (Path(os.path.relpath(path, folder)) if near else path).as_posix()
+
+
+def _written(folder: Path, name: str, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _written(folder, key, each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return [_written(folder, name, each) for each in value]
+    if is_file_reference(value):
+        file, _, method = value.rpartition(":")
+        return f"{_from_folder(folder, file)}:{method}"
+    is_download = name == "factors" and str(value).isalnum() and not Path(value).exists()
+    if isinstance(value, os.PathLike) or (name in _PATH_KEYS and not is_download):
+        return _from_folder(folder, os.fspath(value))
+    return value
+
+
+def study_lines(keys: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(keys)
+
+
+def write_study_file(path: Path, keys: Mapping[str, Any]) -> None:
+    """What ``read_study_file`` reads back. A key whose value is None is left out, and a mapping is a table."""
+    path = Path(path).expanduser()
+    try:
+        text = study_lines(_written(path.parent.resolve(), "", keys))
+    except TypeError as error:
+        raise InputError(f"A study file holds only text, numbers and lists of them. {error}.") from None
+    staged = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staged.write_text(text, encoding="utf-8")
+        staged.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            staged.unlink()
+        raise InputError(
+            f"Cannot write the study file {path}: {error.strerror}. Choose another place."
+        ) from None

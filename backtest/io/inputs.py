@@ -1,6 +1,8 @@
 """Every file of a study, read with the options meant for it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from backtest.config.sources import Reading, Sources
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, mention, named, suggestion
 from backtest.io.attributes import extract_funds, funds_beside_returns
 from backtest.io.context import listed, quoted
 from backtest.io.extraction import (
@@ -18,7 +20,9 @@ from backtest.io.extraction import (
     extract_returns,
 )
 from backtest.io.factors import join_factors
+from backtest.io.origin import Data, beside, from_sources
 from backtest.io.readers import announced
+from backtest.io.search import Readings
 
 
 class Inputs(NamedTuple):
@@ -30,33 +34,39 @@ class Inputs(NamedTuple):
     fx: pd.DataFrame | None = None
 
 
-def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
-    """Unless ``quiet``, what was inferred is also said on standard error."""
-    if sources.returns is None:
+def load_inputs(sources: Sources, *, quiet: bool = False, factors_alone: bool = False) -> Inputs:
+    """Unless ``quiet``, what was inferred is also said. ``factors_alone`` lets the returns be lacking."""
+    if sources.returns is None and not (factors_alone and sources.factors):
         raise InputError("No returns file was given. Name it first, or as `returns` in the study file.")
-    overrides = _Overrides(sources)
-    own = Reading(**{name: getattr(sources, name) for name in Reading.names()})
-    read = extract_returns(sources.returns, lambda path: overrides.reading("returns", path, own))
-    returns = read.frame
-    if sources.aum:
-        aum = extract_aum([sources.aum], overrides.reading("aum", sources.aum), sources.aum_units)
-    else:
-        aum = aum_beside_returns(read, sources.aum_units)
-    if sources.funds:
-        funds = extract_funds(sources.funds, overrides.reading("funds", sources.funds), returns.columns)
-    else:
-        funds = funds_beside_returns(read)
-    del read
-    factors = benchmark = None
-    if sources.factors:
-        factors = load_factors(sources, returns.index[-1])
-    elif sources.factor_units or sources.factor_columns or sources.rf_units or sources.rf_column:
+    if not sources.factors and (given := [name for name, value in sources.of_factors().items() if value]):
         raise InputError(
-            "--factor-columns, --factor-units, --rf-column and --rf-units need a factor file. Give --factors FILE."
+            f"Options such as {named(given[0])} need a factor file. Give {mention('factors', 'FILE')}."
         )
-    if sources.benchmark:
-        benchmark = _benchmark(sources.benchmark, overrides.reading("benchmark", sources.benchmark))
-    fx = extract_fx([sources.fx], overrides.reading("fx", sources.fx)) if sources.fx else None
+    overrides, units = _Overrides(sources), sources.aum_units
+
+    def one_file(role: str, extract: Callable[[Path, Reading], Data], **keys: Any) -> Data | None:
+        if (path := getattr(sources, role)) is None:
+            return None
+        reading = overrides.reading(role, path)
+        return from_sources(role, [path], lambda _: reading, partial(extract, path, reading), **keys)
+
+    returns, aum, funds = _returns_and_beside(sources, partial(overrides.reading, "returns"))
+    if sources.aum:
+        aum = one_file("aum", lambda path, reading: extract_aum([path], reading, units), aum_units=units)
+    if sources.funds:
+        funds = one_file(
+            "funds", partial(extract_funds, known_funds=() if returns is None else returns.columns)
+        )
+    factors = None
+    if sources.factors:
+        reading_for = partial(overrides.reading, "factors")
+        last = (
+            returns.index[-1] if returns is not None and isinstance(returns.index, pd.PeriodIndex) else None
+        )
+        extract = partial(join_factors, sources.factors, reading_for, sources, last)
+        factors = from_sources("factors", sources.factors, reading_for, extract, **sources.of_factors())
+    benchmark = one_file("benchmark", _benchmark)
+    fx = one_file("fx", lambda path, reading: extract_fx([path], reading))
     inputs = Inputs(returns, factors, aum, funds, benchmark, fx)
     for data in inputs:
         if data is not None and not quiet:
@@ -65,36 +75,56 @@ def load_inputs(sources: Sources, *, quiet: bool = False) -> Inputs:
     return inputs
 
 
-def load_factors(sources: Sources, needed_until: pd.Period | None = None) -> pd.DataFrame:
-    overrides = _Overrides(sources)
-    return join_factors(
-        sources.factors, lambda source: overrides.reading("factors", source), sources, needed_until
-    )
+def _returns_and_beside(sources: Sources, reading_for: Readings) -> list[pd.DataFrame | None]:
+    """The returns; and the AUM and the table of funds that their files hold, unless those have their own."""
+    if not (paths := sources.returns):
+        return [None, None, None]
+    others: dict[str, pd.DataFrame | None] = {"aum": None, "funds": None}
+
+    def extract() -> pd.DataFrame:
+        read = extract_returns(paths, reading_for)
+        others["aum"] = None if sources.aum else aum_beside_returns(read, sources.aum_units)
+        others["funds"] = None if sources.funds else funds_beside_returns(read)
+        return read.frame
+
+    returns = from_sources("returns", paths, reading_for, extract)
+    for role, table in others.items():
+        if table is not None:
+            beside(returns, table, role, aum_units=sources.aum_units if role == "aum" else None)
+    return [returns, *others.values()]
 
 
 class _Overrides:
-    """The --file-option entries. Each is aimed at a role, such as factors, or at one file by name."""
+    """The options of each file. An entry of ``file_option`` is aimed at a role, or at the end of a path."""
 
     def __init__(self, sources: Sources) -> None:
-        targets = [name for role, path in sources.files() for name in (role, path.name, str(path))]
+        self._of_returns = Reading.pick(vars(sources))
         self._by_target: dict[str, dict[str, str]] = {}
         for entry in sources.file_option or ():
             aimed, _, value = entry.partition("=")
             target, _, name = aimed.rpartition(":")
-            if target not in targets:
+            if not any(_is_aimed(target, *file) for file in sources.files()):
+                known = dict.fromkeys(name for role, path in sources.files() for name in (role, path.name))
                 raise InputError(
-                    f"--file-option {entry} is for {quoted(target)}, which is not among the files given. "
-                    f"{suggestion(target, dict.fromkeys(targets))}"
+                    f"{mention('file_option', entry)} is for {quoted(target)}, which is not among the files "
+                    f"given. {suggestion(target, known)}"
                 )
             self._by_target.setdefault(target, {})[name.replace("-", "_")] = value
         for options in self._by_target.values():
             Reading.build(options)
 
-    def reading(self, role: str, path: Any, base: Reading | None = None) -> Reading:
-        reading = base or Reading()
-        for target in (role, Path(path).name, str(path)):
-            reading = replace(reading, **self._by_target.get(target, {}))  # type: ignore[arg-type]
+    def reading(self, role: str, path: Any) -> Reading:
+        """The more exact aim wins."""
+        reading = self._of_returns if role == "returns" else Reading()
+        for target in sorted(self._by_target, key=lambda target: (target != role, len(target))):
+            if _is_aimed(target, role, Path(path)):
+                reading = replace(reading, **self._by_target[target])  # type: ignore[arg-type]
         return reading
+
+
+def _is_aimed(target: str, role: str, path: Path) -> bool:
+    parts = Path(target).parts
+    return target == role or parts in (path.parts, path.absolute().parts[-len(parts) :])
 
 
 def _benchmark(path: Path, reading: Reading) -> pd.Series:

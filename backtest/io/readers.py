@@ -3,8 +3,9 @@
 Every frame records its file's SHA-256 and those sentences in ``attrs["fundsieve"]``.
 """
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -15,8 +16,7 @@ from backtest.io.attributes import extract_funds
 from backtest.io.cells.files import Source
 from backtest.io.extraction import extract_aum, extract_fx, extract_holdings, extract_returns
 from backtest.io.factors import join_factors
-
-Data = TypeVar("Data", pd.DataFrame, pd.Series)
+from backtest.io.origin import Data, from_sources
 
 
 @takes(Reading)
@@ -35,8 +35,7 @@ def read_returns(path: Source | Sequence[Source], **options: Any) -> pd.DataFram
         >>> returns.index.freqstr
         'M'
     """
-    reading = Reading.build(options)
-    return announced(extract_returns(_several(path), lambda _: reading).frame)
+    return _read("returns", path, options, lambda sources, own: extract_returns(sources, lambda _: own).frame)
 
 
 @takes(Reading)
@@ -69,8 +68,13 @@ def read_factors(
     given = Sources.build(
         {"factor_units": units, "factor_columns": columns, "rf_column": rf_column, "rf_units": rf_units}
     )
-    reading = Reading.build(options)
-    return announced(join_factors(_several(source), lambda _: reading, given))
+    return _read(
+        "factors",
+        source,
+        options,
+        lambda sources, own: join_factors(sources, lambda _: own, given),
+        **given.of_factors(),
+    )
 
 
 @takes(Reading)
@@ -90,7 +94,8 @@ def read_aum(path: Source | Sequence[Source], *, units: str | None = None, **opt
         >>> fundsieve.read_aum("aum.csv", units="millions")["Alder"].tolist()
         [12000000.0, 13000000.0]
     """
-    return announced(extract_aum(_several(path), Reading.build(options), Sources(aum_units=units).aum_units))
+    units = Sources(aum_units=units).aum_units
+    return _read("aum", path, options, partial(extract_aum, units=units), aum_units=units)
 
 
 @takes(Reading)
@@ -111,7 +116,7 @@ def read_funds(path: Source, **options: Any) -> pd.DataFrame:
         >>> int(fundsieve.read_funds("funds.csv").loc["Alder", "notice"])
         3
     """
-    return announced(extract_funds(path, Reading.build(options)))
+    return _read("funds", [path], options, lambda _, own: extract_funds(path, own))
 
 
 @takes(Reading)
@@ -131,7 +136,7 @@ def read_fx(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
         >>> fundsieve.read_fx("rand.csv")["USDZAR"].tolist()
         [15.0, 15.7]
     """
-    return announced(extract_fx(_several(path), Reading.build(options)))
+    return _read("fx", path, options, extract_fx)
 
 
 @takes(Reading)
@@ -155,14 +160,22 @@ def read_holdings(path: Source, *, mixed_currencies: bool = False, **options: An
     return announced(extract_holdings(path, Reading.build(options), mixed_currencies))
 
 
+def _read(
+    role: str,
+    given: Source | Sequence[Source],
+    options: dict[str, Any],
+    extract: Callable[[list[Source], Reading], pd.DataFrame],
+    **keys: Any,
+) -> pd.DataFrame:
+    sources, reading = list(given) if isinstance(given, list | tuple) else [given], Reading.build(options)
+    if not sources:
+        raise InputError("No file was given. Name at least one.")
+    return announced(
+        from_sources(role, sources, lambda _: reading, partial(extract, sources, reading), **keys)
+    )
+
+
 def announced(data: Data) -> Data:
     for sentence in data.attrs["fundsieve"].get("inferred", ()):
         notify(sentence)
     return data
-
-
-def _several(given: Source | Sequence[Source]) -> list[Source]:
-    sources = list(given) if isinstance(given, list | tuple) else [given]
-    if not sources:
-        raise InputError("No file was given. Name at least one.")
-    return sources

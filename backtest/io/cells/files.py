@@ -84,19 +84,27 @@ def open_source(source: Source, role: Role, reading: Reading) -> File:
         return File("DataFrame", [], [Sheet("", lambda _: grid_of_frame(frame))])
     path = Path(source).expanduser()
     if not path.is_dir():
-        data = _read_bytes(path)
-        hashes = [{"name": path.name, "sha256": hashlib.sha256(data).hexdigest()}]
-        return File(path.name, hashes, _sheets(data, Context(path.name, role, reading), depth=0))
-    try:
-        members = sorted(each for each in path.iterdir() if each.is_file() and _may_be_a_table(each.name))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
-    if not members:
+        data = read_bytes(path)
+        return File(
+            path.name, [hashed(path, data)], _sheets(data, Context(path.name, role, reading), depth=0)
+        )
+    if not (members := files_in(path)):
         raise InputError(f"{path} is a folder with no CSV file, workbook or other table in it. Name a file.")
     limits.check_count(str(path), sum(each.stat().st_size for each in members), limits.MAX_BYTES, "bytes")
     files = [open_source(member, role, reading) for member in members]
     sheets = [_within(file.name, sheet) for file in files for sheet in file.sheets]
     return File(path.resolve().name, [each for file in files for each in file.hashes], sheets)
+
+
+def hashed(path: Path, data: bytes) -> dict[str, str]:
+    return {"name": path.name, "sha256": hashlib.sha256(data).hexdigest()}
+
+
+def files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(each for each in folder.iterdir() if each.is_file() and _may_be_a_table(each.name))
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check its permissions.") from None
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
@@ -124,7 +132,7 @@ def _within(member: str, sheet: Sheet) -> Sheet:
     return replace(sheet, name=name, member=f"{member}/{sheet.member}" if sheet.member else member)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         limits.check_count(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
         with path.open("rb") as stream:

@@ -44,7 +44,7 @@ def foreign_parser(what: str, context: Context) -> Iterator[None]:
         raise context.refusal(f"this {what} cannot be read ({reason}). Export it again.") from None
 
 
-def _parquet(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
+def parquet_frames(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
     import pyarrow.parquet as pq
 
     layout = pq.read_metadata(pa.BufferReader(data))
@@ -148,7 +148,7 @@ def _r_ts(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
 
 _SAS_DAY_ZERO = datetime.date(1960, 1, 1)
 _FORMATS = (
-    Format("Parquet", b"PAR1", _parquet),
+    Format("Parquet", b"PAR1", parquet_frames),
     Format("Feather", b"ARROW1|FEA1", _feather),
     Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", _stata, _SAS_DAY_ZERO),
     Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas, _SAS_DAY_ZERO),
