@@ -26,12 +26,13 @@ _OVER_ONE = 1e-9
 
 
 class Picks(NamedTuple):
-    """The funds selected on one window."""
+    """The funds selected on one window. ``held`` are the portfolio's present stakes and their drifted weights."""
 
     history: History
     last_row: int
     among: Tested
     funds: Integers
+    held: tuple[Integers, Floats] = (np.empty(0, np.intp), np.empty(0))
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Their excess returns over the window, and their evidence: copies, which hold nothing later."""
