@@ -4,6 +4,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.jobs import notify_once, stop_if_abandoned
+from strategies.wording import named
 
 _COLLINEAR = 1e-7
 _HUBER_TUNING = 1.345
@@ -57,7 +58,7 @@ def huber_slopes(A: Floats, Y: Floats) -> Floats:
             "huber",
             f"FARM's robust regression had not settled after {_MOST_ROUNDS:,} rounds for {unsettled:,} of "
             f"{len(series):,} series in a window, so the alphas that rest on them are approximate. Other windows "
-            "may be affected too. A longer window (--window) or fewer factors usually cures it.",
+            f"may be affected too. A longer {named('window')} or fewer factors usually cures it.",
         )
     return to_slopes @ scores[:, 1:].T
 
