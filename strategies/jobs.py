@@ -5,15 +5,25 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from contextvars import copy_context
+from typing import ParamSpec, TypeVar
 
 from strategies.errors import notify
 
 Item = TypeVar("Item")
+Value = TypeVar("Value")
+Given = ParamSpec("Given")
 
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_callers_context(function: Callable[Given, Value]) -> Callable[Given, Value]:
+    """For other threads to call, so that their notices reach this caller, worded as this caller reads them."""
+    context = copy_context()
+    # A context can be in use on only one thread at a time.
+    return lambda *arguments, **keywords: context.copy().run(function, *arguments, **keywords)
 
 
 class Job:
@@ -72,7 +82,7 @@ def share_out(function: Callable[[Item], None], items: Iterable[Item]) -> None:
             stop_if_abandoned()
             function(item)
 
-        list(current.helpers.map(helping, items))
+        list(current.helpers.map(in_callers_context(helping), items))
 
 
 def notify_once(topic: str, message: str) -> None:

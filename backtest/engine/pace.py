@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from backtest.errors import notify
 from strategies.durations import duration
-from strategies.jobs import within_job
+from strategies.jobs import in_callers_context, within_job
 
 _LONG_SECONDS = 120
 _SAMPLE_SECONDS = 3
@@ -41,7 +41,7 @@ def announcing(total: int) -> Iterator[Callable[[], None]]:
                 notify(message)
                 return
 
-    watcher = threading.Thread(target=watch, name="fundsieve-pace", daemon=True)
+    watcher = threading.Thread(target=in_callers_context(watch), name="fundsieve-pace", daemon=True)
     watcher.start()
     try:
         yield lambda: finished.append(time.monotonic() - began)

@@ -1,14 +1,17 @@
 """Running independent pieces of work on this machine's cores."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from importlib import import_module
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from strategies.jobs import core_count, job, stop_if_abandoned
+from strategies.jobs import core_count, in_callers_context, job, stop_if_abandoned
 
 __all__ = ["Progress", "core_count", "mapped", "one_blas_thread", "stop_if_abandoned"]
 
@@ -17,14 +20,38 @@ Value = TypeVar("Value")
 Progress = Callable[[int, int], None]
 
 
-@cache
-def _controller() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _controller(n_modules: int) -> ThreadpoolController:
+    """The search for libraries is slow, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
-    """BLAS threads would fight ours, and change the last digits with their number."""
-    return _controller().limit(limits=1, user_api="blas")
+class _BlasLimit:
+    """BLAS threads would fight ours, and change the last digits with their number.
+
+    The limit is the whole process's, so the first call sets it and the last to end lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        import_module("scipy.linalg")  # it has a BLAS of its own, which can be limited only once it is loaded
+        with self._lock:
+            if not self._calls:
+                self._limit.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
+            self._calls += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._calls -= 1
+                if not self._calls:
+                    self._limit.close()
+
+
+one_blas_thread = _BlasLimit()
 
 
 @contextmanager
@@ -39,7 +66,7 @@ def mapped(
             return
         pool = ThreadPoolExecutor(threads, "fundsieve", current.serve)
         try:
-            yield pool.map(function, items)
+            yield pool.map(in_callers_context(function), items)
         finally:
             current.abandoned.set()
             pool.shutdown(cancel_futures=True)
