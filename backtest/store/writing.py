@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from backtest.errors import InputError
 from backtest.store.staging import clear_abandoned, destination, staging
+from strategies.wording import aside
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,7 @@ def held_open(paths: Iterable[Path]) -> str | None:
 def ensure_closed(paths: Iterable[Path]) -> None:
     """Fail now, not after the work, if one of these files cannot be replaced."""
     if cause := held_open(paths):
-        raise InputError(f"{cause} Close it, or choose another place (--out).")
+        raise InputError(f"{cause} Close it, or choose another place{aside('out')}.")
 
 
 def ensure_writable(folder: str | os.PathLike[str]) -> None:
@@ -80,7 +81,7 @@ def ensure_replaceable(folder: str | os.PathLike[str], table: str, column: str, 
     ensure_closed(found)
     if found and not has_column(place / table, column):
         raise InputError(
-            f"{found[0]} was not written by fundsieve. Move it, or choose another folder (--out)."
+            f"{found[0]} was not written by fundsieve. Move it, or choose another folder{aside('out')}."
         )
 
 

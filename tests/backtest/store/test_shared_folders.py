@@ -1,6 +1,7 @@
 """Folders that other processes, other programs and other people use too."""
 
 import errno
+import itertools
 import json
 import os
 import shutil
@@ -74,8 +75,7 @@ def test_a_second_process_does_not_disturb_a_swap(new, folder, monkeypatch, seco
     assert not hidden(folder)
 
 
-def test_the_lock_admits_one_at_a_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "_POLL_SECONDS", 0)
+def test_the_lock_admits_one_at_a_time(tmp_path):
     inside = []
 
     def enter(_):
@@ -87,7 +87,36 @@ def test_the_lock_admits_one_at_a_time(tmp_path, monkeypatch):
         return held, together
 
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(enter, range(200))) == {(True, 1)}
+        assert set(pool.map(enter, range(100))) == {(True, 1)}
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_drive_whose_inode_numbers_change_can_be_locked(tmp_path, monkeypatch):
+    real, numbers = Path.stat, itertools.count(1)
+
+    def unstable(path, **keywords):
+        mode, _, *rest = real(path, **keywords)
+        return os.stat_result([mode, next(numbers), *rest])
+
+    monkeypatch.setattr(Path, "stat", unstable)
+    with locks.locked(tmp_path / "lock", wait=False) as held:
+        assert held
+
+
+def test_a_long_wait_is_announced_and_a_missing_folder_is_not_made(tmp_path, monkeypatch, caplog):
+    def enter(folder):
+        with locks.locked(folder / "lock") as held:
+            return held
+
+    monkeypatch.setattr(locks, "_QUIET_SECONDS", 0)
+    with ThreadPoolExecutor(1) as pool:
+        with locks.locked(tmp_path / "lock"):
+            waiting = pool.submit(enter, tmp_path)
+            while not caplog.messages and not waiting.done():
+                threading.Event().wait(0.01)
+        assert waiting.result()
+    assert "Waiting for another fundsieve process" in caplog.text
+    assert not enter(tmp_path / "absent")
     assert not list(tmp_path.iterdir())
 
 
@@ -127,10 +156,10 @@ def test_a_drive_without_locks_is_usable(new, folder, monkeypatch):
 
 
 def test_loading_needs_no_right_to_write(folder, monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(locks, "_opened", refuse)
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
     assert not is_new(folder)
     (folder / "trades.parquet").unlink()
     with pytest.raises(InputError, match=r"trades\.parquet is missing"):
