@@ -10,11 +10,11 @@ import pandas as pd
 
 from backtest.config.keywords import takes
 from backtest.config.settings import Settings
-from backtest.data.history import read_history
+from backtest.data.history import History, read_history
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.notes import universe_notes
 from backtest.engine.threads import Progress
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, mention, notify
 from backtest.experiments.calibration.cuts import cut_place
 from backtest.experiments.calibration.experiment import Experiment, Outcome, carry_out
 from backtest.experiments.calibration.options import CalibrationSettings
@@ -22,6 +22,7 @@ from backtest.experiments.calibration.result import MEASURES, Calibration
 from backtest.experiments.calibration.span import complete_funds, give_notices, require_funds, span_rows
 from backtest.store.provenance import is_simulated
 from strategies.arrays import Floats
+from strategies.method import Method
 from strategies.own_method import require_months
 
 
@@ -71,6 +72,47 @@ def _description(settings: CalibrationSettings, n_funds: int, months: pd.PeriodI
     )
 
 
+def run_calibration(
+    history: History,
+    settings: CalibrationSettings,
+    methods: Sequence[Method],
+    *,
+    simulated: bool,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """The calibration of a study that is already prepared."""
+    if settings.block > settings.window:
+        raise InputError(
+            f"block ({settings.block}) is longer than the window ({settings.window}). Shorten {mention('block')}."
+        )
+    panel = history.panel
+    require_months(methods, settings.window, history.n_factors)
+    rows = span_rows(panel, settings)
+    span, months = complete_funds(history, rows), panel.months[rows.start : rows.stop]
+    require_funds(history, span)
+    give_notices(history, rows, span.n_funds, settings)
+    doubts = raise_doubts(history, rows)()
+    for warning in complete_only(methods, settings):
+        notify(warning)
+    experiment = Experiment.of(history, span, methods, settings, by_group=True)
+    experiment.announce(settings.replications)
+    [outcome] = carry_out(
+        [experiment],
+        settings.replications,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    description = _description(settings, span.n_funds, months, simulated)
+    return Calibration(
+        description=description, doubts=doubts, notes=universe_notes(settings), **_tables(experiment, outcome)
+    )
+
+
 @takes(CalibrationSettings, settings=Settings)
 def calibrate(
     returns: pd.DataFrame,
@@ -104,31 +146,11 @@ def calibrate(
     """
     settings = CalibrationSettings.build(options)
     methods = settings.resolved_methods()
-    if settings.block > settings.window:
-        raise InputError(
-            f"block ({settings.block}) is longer than the window ({settings.window}). Shorten --block."
-        )
     history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
-    panel = history.panel
-    require_months(methods, settings.window, history.n_factors)
-    rows = span_rows(panel, settings)
-    span, months = complete_funds(history, rows), panel.months[rows.start : rows.stop]
-    require_funds(history, span)
-    give_notices(history, rows, span.n_funds, settings)
-    doubts = raise_doubts(history, rows)()
-    for warning in complete_only(methods, settings):
-        notify(warning)
-    experiment = Experiment.of(history, span, methods, settings, by_group=True)
-    experiment.announce(settings.replications)
-    [outcome] = carry_out(
-        [experiment],
-        settings.replications,
-        workers=workers,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
-    description = _description(settings, span.n_funds, months, is_simulated(returns, factors))
-    return Calibration(
-        description=description, doubts=doubts, notes=universe_notes(settings), **_tables(experiment, outcome)
-    )
+    running: dict[str, Any] = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "checkpoint": checkpoint,
+        "progress": progress,
+    }
+    return run_calibration(history, settings, methods, simulated=is_simulated(returns, factors), **running)

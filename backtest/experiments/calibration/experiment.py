@@ -1,5 +1,6 @@
 """One experiment: windows drawn from a span with no alphas, tested with and without planted ones."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -11,9 +12,8 @@ from backtest.data.eligibility import ELIGIBLE, MERGED
 from backtest.data.groups import Groups
 from backtest.data.history import History
 from backtest.engine.threads import stop_if_abandoned
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, command, mention, notify
 from backtest.experiments.calibration.options import CalibrationSettings
-from backtest.experiments.calibration.planting import NullPanel
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
@@ -40,6 +40,39 @@ _CUTS = np.concatenate(
         np.arange(40, 200) / 200,
     ]
 )
+
+
+def circular_blocks(rng: np.random.Generator, n_months: int, length: int, block: int) -> Integers:
+    """``length`` rows in runs of ``block`` that start anywhere and wrap, so every month is as likely."""
+    starts = rng.integers(n_months, size=math.ceil(length / block))
+    return ((starts[:, None] + np.arange(block)) % n_months).ravel()[:length]
+
+
+@dataclass(frozen=True)
+class NullPanel:
+    """Excess returns less each fund's OLS alpha, so that no fund has one over the span."""
+
+    X: Floats
+    F: Floats
+    residual_sd: Floats
+
+    @classmethod
+    def from_span(cls, span: Window, groups: Groups) -> Self:
+        """Alphas are those that the study would see: with ``peers``, against each fund's own."""
+        alpha, squares = np.empty((2, len(span.labels.funds)))
+        parts = groups.split(span.batch)
+        alpha[parts.columns] = parts.regression.intercept
+        squares[parts.columns] = parts.regression.residual_squares
+        return cls(span.X - alpha[span.columns], span.F, np.sqrt(squares[span.columns] / (span.n_months - 1)))
+
+    def resample(self, rng: np.random.Generator, length: int, block: int) -> tuple[Floats, Floats]:
+        """The same months for funds and factors, which keeps betas and correlations between funds."""
+        rows = circular_blocks(rng, len(self.X), length, block)
+        return self.X[rows], self.F[rows]
+
+    def alphas(self, skilled: Mask, size: float) -> Floats:
+        """Monthly alphas that give the skilled funds an annual information ratio of ``size``."""
+        return skilled * self.residual_sd * (size / math.sqrt(12))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +108,11 @@ class Experiment:
         settings: CalibrationSettings,
         by_group: bool,
     ) -> Self:
+        for learner in (method for method in methods if getattr(method, "learns", False)):
+            raise InputError(
+                f"The method {learner.name!r} learns from month to month, and shuffled months have no past. "
+                f"Leave it out of {command('calibrate')}, and use it with {mention('level_rule', 'nominal')}."
+            )
         panel, last_row = history.panel, span.first_row + span.n_months - 1
         size = {"funds": span.n_funds, "months": settings.window}
         check_replications(

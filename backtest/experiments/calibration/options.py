@@ -1,11 +1,13 @@
-"""The options of a calibration."""
+"""The options of a calibration, and the check on its folder: all that comes before the data is read."""
 
+import os
 from dataclasses import dataclass, fields
 from typing import Any
 
 from backtest.config.limits import MAX_REPLICATIONS
 from backtest.config.options import integer, month, number, option
 from backtest.config.settings import Draws, MethodOptions, Testing
+from backtest.store.writing import ensure_replaceable
 
 _METHODS = next(declared for declared in fields(MethodOptions) if declared.name == "methods")
 
@@ -35,3 +37,9 @@ class CalibrationSettings(Draws, Testing):
     )
     block: int = option(6, integer(1), "Consecutive months that are drawn together.", metavar="MONTHS")
     replications: int = option(500, integer(2, MAX_REPLICATIONS), "Windows to draw.", metavar="N")
+
+
+def ensure_room(folder: str | os.PathLike[str]) -> None:
+    """Fail if a calibration cannot be saved there, or would replace somebody else's files."""
+    others = (f"calibration{end}" for end in (".png", ".tex", ".md", "-cuts.csv", "-groups.csv"))
+    ensure_replaceable(folder, "calibration.csv", "null_picks_se", *others)

@@ -1,9 +1,11 @@
 """What a calibration found, as a table, as text and as a figure."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,8 +14,10 @@ from backtest.analytics.labels import level_label, method_label
 from backtest.config.wording import printable
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, titled, with_doubts
-from backtest.errors import respelled
+from backtest.errors import mention, spelled
+from backtest.experiments.calibration.options import ensure_room
 from backtest.report.text_tables import Publishable, TextTable
+from backtest.store.writing import atomic_files, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,12 +72,38 @@ class Calibration(Publishable):
         if best["power"] < _LEAST_POWER:
             return f"{lead}, none of these methods finds even {_LEAST_POWER:.0%} of the planted alphas: rely on none."
         untried = "" if "sieve" in set(rows["method"]) else "; SIEVE was not among those tried"
-        return respelled(
+        return spelled(
             f"{lead}, {method_label(best['method'])} finds the most planted alphas ({best['power']:.0%}, at a cut of "
-            f"{best['cut']:.3g}), so use it with `--level-rule measured`{untried}."
+            f"{best['cut']:.3g}), so use it with `{mention('level_rule', 'measured')}`{untried}."
         )
 
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables (calibration.csv, -cuts.csv, -groups.csv, .tex, .md) and calibration.png.
+
+        Args:
+            folder: Where to write. An earlier calibration there is replaced, and nobody else's file.
+        """
+        ensure_room(folder)
+        tables = {"": self.table, "-cuts": self.cuts, "-groups": self.groups}
+        with atomic_files(folder) as staged:
+            for name, table in tables.items():
+                if table is not None:
+                    write_csv(table, staged / f"calibration{name}.csv")
+            for suffix, text in (("tex", self.to_latex()), ("md", self.to_markdown())):
+                (staged / f"calibration.{suffix}").write_text(text, encoding="utf-8", errors="replace")
+            self.plot().savefig(staged / "calibration.png", dpi=150)
+        if self.groups is None:  # an earlier calibration's would pass for this one's
+            Path(folder, "calibration-groups.csv").expanduser().unlink(missing_ok=True)
+
     def _text_tables(self) -> list[TextTable]:
+        return self.tables()
+
+    def tables(self) -> list[TextTable]:
+        """What the command prints.
+
+        Returns:
+            Each table as text, with its `caption`, its `cells` and the `notes` to go under it.
+        """
         tables = [TextTable(self.description, _formatted(self.table), [LEGEND, *self.notes])]
         if self.groups is not None:
             tables.append(
@@ -89,7 +119,7 @@ class Calibration(Publishable):
     def __repr__(self) -> str:
         parts = [
             "\n".join([each.caption, each.cells.to_string(index=False), *each.notes])
-            for each in self._text_tables()
+            for each in self.tables()
         ]
         return printable("\n\n".join(with_doubts(self.doubts, parts)))
 
@@ -97,7 +127,7 @@ class Calibration(Publishable):
         parts = [
             f"<p>{escape(each.caption)}</p>{each.cells.to_html(index=False, classes='tex2jax_ignore mathjax_ignore')}"
             + "".join(f"<p>{escape(note)}</p>" for note in each.notes)
-            for each in self._text_tables()
+            for each in self.tables()
         ]
         return doubts_html(self.doubts, "".join(parts))
 

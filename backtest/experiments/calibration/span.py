@@ -7,9 +7,11 @@ from backtest.data.panel import Panel
 from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from strategies.window import Window
+from strategies.wording import command, mention, named
 
 WINDOWS_IN_SPAN = 2
 _FEW_SKILLED = 5
+_SPAN = f"{mention('start')}, {mention('end')}"
 
 
 def covered_rows(panel: Panel) -> np.ndarray:
@@ -27,7 +29,7 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
         if month is not None and not 0 <= panel.row(month) < len(panel.months):
             raise InputError(
                 f"{name} is {month}, but the returns cover {panel.months[0]} to {panel.months[-1]}. "
-                f"Set --{name} within those months."
+                f"Set {mention(name)} within those months."
             )
     covered = np.flatnonzero(covered_rows(panel))
     if not len(covered):
@@ -42,8 +44,8 @@ def span_rows(panel: Panel, settings: CalibrationSettings) -> range:
     if last + 1 - first < settings.window:
         raise InputError(
             f"Too little history: {panel.month(first)} to {panel.month(last)} is {max(last + 1 - first, 0)} "
-            f"months, and windows of {settings.window} are drawn from them. Widen the span (--start, --end) "
-            "or shorten --window."
+            f"months, and windows of {settings.window} are drawn from them. Widen the span ({_SPAN}) "
+            f"or shorten {mention('window')}."
         )
     panel.require_factors(first, last, least=settings.window)
     return range(first, last + 1)
@@ -61,8 +63,8 @@ def require_funds(history: History, span: Window) -> None:
         screens = " and passed the screens" if history.screened.report else ""
         raise InputError(
             f"No fund reported in all {span.n_months} months from {first} to {last}{screens}, with returns "
-            "that the factors leave some noise in. Choose a shorter span (--start, --end); "
-            "`fundsieve check` shows the coverage."
+            f"that the factors leave some noise in. Choose a shorter span ({_SPAN}); "
+            f"{command('check')} shows the coverage."
         )
 
 
@@ -71,7 +73,7 @@ def give_notices(history: History, rows: range, n_funds: int, settings: Calibrat
     for warning in history.panel.warnings:
         notify(warning)
     if settings.end is None and (incomplete := history.incomplete_month(rows[-1])):
-        notify(f"{incomplete} They are left out; an earlier end (--end) would keep them.")
+        notify(f"{incomplete} They are left out; an earlier {named('end')} would keep them.")
     if len(rows) < WINDOWS_IN_SPAN * settings.window:
         notify(
             f"Windows of {settings.window} months are drawn from only {len(rows)}, so they repeat many "

@@ -8,7 +8,7 @@ from scipy import stats
 import backtest
 from backtest import InputError, MethodError
 from backtest.cli.app import main
-from backtest.experiments.calibration.planting import circular_blocks
+from backtest.experiments.calibration.experiment import circular_blocks
 from strategies import DECOY, Evidence
 
 

@@ -120,3 +120,25 @@ def test_each_group_is_reported_and_the_whole():
     assert groups["fdr"].tolist() == [found.table["fdr"][0], 0]
     assert found.table["power"][0] == pytest.approx(0.75, abs=0.07)
     assert "not over their union" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("n_funds", "n_months", "expected"), [(30, 36, True), (29, 36, False), (30, 35, False)]
+)
+def test_a_level_is_measured_on_30_complete_funds_and_one_and_a_half_windows(n_funds, n_months, expected):
+    complete = RETURNS.dropna(axis=1).iloc[36 - n_months : 36, :n_funds]
+    assert complete.shape == (n_months, n_funds)
+    selection = fundsieve.select(complete, FACTORS, methods="ind", **MEASURED)
+    assert selection.cuts["measured"].tolist() == [expected]
+
+
+def test_a_method_that_learns_is_refused():
+    class Learner:
+        name, learns = "learner", True
+
+        def test(self, X, F):
+            return fundsieve.IND().test(X, F)
+
+    for call in (fundsieve.calibrate, fundsieve.run):
+        with pytest.raises(fundsieve.InputError, match="'learner' learns from month to month"):
+            call(RETURNS, FACTORS, methods=[Learner()], **MEASURED)
