@@ -23,7 +23,7 @@ from backtest.experiments.calibration.span import complete_funds, give_notices, 
 from backtest.store.provenance import is_simulated
 from strategies.arrays import Floats
 from strategies.method import Method
-from strategies.own_method import require_months
+from strategies.own_method import refuse_learners, require_months
 
 
 def _table(keys: Mapping[str, Sequence[Any]], mean: Floats, error: Floats) -> pd.DataFrame:
@@ -84,6 +84,7 @@ def run_calibration(
     progress: Progress | None = None,
 ) -> Calibration:
     """The calibration of a study that is already prepared."""
+    refuse_learners(methods, "calibration")
     if settings.block > settings.window:
         raise InputError(
             f"block ({settings.block}) is longer than the window ({settings.window}). Shorten {mention('block')}."

@@ -10,12 +10,13 @@ from backtest.config.settings import Draws, SelectSettings, Settings, Testing
 from backtest.data.history import History
 from backtest.engine.policy import Cuts
 from backtest.engine.threads import Steps
+from backtest.errors import mention
 from backtest.experiments.calibration.experiment import REACH, Experiment, Outcome, batches, carry_out
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.span import WINDOWS_IN_SPAN, complete_funds, covered_rows
 from strategies.arrays import Floats
 from strategies.method import Method
-from strategies.own_method import ranks
+from strategies.own_method import ranks, refuse_learners
 from strategies.window import Window
 
 _LEAST_WINDOWS, _LEAST_FUNDS = 1.5, 30
@@ -62,6 +63,8 @@ def measure_cuts(
     methods = [method for method in methods if not ranks(method)]
     if settings.level_rule == "nominal" or not methods:
         return {}
+    remedy = f"Use {mention('level_rule', 'nominal')}, or make it a ranking rule."
+    refuse_learners(methods, "the measured level", remedy)
     shared = {name: getattr(settings, name) for name in (*Testing.names(), *Draws.names())}
     design = CalibrationSettings(**shared)
     design = replace(design, block=min(design.block, design.window))

@@ -12,13 +12,14 @@ from backtest.data.eligibility import ELIGIBLE, MERGED
 from backtest.data.groups import Groups
 from backtest.data.history import History
 from backtest.engine.threads import stop_if_abandoned
-from backtest.errors import InputError, command, mention, notify
+from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
 from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels
+from strategies.context import Past
 from strategies.kernels.regression import factor_basis
 from strategies.kernels.selection import is_selected
 from strategies.method import BuiltIn, Method
@@ -87,6 +88,7 @@ class Experiment:
     plantable: Mask
     columns: Integers
     labels: Labels
+    past: Past
     groups: Groups
     records: Mask | None
     methods: Sequence[Method]
@@ -108,11 +110,6 @@ class Experiment:
         settings: CalibrationSettings,
         by_group: bool,
     ) -> Self:
-        for learner in (method for method in methods if getattr(method, "learns", False)):
-            raise InputError(
-                f"The method {learner.name!r} learns from month to month, and shuffled months have no past. "
-                f"Leave it out of {command('calibrate')}, and use it with {mention('level_rule', 'nominal')}."
-            )
         panel, last_row = history.panel, span.first_row + span.n_months - 1
         size = {"funds": span.n_funds, "months": settings.window}
         check_replications(
@@ -132,6 +129,7 @@ class Experiment:
             plantable=~panel.funds[span.columns].isin(controls),
             columns=span.columns,
             labels=Labels(panel.funds, panel.factor_names, panel.months[history.rows(last_row)]),
+            past=history.drawn_past(last_row),
             groups=history.groups,
             records=records,
             methods=methods,
@@ -223,7 +221,7 @@ def _draw(experiment: Experiment, methods: Sequence[Scorer], replication: int) -
 def _replicate(experiments: Sequence[Experiment], task: tuple[int, range]) -> Arrays:
     number, replications = task
     experiment = experiments[number]
-    methods = scorers([private_copy(method) for method in experiment.methods])
+    methods = scorers([private_copy(method) for method in experiment.methods], experiment.past)
     levels, cohorts = np.array(experiment.levels), experiment.cohorts.values()
     whole, groups, redrawn = [], [], 0
     for replication in replications:

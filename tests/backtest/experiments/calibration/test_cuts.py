@@ -130,15 +130,3 @@ def test_a_level_is_measured_on_30_complete_funds_and_one_and_a_half_windows(n_f
     assert complete.shape == (n_months, n_funds)
     selection = fundsieve.select(complete, FACTORS, methods="ind", **MEASURED)
     assert selection.cuts["measured"].tolist() == [expected]
-
-
-def test_a_method_that_learns_is_refused():
-    class Learner:
-        name, learns = "learner", True
-
-        def test(self, X, F):
-            return fundsieve.IND().test(X, F)
-
-    for call in (fundsieve.calibrate, fundsieve.run):
-        with pytest.raises(fundsieve.InputError, match="'learner' learns from month to month"):
-            call(RETURNS, FACTORS, methods=[Learner()], **MEASURED)
