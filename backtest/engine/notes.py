@@ -10,6 +10,7 @@ from backtest.data.groups import POOLED
 from backtest.data.history import History
 from backtest.engine.calendar import first_held
 from backtest.engine.policy import Cuts, Mandate
+from backtest.engine.testing import remarks_on
 from backtest.errors import command, spelled
 from strategies.method import Method
 from strategies.own_method import ranks
@@ -62,7 +63,7 @@ def study_notes(
             f"The level of a ranking rule ({', '.join(rules)}) is the share of funds that it holds, and promises "
             "nothing about false picks."
         )
-    return notes + cut_notes(history, mandate.cuts, settings.lag, last_rows)
+    return notes + remarks_on(mandate.findings) + cut_notes(history, mandate.cuts, settings.lag, last_rows)
 
 
 def cut_notes(history: History, cuts: Cuts, lag: int, last_rows: Sequence[int]) -> list[str]:
