@@ -9,6 +9,7 @@ from strategies.lazy import exports
 _HOMES = {
     "Brief": ".report.brief",
     "Calibration": ".experiments.calibration.result",
+    "Check": ".check",
     "FundPage": ".report.fund_page",
     "FundsExited": ".engine.events",
     "InputError": ".errors",
@@ -23,8 +24,9 @@ _HOMES = {
     "SelectionMade": ".engine.events",
     "Settings": ".config.settings",
     "Simulation": ".experiments.simulation.result",
+    "Study": ".study",
     "Sweep": ".sweeps.result",
-    "calibrate": ".experiments.calibration.calibrate",
+    "calibrate": ".commands",
     "check_file": ".store.run_folder",
     "check_folder": ".store.run_folder",
     "compare": ".result",
@@ -37,10 +39,10 @@ _HOMES = {
     "read_fx": ".io.readers",
     "read_holdings": ".io.readers",
     "read_returns": ".io.readers",
-    "run": ".study",
-    "select": ".selection.selection",
+    "run": ".commands",
+    "select": ".commands",
     "simulate": ".experiments.simulation.simulate",
-    "sweep": ".sweeps.sweep",
+    "sweep": ".commands",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -2,6 +2,7 @@
 """Rolling backtests of fund selection: everything about time and money.
 """
 
+from backtest.check import Check as Check
 from backtest.config.settings import Settings as _Settings
 from backtest.engine.events import FundsExited as FundsExited
 from backtest.engine.events import MonthClosed as MonthClosed
@@ -16,10 +17,16 @@ from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.io.cells.files import ArrowTable
+from backtest.report.brief import Brief as Brief
 from backtest.report.fund_page import FundPage as FundPage
+from backtest.report.writer import Report as Report
 from backtest.result import Result as Result
+from backtest.result import compare as compare
 from backtest.result import load as load
 from backtest.selection.selection import Selection as Selection
+from backtest.store.run_folder import check_file as check_file
+from backtest.store.run_folder import check_folder as check_folder
+from backtest.study import Study as _Study
 from backtest.sweeps.result import Sweep as Sweep
 from collections.abc import Callable
 from collections.abc import Iterable
@@ -34,7 +41,9 @@ from strategies import Method
 from typing import Any
 
 __all__ = [
+    "Brief",
     "Calibration",
+    "Check",
     "FundPage",
     "FundsExited",
     "InputError",
@@ -42,14 +51,19 @@ __all__ = [
     "MonthClosed",
     "MonthOpened",
     "OrdersFilled",
+    "Report",
     "Result",
     "ReturnsBooked",
     "Selection",
     "SelectionMade",
     "Settings",
     "Simulation",
+    "Study",
     "Sweep",
     "calibrate",
+    "check_file",
+    "check_folder",
+    "compare",
     "demo_data",
     "demo_funds",
     "load",
@@ -84,7 +98,7 @@ class Settings(_Settings):
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that --fx converts to (that of the factors). Default: `None`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -92,14 +106,14 @@ class Settings(_Settings):
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
-            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
-            Default: `None`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         min_months: Also test funds with short or broken records, if they have this many of the window's
@@ -120,7 +134,7 @@ class Settings(_Settings):
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of --group-by. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -128,7 +142,7 @@ class Settings(_Settings):
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            --dealing). Default: `None`.
+            `dealing`). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
@@ -190,6 +204,626 @@ class Settings(_Settings):
         end: str | date | Period | None = None,
     ) -> None:
         ...
+
+class Study(_Study):
+    """Data and settings, with the commands as methods. Work is kept, and redone only when its inputs change.
+
+    A command's keywords override the study's for that call. A study never changes: `replace` gives another.
+
+    Examples:
+        >>> study = fundsieve.Study(*fundsieve.demo_data(n_funds=100), methods="yd_r", levels=0.10)
+        >>> free, costly = study.run(), study.replace(cost_bps=50).run()  # the funds are tested once
+        >>> study.select(as_of="2018-12").month
+        '2019-01'
+    """
+
+    def __init__(
+        self,
+        returns: DataFrame,
+        factors: DataFrame | None = None,
+        settings: Settings | None = None,
+        *,
+        aum: DataFrame | None = None,
+        funds: DataFrame | None = None,
+        fx: DataFrame | None = None,
+        benchmark: Series | None = None,
+        observers: Iterable[Callable[[Any], None]] = (),
+        progress: Callable[[int, int], None] | None = None,
+        workers: int | None = None,
+        methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+        levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+        n_latent: int | str | None = None,
+        th_constant: float | None = None,
+        controls: str | Iterable[str] | None = None,
+        correction: str | None = None,
+        hac: bool | None = False,
+        screening: bool | None = False,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        window: int | None = 60,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 1000,
+        seed: int | None = 0,
+        keep_level: float | None = None,
+        max_funds: int | None = None,
+        weights: object | str | Iterable[object] | None = ('equal',),
+        max_weight: float | None = None,
+        max_group_weight: float | None = None,
+        when_empty: str | None = 'cash',
+        lag: int | None = 0,
+        lock_up: int | None = 0,
+        notice: int | None = 0,
+        dealing: int | str | None = 1,
+        subscription: int | str | None = None,
+        rebalance_every: int | None = 1,
+        cost_bps: float | None = 0.0,
+        exit_return: float | None = None,
+        start: str | date | Period | None = None,
+        end: str | date | Period | None = None,
+    ) -> None:
+        """Take every keyword of `run`. Nothing is worked out until a command needs it.
+
+        Args:
+            returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+                reported.
+            factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+            settings: Settings to start from, as far as they apply here. Keywords override them.
+            aum: Assets under management by month and fund, as from `read_aum`.
+            funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+            fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
+            progress: Called with the steps done and their total.
+            workers: Threads to use (every core). They change no result.
+            methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+                top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+                'pca', 'yd', 'yd_th')`.
+            levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+            n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+            th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+                `None`.
+            controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+            correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+            hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+            screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+            rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+            excess: The returns are already in excess of the risk-free rate. Default: `False`.
+            currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+            returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+                `None`.
+            exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+                a list for several. Default: `None`.
+            screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+                `False`.
+            min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+            unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+                `'exclude'`.
+            net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+            monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+                `False`.
+            backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+                date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+                neighbouring ids. Default: `None`.
+            whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+                Default: `False`.
+            min_months: Also test funds with short or broken records, if they have this many of the window's
+                months. Default: `None`.
+            merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+                the oldest. Default: `None`.
+            group_by: Test each group apart: a column of the table of funds. Default: `None`.
+            min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+            peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+            window: Months that each test looks back. Default: `60`.
+            level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+                meets the level on your funds' past. Default: `'nominal'`.
+            replications: Windows to draw for each year's measured cut. Default: `1000`.
+            seed: Seed of the windows that are drawn. Default: `0`.
+            keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+                `None`.
+            max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+            weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+                optimiser. List several to compare them. Default: `('equal',)`.
+            max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+            max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+            when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+                `'cash'`.
+            lag: Months by which funds report late. Default: `0`.
+            lock_up: Months before a subscription can be redeemed. Default: `0`.
+            notice: Months from ordering a redemption to its fill. Default: `0`.
+            dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+            subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+                `dealing`). Default: `None`.
+            rebalance_every: Months between selections. Default: `1`.
+            cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+            exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
+            start: First month held (the first with a full window). Default: `None`.
+            end: Last month held (the last in the data). Default: `None`.
+        """
+
+    def run(
+        self,
+        *,
+        observers: Iterable[Callable[[Any], None]] = (),
+        progress: Callable[[int, int], None] | None = None,
+        methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+        levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+        n_latent: int | str | None = None,
+        th_constant: float | None = None,
+        controls: str | Iterable[str] | None = None,
+        correction: str | None = None,
+        hac: bool | None = False,
+        screening: bool | None = False,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        window: int | None = 60,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 1000,
+        seed: int | None = 0,
+        keep_level: float | None = None,
+        max_funds: int | None = None,
+        weights: object | str | Iterable[object] | None = ('equal',),
+        max_weight: float | None = None,
+        max_group_weight: float | None = None,
+        when_empty: str | None = 'cash',
+        lag: int | None = 0,
+        lock_up: int | None = 0,
+        notice: int | None = 0,
+        dealing: int | str | None = 1,
+        subscription: int | str | None = None,
+        rebalance_every: int | None = 1,
+        cost_bps: float | None = 0.0,
+        exit_return: float | None = None,
+        start: str | date | Period | None = None,
+        end: str | date | Period | None = None,
+    ) -> Result:
+        """Backtest the study, as `fundsieve.run` does.
+
+        Args:
+            progress: Called with the steps done and their total.
+            methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+                top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+                'pca', 'yd', 'yd_th')`.
+            levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+            n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+            th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+                `None`.
+            controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+            correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+            hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+            screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+            rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+            excess: The returns are already in excess of the risk-free rate. Default: `False`.
+            currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+            returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+                `None`.
+            exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+                a list for several. Default: `None`.
+            screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+                `False`.
+            min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+            unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+                `'exclude'`.
+            net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+            monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+                `False`.
+            backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+                date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+                neighbouring ids. Default: `None`.
+            whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+                Default: `False`.
+            min_months: Also test funds with short or broken records, if they have this many of the window's
+                months. Default: `None`.
+            merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+                the oldest. Default: `None`.
+            group_by: Test each group apart: a column of the table of funds. Default: `None`.
+            min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+            peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+            window: Months that each test looks back. Default: `60`.
+            level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+                meets the level on your funds' past. Default: `'nominal'`.
+            replications: Windows to draw for each year's measured cut. Default: `1000`.
+            seed: Seed of the windows that are drawn. Default: `0`.
+            keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+                `None`.
+            max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+            weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+                optimiser. List several to compare them. Default: `('equal',)`.
+            max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+            max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+            when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+                `'cash'`.
+            lag: Months by which funds report late. Default: `0`.
+            lock_up: Months before a subscription can be redeemed. Default: `0`.
+            notice: Months from ordering a redemption to its fill. Default: `0`.
+            dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+            subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+                `dealing`). Default: `None`.
+            rebalance_every: Months between selections. Default: `1`.
+            cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+            exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
+            start: First month held (the first with a full window). Default: `None`.
+            end: Last month held (the last in the data). Default: `None`.
+
+        Returns:
+            The track record of every method at every level, and that of all eligible funds.
+        """
+
+    def select(
+        self,
+        *,
+        holdings: Mapping[str, float] | Series | DataFrame | None = None,
+        progress: Callable[[int, int], None] | None = None,
+        methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+        levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+        n_latent: int | str | None = None,
+        th_constant: float | None = None,
+        controls: str | Iterable[str] | None = None,
+        correction: str | None = None,
+        hac: bool | None = False,
+        screening: bool | None = False,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        window: int | None = 60,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 1000,
+        seed: int | None = 0,
+        keep_level: float | None = None,
+        max_funds: int | None = None,
+        weights: object | str | Iterable[object] | None = ('equal',),
+        max_weight: float | None = None,
+        max_group_weight: float | None = None,
+        when_empty: str | None = 'cash',
+        lag: int | None = 0,
+        lock_up: int | None = 0,
+        notice: int | None = 0,
+        dealing: int | str | None = 1,
+        subscription: int | str | None = None,
+        min_trade: float | str | None = None,
+        as_of: str | date | Period | None = None,
+    ) -> Selection:
+        """Choose next month's portfolios, as `fundsieve.select` does.
+
+        Args:
+            progress: Called with the steps done and their total.
+            methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+                top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+                'pca', 'yd', 'yd_th')`.
+            levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+            n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+            th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+                `None`.
+            controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+            correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+            hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+            screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+            rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+            excess: The returns are already in excess of the risk-free rate. Default: `False`.
+            currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+            returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+                `None`.
+            exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+                a list for several. Default: `None`.
+            screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+                `False`.
+            min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+            unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+                `'exclude'`.
+            net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+            monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+                `False`.
+            backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+                date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+                neighbouring ids. Default: `None`.
+            whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+                Default: `False`.
+            min_months: Also test funds with short or broken records, if they have this many of the window's
+                months. Default: `None`.
+            merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+                the oldest. Default: `None`.
+            group_by: Test each group apart: a column of the table of funds. Default: `None`.
+            min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+            peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+            window: Months that each test looks back. Default: `60`.
+            level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+                meets the level on your funds' past. Default: `'nominal'`.
+            replications: Windows to draw for each year's measured cut. Default: `1000`.
+            seed: Seed of the windows that are drawn. Default: `0`.
+            keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+                `None`.
+            max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+            weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+                optimiser. List several to compare them. Default: `('equal',)`.
+            max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+            max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+            when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+                `'cash'`.
+            lag: Months by which funds report late. Default: `0`.
+            lock_up: Months before a subscription can be redeemed. Default: `0`.
+            notice: Months from ordering a redemption to its fill. Default: `0`.
+            dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+            subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+                `dealing`). Default: `None`.
+            min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
+                weight. Default: `None`.
+            as_of: Choose for the month after this one (the last in the data). Default: `None`.
+
+        Returns:
+            Each portfolio, and the reason why each fund is in or out.
+        """
+
+    def calibrate(
+        self,
+        *,
+        scheduler: str | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        progress: Callable[[int, int], None] | None = None,
+        methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy'),
+        levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+        n_latent: int | str | None = None,
+        th_constant: float | None = None,
+        controls: str | Iterable[str] | None = None,
+        correction: str | None = None,
+        hac: bool | None = False,
+        screening: bool | None = False,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        window: int | None = 60,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 500,
+        seed: int | None = 0,
+        start: str | date | Period | None = None,
+        end: str | date | Period | None = None,
+        alpha_share: float | None = 0.1,
+        information_ratio: float | None = 1.5,
+        block: int | None = 6,
+    ) -> Calibration:
+        """Measure false picks and power on these funds, as `fundsieve.calibrate` does.
+
+        The study's `start` and `end` bound the months that are drawn from.
+
+        Args:
+            scheduler: The address of a Dask scheduler, to run on its cluster.
+            checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
+            progress: Called with the steps done and their total.
+            methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+                top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+                'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
+            levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+            n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+            th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+                `None`.
+            controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+            correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+            hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+            screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+            rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+            excess: The returns are already in excess of the risk-free rate. Default: `False`.
+            currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+            returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+                `None`.
+            exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+                a list for several. Default: `None`.
+            screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+                `False`.
+            min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+            unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+                `'exclude'`.
+            net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+            monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+                `False`.
+            backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+                date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+                neighbouring ids. Default: `None`.
+            whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+                Default: `False`.
+            min_months: Also test funds with short or broken records, if they have this many of the window's
+                months. Default: `None`.
+            merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+                the oldest. Default: `None`.
+            group_by: Test each group apart: a column of the table of funds. Default: `None`.
+            min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+            peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+            window: Months that each test looks back. Default: `60`.
+            level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+                meets the level on your funds' past. Default: `'nominal'`.
+            replications: Windows to draw. Default: `500`.
+            seed: Seed of the windows that are drawn. Default: `0`.
+            start: First month to draw from (two windows before the end). Default: `None`.
+            end: Last month to draw from (the last with returns and factors). Default: `None`.
+            alpha_share: Each fund's chance of being given an alpha. Default: `0.1`.
+            information_ratio: Size of a planted alpha: annual alpha over the fund's annual residual
+                volatility. Default: `1.5`.
+            block: Consecutive months that are drawn together. Default: `6`.
+
+        Returns:
+            The false discovery rate and power of each method at each level.
+        """
+
+    def sweep(
+        self,
+        grid: Mapping[str, Iterable[Any]] | None = None,
+        *,
+        scheduler: str | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        progress: Callable[[int, int], None] | None = None,
+        methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
+        levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
+        n_latent: int | str | None = None,
+        th_constant: float | None = None,
+        controls: str | Iterable[str] | None = None,
+        correction: str | None = None,
+        hac: bool | None = False,
+        screening: bool | None = False,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        window: int | None = 60,
+        level_rule: str | None = 'nominal',
+        replications: int | None = 1000,
+        seed: int | None = 0,
+        keep_level: float | None = None,
+        max_funds: int | None = None,
+        weights: object | str | Iterable[object] | None = ('equal',),
+        max_weight: float | None = None,
+        max_group_weight: float | None = None,
+        when_empty: str | None = 'cash',
+        lag: int | None = 0,
+        lock_up: int | None = 0,
+        notice: int | None = 0,
+        dealing: int | str | None = 1,
+        subscription: int | str | None = None,
+        rebalance_every: int | None = 1,
+        cost_bps: float | None = 0.0,
+        exit_return: float | None = None,
+        start: str | date | Period | None = None,
+        end: str | date | Period | None = None,
+    ) -> Sweep:
+        """Backtest every combination of settings in a grid, as `fundsieve.sweep` does.
+
+        Args:
+            grid: The values to try, by setting. By default, the study file's `[sweep]` table.
+            scheduler: The address of a Dask scheduler, to run on its cluster.
+            checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
+            progress: Called with the steps done and their total.
+            methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
+                top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
+                'pca', 'yd', 'yd_th')`.
+            levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
+            n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
+            th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
+                `None`.
+            controls: A fund known to have no alpha, for yd_th. Give a list for several. Default: `None`.
+            correction: For fat, sbh, sn and farm: storey (if not given) or bh. Default: `None`.
+            hac: HAC standard errors for fat, sbh and farm. Default: `False`.
+            screening: One-sided tests with alpha screening, for sbh. Default: `False`.
+            rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+            excess: The returns are already in excess of the risk-free rate. Default: `False`.
+            currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+            returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+                `None`.
+            exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+                a list for several. Default: `None`.
+            screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+                `False`.
+            min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+            unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+                `'exclude'`.
+            net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+            monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+                `False`.
+            backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+                date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+                neighbouring ids. Default: `None`.
+            whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+                Default: `False`.
+            min_months: Also test funds with short or broken records, if they have this many of the window's
+                months. Default: `None`.
+            merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+                the oldest. Default: `None`.
+            group_by: Test each group apart: a column of the table of funds. Default: `None`.
+            min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+            peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+            window: Months that each test looks back. Default: `60`.
+            level_rule: nominal selects q-values up to the level. measured finds, each year, the cut that
+                meets the level on your funds' past. Default: `'nominal'`.
+            replications: Windows to draw for each year's measured cut. Default: `1000`.
+            seed: Seed of the windows that are drawn. Default: `0`.
+            keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
+                `None`.
+            max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+            weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
+                optimiser. List several to compare them. Default: `('equal',)`.
+            max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
+            max_group_weight: The most to put in one group of `group_by`. Default: `None`.
+            when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
+                `'cash'`.
+            lag: Months by which funds report late. Default: `0`.
+            lock_up: Months before a subscription can be redeemed. Default: `0`.
+            notice: Months from ordering a redemption to its fill. Default: `0`.
+            dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
+            subscription: Months between the dates on which money can go in, or monthly, quarterly (as
+                `dealing`). Default: `None`.
+            rebalance_every: Months between selections. Default: `1`.
+            cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+            exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
+            start: First month held (the first with a full window). Default: `None`.
+            end: Last month held (the last in the data). Default: `None`.
+
+        Returns:
+            A table with one row a trial, and its heat map.
+        """
 
 def calibrate(
     returns: DataFrame,
@@ -271,7 +905,7 @@ def calibrate(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that --fx converts to (that of the factors). Default: `None`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -279,14 +913,14 @@ def calibrate(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
-            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
-            Default: `None`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         min_months: Also test funds with short or broken records, if they have this many of the window's
@@ -720,7 +1354,7 @@ def run(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that --fx converts to (that of the factors). Default: `None`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -728,14 +1362,14 @@ def run(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
-            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
-            Default: `None`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         min_months: Also test funds with short or broken records, if they have this many of the window's
@@ -756,7 +1390,7 @@ def run(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of --group-by. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -764,7 +1398,7 @@ def run(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            --dealing). Default: `None`.
+            `dealing`). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
@@ -862,7 +1496,7 @@ def select(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that --fx converts to (that of the factors). Default: `None`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -870,14 +1504,14 @@ def select(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
-            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
-            Default: `None`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         min_months: Also test funds with short or broken records, if they have this many of the window's
@@ -898,7 +1532,7 @@ def select(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of --group-by. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -906,7 +1540,7 @@ def select(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            --dealing). Default: `None`.
+            `dealing`). Default: `None`.
         min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
             weight. Default: `None`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
@@ -1107,7 +1741,7 @@ def sweep(
         screening: One-sided tests with alpha screening, for sbh. Default: `False`.
         rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
         excess: The returns are already in excess of the risk-free rate. Default: `False`.
-        currency: The currency that --fx converts to (that of the factors). Default: `None`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
         returns_currency: The currency of the returns, where no file gives a fund's own. Default:
             `None`.
         exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
@@ -1115,14 +1749,14 @@ def sweep(
         screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
             `False`.
         min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
-        unknown_aum: What --min-aum does where AUM is zero or missing: exclude or keep. Default:
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
             `'exclude'`.
-        net_of_fee: Keep only funds that the --funds table marks net of fees. Default: `False`.
-        monthly_reporting: Keep only funds that the --funds table marks as reporting monthly. Default:
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
             `False`.
-        backfill: Ignore returns before the listing dates of --funds. For a fund with no date: 'listing'
-            ignores nothing, N its first N months, and 'infer' estimates the date from neighbouring ids.
-            Default: `None`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
         whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
             Default: `False`.
         min_months: Also test funds with short or broken records, if they have this many of the window's
@@ -1143,7 +1777,7 @@ def sweep(
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
-        max_group_weight: The most to put in one group of --group-by. Default: `None`.
+        max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
         lag: Months by which funds report late. Default: `0`.
@@ -1151,7 +1785,7 @@ def sweep(
         notice: Months from ordering a redemption to its fill. Default: `0`.
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
-            --dealing). Default: `None`.
+            `dealing`). Default: `None`.
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.

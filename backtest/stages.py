@@ -26,7 +26,7 @@ from backtest.experiments.calibration.cuts import measure_cuts
 from backtest.io.inputs import Inputs
 from backtest.store.provenance import is_simulated
 from strategies.method import Method
-from strategies.own_method import is_built_in
+from strategies.own_method import state_of
 
 Value = TypeVar("Value")
 Choosing = Settings | SelectSettings
@@ -67,10 +67,6 @@ def _values(settings: Any, *groups: Any) -> tuple[Any, ...]:
     return tuple(getattr(settings, name) for group in groups for name in group.names() if name != "weights")
 
 
-def _method_key(method: Method) -> Hashable:
-    return (type(method), repr(method)) if is_built_in(method) else object()
-
-
 def _weights_key(weights: Sequence[Any]) -> Hashable:
     """A user's own weights may depend on anything, so they match no earlier ones."""
     return tuple(each if isinstance(each, str) and ":" not in each else object() for each in weights)
@@ -83,9 +79,9 @@ class Stages:
         self.inputs, self.workers, self._kept = inputs, workers, _Kept()
         self._identity = {role: object() for role in Inputs._fields}
 
-    def replaced(self, workers: int | None, **tables: Any) -> "Stages":
-        """With other tables or threads, and the same store of results."""
-        other = Stages(self.inputs._replace(**tables), workers)
+    def replaced(self, **tables: Any) -> "Stages":
+        """With other tables, and the same store of results."""
+        other = Stages(self.inputs._replace(**tables), self.workers)
         other._kept = self._kept
         other._identity = self._identity | {role: object() for role in tables}
         return other
@@ -115,7 +111,7 @@ class Stages:
 
         def screened() -> History:
             found = screen_panel(panel, Screens.pick(vars(settings)), given.aum, given.funds)
-            return History.of(panel, found, settings, given.funds)
+            return History.of(panel, found, settings, given.funds, given.aum)
 
         return self._kept.once("universe", self._universe_key(settings), screened)
 
@@ -132,7 +128,7 @@ class Stages:
         return self._kept.put("merged", key, prepare(history, methods, last_rows, self.workers))
 
     def _evidence_key(self, settings: Testing, method: Method) -> Hashable:
-        return self._universe_key(settings), _method_key(method)
+        return self._universe_key(settings), state_of(method)
 
     def known_evidence(self, settings: Testing, method: Method) -> dict[int, Tested]:
         return self._kept.get("evidence", self._evidence_key(settings, method), {})
@@ -165,7 +161,7 @@ class Stages:
         if settings.level_rule == "nominal":
             return {}
         design = self._universe_key(settings), settings.levels, _values(settings, Draws)
-        key = design, tuple(map(_method_key, methods))
+        key = design, tuple(map(state_of, methods))
         asked, known = self._kept.get("cuts", key, (frozenset(), {}))
         if rows := [row for row in last_rows if row not in asked]:
             history = self.merged(settings, rows)
@@ -208,7 +204,7 @@ class Stages:
         """The mandate's portfolios held through these rows, under the dealing terms or with none."""
         if frictionless:
             settings = replace(settings, **dict.fromkeys(Terms.names()))  # type: ignore[arg-type]
-        choosing = tuple(map(_method_key, methods)), settings.levels, settings.level_rule
+        choosing = tuple(map(state_of, methods)), settings.levels, settings.level_rule
         holding = _weights_key(settings.weights), _values(settings, Draws, Rules, Terms), rows, frictionless
         key = self._universe_key(settings), choosing, holding
         if not observers and (records := self._kept.get("dealing", key)):

@@ -4,7 +4,9 @@
 Every public name of ``backtest`` and ``strategies`` is here. Start with ``help(fundsieve.run)``.
 """
 
+from backtest import Brief as Brief
 from backtest import Calibration as Calibration
+from backtest import Check as Check
 from backtest import FundPage as FundPage
 from backtest import FundsExited as FundsExited
 from backtest import InputError as InputError
@@ -12,14 +14,19 @@ from backtest import MethodError as MethodError
 from backtest import MonthClosed as MonthClosed
 from backtest import MonthOpened as MonthOpened
 from backtest import OrdersFilled as OrdersFilled
+from backtest import Report as Report
 from backtest import Result as Result
 from backtest import ReturnsBooked as ReturnsBooked
 from backtest import Selection as Selection
 from backtest import SelectionMade as SelectionMade
 from backtest import Settings as Settings
 from backtest import Simulation as Simulation
+from backtest import Study as Study
 from backtest import Sweep as Sweep
 from backtest import calibrate as calibrate
+from backtest import check_file as check_file
+from backtest import check_folder as check_folder
+from backtest import compare as compare
 from backtest import demo_data as demo_data
 from backtest import demo_funds as demo_funds
 from backtest import load as load
@@ -33,6 +40,7 @@ from backtest import run as run
 from backtest import select as select
 from backtest import simulate as simulate
 from backtest import sweep as sweep
+from strategies import Context as Context
 from strategies import DECOY as DECOY
 from strategies import Evidence as Evidence
 from strategies import FARM as FARM
@@ -69,6 +77,7 @@ __all__ = [
     "TopReturn",
     "TopSharpe",
     "TopAlpha",
+    "Context",
     "Evidence",
     "InputError",
     "Mention",
@@ -76,21 +85,28 @@ __all__ = [
     "get",
     "names",
     "notices",
+    "Brief",
     "Calibration",
+    "Check",
     "FundPage",
     "FundsExited",
     "MethodError",
     "MonthClosed",
     "MonthOpened",
     "OrdersFilled",
+    "Report",
     "Result",
     "ReturnsBooked",
     "Selection",
     "SelectionMade",
     "Settings",
     "Simulation",
+    "Study",
     "Sweep",
     "calibrate",
+    "check_file",
+    "check_folder",
+    "compare",
     "demo_data",
     "demo_funds",
     "load",

@@ -2,6 +2,7 @@
 """Which funds have alpha? One window in, evidence out.
 """
 
+from strategies.context import Context as Context
 from strategies.decoy import DECOY as DECOY
 from strategies.errors import InputError as InputError
 from strategies.errors import notices as notices
@@ -39,6 +40,7 @@ __all__ = [
     "TopReturn",
     "TopSharpe",
     "TopAlpha",
+    "Context",
     "Evidence",
     "InputError",
     "Mention",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from strategies.wording import WORDING, Mention, Wording, spelled
+from strategies.wording import WORDING, Mention, Message, Wording, spelled
 
 LOGGER = logging.getLogger("fundsieve")
 Listener = Callable[[str], object]
@@ -20,15 +20,20 @@ class InputError(ValueError):
         super().__init__(*(spelled(each) if isinstance(each, str) else each for each in arguments))
 
     def __str__(self) -> str:
-        # Worded again, since it may be raised in one process and shown in another.
-        return spelled(super().__str__())
+        return self.message
+
+    @property
+    def message(self) -> Message:
+        """Worded when it is read, since it may be raised in one process and shown in another."""
+        is_sentence = len(self.args) == 1 and isinstance(self.args[0], str)
+        return spelled(self.args[0] if is_sentence else super().__str__())
 
     @property
     def mentions(self) -> list[Mention]:
         """The options that the message names, each with its `name`, a suggested `value` and a file's `role`."""
         wrapped = self.__cause__ or self.__context__
         inner = wrapped.mentions if isinstance(wrapped, InputError) else []
-        return [*spelled(str(self)).mentions, *inner]
+        return [*self.message.mentions, *inner]
 
 
 def notify(message: str) -> None:

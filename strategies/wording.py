@@ -5,6 +5,7 @@ Nothing else in the sentence is touched, so a user's text is never taken for an 
 """
 
 import json
+import os
 import re
 import shlex
 from collections.abc import Callable, Iterable
@@ -97,15 +98,17 @@ def as_flags(said: Mention) -> str:
     if kind in ("named", "aside"):
         return f"{name * (kind == 'named')} ({flag_name(name)})"
     if kind == "repeated":
-        return " ".join(f"{flag_name(name)} {shlex.quote(each)}" for each in json.loads(value))
+        return " ".join(f"{flag_name(name)} {_for_shell(each)}" for each in json.loads(value))
     if role in ("", "returns") or (role, name) in OWN_FLAGS:
         return f"{flag_name(OWN_FLAGS.get((role, name), name))} {_for_shell(value)}".rstrip()
     return f"--file-option {_for_shell(role + ':' + name.replace('_', '-') + '=' + value)}"
 
 
 def _for_shell(value: str) -> str:
-    """Double quotes, as they are the only ones that cmd.exe knows."""
-    return f'"{value}"' if re.search(r"[\s&<>()';*?]", value) else value
+    """Quoted if need be, for this system's shell: cmd.exe knows only double quotes."""
+    if not re.search(r"[^\w@%+=:,./|-]", value):
+        return value
+    return '"' + value.replace('"', '""') + '"' if os.name == "nt" else shlex.quote(value)
 
 
 def as_keywords(said: Mention) -> str:

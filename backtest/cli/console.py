@@ -10,8 +10,7 @@ from backtest.config.wording import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from backtest.report.brief import Brief
-    from backtest.result import Result
+    from backtest import Brief, Calibration, Simulation
 
 
 def _console(*, stderr: bool = False) -> "Console":
@@ -56,8 +55,11 @@ def show(brief: "Brief") -> None:
         say(note + "\n")
 
 
-def show_result(result: "Result") -> None:
-    show(result._brief())
+def show_tables(found: "Calibration | Simulation") -> None:
+    for table in found.tables():
+        print_table(table.caption, list(table.cells.columns), table.cells.itertuples(index=False))
+        for note in table.notes:
+            say(note + "\n")
 
 
 def tell(notice: str) -> None:

@@ -28,8 +28,6 @@ _PANELS = {
     "Workers": "Running",
     "Execution": "Running",
 }
-# The options of every command: one study file may serve them all.
-_KNOWN: dict[str, Field[Any]] = {}
 
 
 def _panel(group: type[Options], name: str) -> str | None:
@@ -81,7 +79,6 @@ def with_options(*groups: type[Options], without: Collection[str] = ()) -> Calla
         for field in fields(group)
         if field.name not in without
     }
-    _KNOWN.update({name: field for name, (field, _) in declared.items() if name not in _KNOWN})
 
     def decorate(command: Command) -> Command:
         @click.option("--config", type=Path, metavar="FILE", help="A TOML study file; flags override it.")
@@ -105,8 +102,9 @@ def with_options(*groups: type[Options], without: Collection[str] = ()) -> Calla
 
 def _from_file(path: Path, used: Collection[str]) -> dict[str, Any]:
     from backtest.config.study_file import read_study_file
+    from backtest.study_keys import KEYS
 
-    keys = read_study_file(path, _KNOWN)
+    keys = read_study_file(path, KEYS)
     if unused := [name for name in keys if name not in used]:
         notify(f"This command does not use these keys of {path.name}: {', '.join(unused)}.")
     return {name: value for name, value in keys.items() if name in used}

@@ -1,23 +1,17 @@
 """``fundsieve simulate``."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from backtest.cli.console import print_table, progress_bar, say
+import backtest
+from backtest.cli.console import progress_bar, show_tables
 from backtest.cli.flags import keywords, with_options
-from backtest.cli.folders import ExperimentFolders
 from backtest.config.options import Options, option, several, switch
+from backtest.config.output import ExperimentFolders
 from backtest.config.settings import Execution, MethodOptions, Rates
 from backtest.config.sources import Sources
 from backtest.errors import notify
 from backtest.experiments.simulation.designs import Design, Experiment
-from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
-
-if TYPE_CHECKING:
-    from backtest.experiments.simulation.result import Simulation
-
-_PUBLISHED = ("simulation.tex", "simulation.md")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,32 +41,17 @@ def command(given: dict[str, Any]) -> None:
     for group in (Experiment, Design, MethodOptions, Rates, Execution):
         options |= keywords(group, given)
     if folders.out:
-        ensure_replaceable(
-            folders.out, "simulation.csv", "power_se", "simulation.txt", *_PUBLISHED, "simulation-*.png"
-        )
-    from backtest.experiments.simulation.result import LEGEND
-    from backtest.experiments.simulation.simulate import simulate
-
-    returns = factors = None
-    if sources != Sources():
-        from backtest.io.inputs import load_inputs
-
-        returns, factors, *_ = load_inputs(sources)
+        backtest.Simulation.check_folder(folders.out)
+    tables = backtest.Study.read(**keywords(Sources, given)).tables if sources != Sources() else {}
     with progress_bar("Simulating") as progress:
-        simulation = simulate(returns, factors, checkpoint=folders.checkpoint, progress=progress, **options)
-    for caption, rows in simulation._sections():
-        print_table(caption, list(rows.columns), rows.itertuples(index=False))
-    say(LEGEND)
+        simulation = backtest.simulate(
+            tables.get("returns"),
+            tables.get("factors"),
+            checkpoint=folders.checkpoint,
+            progress=progress,
+            **options,
+        )
+    show_tables(simulation)
     if folders.out:
-        _save(simulation, folders.out)
-
-
-def _save(simulation: "Simulation", folder: Path) -> None:
-    with atomic_files(folder) as staged:
-        write_csv(simulation.table, staged / "simulation.csv")
-        (staged / "simulation.txt").write_text(f"{simulation!r}\n", encoding="utf-8")
-        for name in _PUBLISHED:
-            simulation._publish(staged / name)
-        for design in simulation.table["design"].unique():
-            simulation.plot(design).savefig(staged / f"simulation-{design}.png", dpi=130)
-    notify(f"Saved simulation.csv, .txt, .tex and .md, and a figure for each design in {folder}.")
+        simulation.save(folders.out)
+        notify(f"Saved simulation.csv, .txt, .tex and .md, and a figure for each design in {folders.out}.")

@@ -5,8 +5,8 @@ from typing import Any
 import backtest
 from backtest.cli.console import progress_bar, show
 from backtest.cli.flags import keywords, with_options
-from backtest.cli.folders import Destination
 from backtest.config.grid import Grid
+from backtest.config.output import Destination
 from backtest.config.settings import Execution, Settings
 from backtest.config.sources import Sources
 from backtest.errors import InputError, mention, notify

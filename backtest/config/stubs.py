@@ -45,6 +45,13 @@ class _Stub:
             if isinstance(thing, type) and issubclass(thing, Options):
                 self.imports.add(f"from {home} import {name} as _{name}")
                 return self._options_class(name, thing)
+            if isinstance(thing, type) and (methods := _with_keywords(thing)):
+                self.imports.add(f"from {home} import {name} as _{name}")
+                body = [
+                    self._function(each.__name__, each.__signature__, _quoted(each.__doc__))
+                    for each in methods
+                ]
+                return f"class {name}(_{name}):\n" + _indented("\n\n".join([_quoted(thing.__doc__), *body]))
         self.imports.add(f"from {home} import {name} as {name}")
         return None
 
@@ -87,6 +94,12 @@ class _Stub:
             home = top if getattr(sys.modules[top], name, None) is kind else kind.__module__
             self.imports.add(f"from {home} import {name}")
         return name
+
+
+def _with_keywords(kind: type) -> list[Any]:
+    return [
+        each for each in vars(kind).values() if inspect.isfunction(each) and hasattr(each, "__signature__")
+    ]
 
 
 def _quoted(docstring: str | None) -> str:

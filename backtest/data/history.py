@@ -116,7 +116,7 @@ class History:
 
     def windows_until(self, last_row: int) -> list[int]:
         """The last rows of all the windows that lack no month, factor or rate."""
-        spans = self.panel._complete_spans(self.length)
+        spans = self.panel.complete_spans(self.length)
         return [row for span in spans for row in span[self.length - 1 :] if row <= last_row]
 
     def drawn_past(self, last_row: int) -> NoPast:

@@ -54,7 +54,7 @@ class Panel:
         The advice leaves ``look_back`` months before the start, and ``least`` from the start to the end.
         """
         if fault := self._fault(first_row, last_row):
-            spans = self._complete_spans(look_back + least)
+            spans = self.complete_spans(look_back + least)
             within = [range(max(span.start, first_row), min(span.stop, last_row + 1)) for span in spans]
             if best := max(
                 [span for span in within if len(span) >= look_back + least] or spans, key=len, default=None
@@ -67,7 +67,7 @@ class Panel:
     def require_window(self, last_row: int, length: int, lag: int) -> None:
         """As ``require_factors``, for one selection."""
         if fault := self._fault(last_row + 1 - length, last_row):
-            ends = [row for span in self._complete_spans(length) for row in span[length - 1 :]]
+            ends = [row for span in self.complete_spans(length) for row in span[length - 1 :]]
             if ends:
                 best = max((row for row in ends if row < last_row), default=ends[0])
                 raise InputError(
@@ -93,7 +93,7 @@ class Panel:
             )
         return self.currencies.missing_rates(self.as_given[rows], months)
 
-    def _complete_spans(self, least: int) -> list[range]:
+    def complete_spans(self, least: int) -> list[range]:
         """The runs of at least so many rows that lack nothing."""
         complete = ~self.months.isin(self.absent_months) & np.isfinite(self.factors.sum(axis=1) + self.rf)
         complete &= self.currencies.has_rates(self.as_given, self.months)
@@ -101,7 +101,7 @@ class Panel:
         return [range(start, stop) for start, stop in edges.tolist() if stop - start >= least]
 
     def _too_few_months(self, needed: int) -> str:
-        span = max(self._complete_spans(1), key=len, default=None)
+        span = max(self.complete_spans(1), key=len, default=None)
         if span is None:
             return "No month has everything, so check the dates of each table."
         return (

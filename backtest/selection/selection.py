@@ -14,10 +14,9 @@ import pandas as pd
 
 from backtest.analytics.fund_data import FundData
 from backtest.analytics.labels import portfolio_label, tested_by
-from backtest.config.keywords import takes
 from backtest.config.options import level as parse_level
 from backtest.config.options import parsed
-from backtest.config.settings import SelectSettings, Settings, Terms, Workers
+from backtest.config.settings import SelectSettings, Terms
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked
 from backtest.data.history import History
@@ -30,7 +29,6 @@ from backtest.engine.notes import study_notes
 from backtest.engine.policy import Mandate
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, aside, mention, named, notify, spelled, suggestion
-from backtest.io.inputs import Inputs
 from backtest.selection.choice import Choice, held_columns
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr, unused_copy
@@ -421,34 +419,3 @@ def make_selection(
         simulated=stages.simulated,
         doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),
     )
-
-
-@takes(SelectSettings, settings=Settings)
-def select(
-    returns: pd.DataFrame,
-    factors: pd.DataFrame | None = None,
-    *,
-    holdings: Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
-    aum: pd.DataFrame | None = None,
-    funds: pd.DataFrame | None = None,
-    fx: pd.DataFrame | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> Selection:
-    """The portfolios that `run` would hold in the month after `as_of` (by default, the last month).
-
-    Args:
-        holdings: Today's weights by fund, in decimals; or a table with a column `weight` or `amount`, as from
-            `read_holdings`. With them, the selection has orders.
-
-    Returns:
-        Each portfolio, and the reason why each fund is in or out.
-
-    Examples:
-        >>> returns, factors = fundsieve.demo_data(n_funds=100)
-        >>> fundsieve.select(returns, factors, methods="yd_r", levels=0.10).month
-        '2020-01'
-    """
-    stages = Stages(Inputs(returns, factors, aum, funds, None, fx), Workers(workers=workers).workers)
-    return make_selection(stages, SelectSettings.build(options), holdings=holdings, progress=progress)

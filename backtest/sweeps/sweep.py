@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.config.keywords import takes
 from backtest.config.method_lookup import UNIVERSE
-from backtest.config.settings import Settings, Workers
 from backtest.data.doubts import Doubt
 from backtest.engine.calendar import Calendar, held_rows
 from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.notes import cut_notes, universe_notes
 from backtest.engine.threads import Progress, Steps
-from backtest.io.inputs import Inputs
 from backtest.stages import Stages
 from backtest.sweeps.grid import Variant, split_grid, variants
 from backtest.sweeps.result import Sweep
@@ -86,39 +83,3 @@ def run_sweep(
         simulated=stages.simulated,
         look_ahead=history.looks_ahead,
     )
-
-
-@takes(Settings, settings=Settings)
-def sweep(
-    returns: pd.DataFrame,
-    factors: pd.DataFrame | None = None,
-    *,
-    grid: Mapping[str, Iterable[Any]],
-    aum: pd.DataFrame | None = None,
-    funds: pd.DataFrame | None = None,
-    fx: pd.DataFrame | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> Sweep:
-    """Backtest every combination of settings in a grid.
-
-    All trials are held over the same months, so that they compare. The settings outside the grid stay fixed.
-
-    Args:
-        grid: The values to try, by setting. It may vary the window, methods, levels, the level rule, method
-            options, the universe (but not the screens), portfolio rules and dealing terms.
-
-    Returns:
-        A table with one row a trial, and its heat map.
-
-    Examples:
-        >>> returns, factors = fundsieve.demo_data(n_funds=100)
-        >>> found = fundsieve.sweep(returns, factors, grid={"window": [36, 60]}, methods="ind", levels=0.10)
-        >>> found.table["window"].tolist()
-        [36, 60]
-    """
-    stages = Stages(Inputs(returns, factors, aum, funds, None, fx), Workers(workers=workers).workers)
-    return run_sweep(stages, grid, options, scheduler=scheduler, checkpoint=checkpoint, progress=progress)

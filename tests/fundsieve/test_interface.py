@@ -13,6 +13,7 @@ import strategies
 from backtest.config.keywords import takes
 from backtest.config.options import integer, option
 from backtest.config.stubs import stubs
+from backtest.errors import mention
 from tests.fundsieve import editors
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -63,7 +64,7 @@ def test_run_shows_every_setting_with_its_default():
 def test_a_new_setting_costs_one_declaration():
     @dataclass(frozen=True, kw_only=True)
     class More(fundsieve.Settings):
-        patience: int = option(3, integer(0), "Months to wait after --lock-up.")
+        patience: int = option(3, integer(0), "Months to wait after " + mention("lock_up") + ".")
 
     @takes(More)
     def wait(**options):

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.config.keywords import takes
-from backtest.config.settings import Settings
-from backtest.data.history import History, read_history
+from backtest.data.history import History
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.notes import universe_notes
 from backtest.engine.threads import Progress
@@ -20,7 +18,6 @@ from backtest.experiments.calibration.experiment import Experiment, Outcome, car
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.result import MEASURES, Calibration
 from backtest.experiments.calibration.span import complete_funds, give_notices, require_funds, span_rows
-from backtest.store.provenance import is_simulated
 from strategies.arrays import Floats
 from strategies.method import Method
 from strategies.own_method import refuse_learners, require_months
@@ -112,46 +109,3 @@ def run_calibration(
     return Calibration(
         description=description, doubts=doubts, notes=universe_notes(settings), **_tables(experiment, outcome)
     )
-
-
-@takes(CalibrationSettings, settings=Settings)
-def calibrate(
-    returns: pd.DataFrame,
-    factors: pd.DataFrame | None = None,
-    *,
-    aum: pd.DataFrame | None = None,
-    funds: pd.DataFrame | None = None,
-    fx: pd.DataFrame | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> Calibration:
-    """Measure how often each method's picks are false on these funds, and how many true alphas it finds.
-
-    The funds complete from `start` to `end` lose their OLS alphas. Each of the `replications` draws
-    `window` of those months in circular blocks of `block`, and gives each fund, with chance
-    `alpha_share`, an alpha of `information_ratio` / √12 times its residual sd. Every method tests that
-    window, and the same months with nothing planted. `seed` fixes the figures, however they are run.
-    Dependence longer than a block is not tested.
-
-    Returns:
-        The false discovery rate and power of each method at each level, and at the cut that meets the level.
-
-    Examples:
-        >>> returns, factors = fundsieve.demo_data(n_funds=100)
-        >>> calibration = fundsieve.calibrate(returns, factors, methods="yd_r", replications=20)
-        >>> calibration.table["level"].tolist()
-        [0.05, 0.1, 0.15]
-    """
-    settings = CalibrationSettings.build(options)
-    methods = settings.resolved_methods()
-    history = read_history(returns, factors, settings, aum=aum, funds=funds, fx=fx)
-    running: dict[str, Any] = {
-        "workers": workers,
-        "scheduler": scheduler,
-        "checkpoint": checkpoint,
-        "progress": progress,
-    }
-    return run_calibration(history, settings, methods, simulated=is_simulated(returns, factors), **running)
