@@ -56,9 +56,6 @@ class Publishable:
         Returns:
             Each table's `caption`, its `cells` as a DataFrame of text, and its `notes`.
         """
-        return self._text_tables()
-
-    def _text_tables(self) -> list[TextTable]:
         raise NotImplementedError
 
     def to_latex(self) -> str:
@@ -95,8 +92,6 @@ class Publishable:
         with atomic_file(file) as temporary:
             temporary.write_text(typeset(), encoding="utf-8", errors="replace")
         return file
-
-    _publish = save_table
 
 
 def _one_line(text: object) -> str:

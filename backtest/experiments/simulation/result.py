@@ -86,9 +86,6 @@ class Simulation(Publishable):
             for design in self._descriptions:
                 self.plot(design).savefig(staged / f"simulation-{design}.png", dpi=130)
 
-    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
-        return [table[:2] for table in self.tables()]
-
     def __repr__(self) -> str:
         return "\n\n".join(f"{caption}\n{text.to_string(index=False)}" for caption, text, _ in self.tables())
 
