@@ -95,9 +95,6 @@ class Calibration(Publishable):
         if self.groups is None:  # an earlier calibration's would pass for this one's
             Path(folder, "calibration-groups.csv").expanduser().unlink(missing_ok=True)
 
-    def _text_tables(self) -> list[TextTable]:
-        return self.tables()
-
     def tables(self) -> list[TextTable]:
         """What the command prints.
 
