@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from backtest.config import limits
+from backtest.config.method_lookup import options_for
 from backtest.config.options import Options, Parser, choice, integer, month, number, option, several
 from backtest.config.settings import MethodOptions
 from backtest.errors import InputError, named
@@ -213,8 +214,6 @@ class Design(Options):
 
 def method_options(name: str, given: Mapping[str, Any]) -> MethodOptions:
     """Where the user is silent, the methods that the paper compares under this design, as it runs them."""
-    from backtest.config.method_lookup import options_for
-
     chosen = MethodOptions.pick({"methods": _OTHER_METHODS.get(name, _TABLE_METHODS), **given})
     if name == "heterogeneous" and "hac" not in given:
         return replace(chosen, hac=any(options_for(method, {"hac": True}) for method in chosen.methods))
