@@ -203,8 +203,6 @@ class Result(RunTables, Publishable):
 
         return run_brief(self)
 
-    _brief = brief
-
     def tables(self) -> list[TextTable]:
         """The summary, as text, with the notes that change what its figures mean."""
         from backtest.report.run_brief import summary_table

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 from backtest.config.options import integer, parsed, switch
 from backtest.config.wording import counted
@@ -21,6 +20,7 @@ from backtest.report.study_view import StudyView
 from backtest.report.verdict import cautions
 from backtest.report.workbook import write_tables
 from backtest.store.tables import RunTables
+from strategies.jobs import in_callers_context
 
 SUFFIXES = (".html", ".xlsx")
 
@@ -65,7 +65,9 @@ class Report:
         # Arrow and zlib release the GIL, so the workbook is written while the page is made.
         with ThreadPoolExecutor(1) as pool:
             workbooks = [
-                pool.submit(write_tables, path, sheets(self._view, self._calibration), opens_on)
+                pool.submit(
+                    in_callers_context(write_tables), path, sheets(self._view, self._calibration), opens_on
+                )
                 for path in checked
                 if path.suffix.lower() == ".xlsx"
             ]
@@ -110,7 +112,3 @@ def _page(title: str, view: StudyView, calibration: Calibration | None) -> str:
         summary=summary,
         sections=[section for section in sections if section is not None],
     )
-
-
-def write_report(results: Sequence[RunTables], path: Any, **options: Any) -> None:
-    Report(results, **options).save(*(path if isinstance(path, list) else [path]))
