@@ -80,7 +80,7 @@ class Sweep:
 
     def plot(self) -> Any:
         """The Sharpe ratio of every trial, settings down and portfolios across, as a matplotlib figure."""
-        from backtest.report.heat_map import plot_heat_map
+        from backtest.sweeps.heat_map import plot_heat_map
 
         table = self.table
         cells = table[["sharpe", "deflated_sharpe"]].assign(

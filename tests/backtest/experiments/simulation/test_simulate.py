@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 import backtest
 import strategies
 from backtest.config.settings import Rates
-from backtest.experiments.simulation.fit import fit_moments
+from backtest.experiments.simulation.simulate import fit_moments
 
 SMALL = {"n_months": 40, "n_funds": 60, "replications": 12, "signals": 0.6}
 LEVELS = np.array([0.05, 0.10, 0.15])
