@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from backtest.analytics import metrics
 from strategies.kernels.tails import student_p_values
 
 _SPARE_MONTHS = 12
+_SERIAL_LEVEL, _SERIAL_SPARE = 0.10, 10
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,42 @@ def regress(excess: np.ndarray, factors: np.ndarray) -> Fit:
     for lag in range(1, lags + 1):
         variances += 2 * (1 - lag / (lags + 1)) * (scores[:, lag:] * scores[:, :-lag]).sum(axis=1)
     return Fit(coefficients, np.sqrt(variances * n / (n - k)), float(1 - residuals.var() / excess.var()))
+
+
+def serial_correlation(excess: np.ndarray, factors: np.ndarray | None) -> dict[str, Any]:
+    """The share of the funds complete over ``excess`` (months x funds) whose residuals are serially correlated.
+
+    Months without factors are left out. ``share`` is None when no fund can be tested.
+    """
+    excess = np.asarray(excess, dtype=float)
+    regressors = np.ones((len(excess), 1))
+    if factors is not None:
+        regressors = np.column_stack([regressors, np.asarray(factors, dtype=float)])
+    known = np.isfinite(regressors).all(axis=1)
+    if not known.all():
+        excess, regressors = excess[known], regressors[known]
+    statistics = np.empty(0)
+    if len(regressors) >= regressors.shape[1] + _SERIAL_SPARE:
+        statistics = breusch_godfrey(excess[:, np.isfinite(excess).all(axis=0)], regressors)
+    critical = NormalDist().inv_cdf(1 - _SERIAL_LEVEL / 2) ** 2  # chi-squared, one degree of freedom
+    share = float((statistics > critical).mean()) if len(statistics) else None
+    return {"funds": len(statistics), "share": share, "lag": 1, "level": _SERIAL_LEVEL}
+
+
+def breusch_godfrey(returns: np.ndarray, regressors: np.ndarray) -> np.ndarray:
+    """n R² of residuals on the regressors and their own lag (0 in month one), for funds that have residuals.
+
+    Residuals are orthogonal to the regressors, so R² is their squared correlation with the part of
+    the lag that the regressors do not explain.
+    """
+    basis, singular, _ = np.linalg.svd(regressors, full_matrices=False)
+    basis = basis[:, singular > 1e-12 * singular[0]]
+    residuals = returns - basis @ (basis.T @ returns)
+    squares = np.einsum("tf,tf->f", residuals, residuals)
+    lag_squares = squares - residuals[-1] ** 2 - ((basis[1:].T @ residuals[:-1]) ** 2).sum(axis=0)
+    products = np.einsum("tf,tf->f", residuals[1:], residuals[:-1])
+    testable = (squares > 1e-20 * np.einsum("tf,tf->f", returns, returns)) & (lag_squares > 0)
+    return len(returns) * products[testable] ** 2 / (squares * lag_squares)[testable]
 
 
 @dataclass(frozen=True)

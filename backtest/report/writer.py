@@ -11,7 +11,7 @@ from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison
 from backtest.report.luck import MOST_TRIALS, Luck
 from backtest.report.page import Place, render, report_path, save_page
-from backtest.report.sections import afterwards, data, holdings, overview, performance, risk, sources, terms
+from backtest.report.sections import afterwards, data, holdings, overview, performance, risk, terms
 from backtest.report.sections import calibration as calibration_section
 from backtest.report.sections import luck as luck_section
 from backtest.report.sections.calibration import Calibration
@@ -93,7 +93,7 @@ def _page(title: str, view: StudyView, calibration: Calibration | None) -> str:
         summary.append(Paragraph(text, emphasis="note"))
     sections = [
         afterwards.section(view),
-        sources.section(view),
+        performance.sources(view),
         holdings.section(comparison, view.held),
         performance.section(comparison, luck),
         risk.section(comparison),

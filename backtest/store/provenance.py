@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.serial import serial_correlation
+from backtest.analytics.regression import serial_correlation
 from backtest.config.settings import Settings
 from backtest.data.doubts import Doubt
 from backtest.data.panel import Panel

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 
-from backtest.analytics.serial import breusch_godfrey, serial_correlation
+from backtest.analytics.regression import breusch_godfrey, serial_correlation
 
 
 @pytest.fixture
