@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from backtest.cli.console import progress_bar, show
-from backtest.cli.flags import keywords, with_options
+from backtest.cli.flags import with_options
 from backtest.cli.report import portfolio_named
 from backtest.config.settings import SelectSettings, Workers
 from backtest.config.sources import Sources
@@ -38,10 +38,10 @@ def command(
     all_rows: bool,
 ) -> None:
     """Give next month's portfolio, and the buys and sells that lead to it."""
-    options, sources = keywords(SelectSettings, given) | keywords(Workers, given), Sources.pick(given)
+    SelectSettings.pick(given)  # a mistake in the settings is refused before any file is read
+    sources = Sources.pick(given)
     method, level = (None, None) if propose is None else portfolio_named("propose", propose)
-    from backtest import Selection, read_holdings, select
-    from backtest.io.inputs import load_inputs
+    from backtest import Selection, Study, read_holdings
 
     if out is not None:
         Selection.check_path(out)
@@ -49,11 +49,11 @@ def command(
             raise InputError(
                 f"{mention('out')} would overwrite {out}, which is one of the inputs. Choose another name."
             )
-    inputs = load_inputs(sources)
-    current = None if holdings is None else read_holdings(holdings, mixed_currencies=inputs.fx is not None)
+    study = Study.read(**given)
+    has_rates = study.tables["fx"] is not None
+    current = None if holdings is None else read_holdings(holdings, mixed_currencies=has_rates)
     with progress_bar("Selecting") as progress:
-        tables = {"holdings": current, "aum": inputs.aum, "funds": inputs.funds, "fx": inputs.fx}
-        selection = select(inputs.returns, inputs.factors, progress=progress, **tables | options)
+        selection = study.select(holdings=current, progress=progress)
     show(selection.brief(method, level, in_full=all_rows, explain=explain))
     if out is not None:
         selection.save(out, method, level)
