@@ -26,7 +26,7 @@ def monthly_index(index: pd.Index, what: str, tell: Callable[[str], None] = noti
     if not isinstance(index, pd.PeriodIndex):
         raise InputError(
             f"The {what} need dates or periods as their index; it holds {index.dtype}. Convert it with "
-            "pandas.to_datetime, or read the file with backtest.read_returns or read_factors."
+            "pandas.to_datetime, or read the file with fundsieve.read_returns or read_factors."
         )
     if index.hasnans:
         raise InputError(
@@ -39,7 +39,7 @@ def monthly_index(index: pd.Index, what: str, tell: Callable[[str], None] = noti
     if index.has_duplicates:
         raise InputError(
             f"The {what} have the month {index[index.duplicated()][0]} more than once. Keep one row a month; "
-            "backtest.read_returns compounds daily and weekly data."
+            "fundsieve.read_returns compounds daily and weekly data."
         )
     return index
 
@@ -72,7 +72,7 @@ def checked_table(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"The {what} must be a pandas DataFrame, one row a month; got {type(given).__name__}. "
-            "Read a file with backtest.read_returns or read_factors first."
+            "Read a file with fundsieve.read_returns or read_factors first."
         )
     if not len(frame):
         raise InputError(f"The {what} have no rows. Give one row a month.")

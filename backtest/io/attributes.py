@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.sources import Reading
-from backtest.errors import InputError
+from backtest.errors import InputError, mention
 from backtest.io.cells.files import Source
 from backtest.io.cells.grid import Grid
 from backtest.io.context import Context, NoTable, listed
@@ -38,7 +38,7 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
         heading for heading in facts if heading in terms or sounds_like_a_term(heading, facts[heading])
     ]:
         context.note(
-            f"{listed(unused)} would apply as dealing terms if this file were also given with --funds."
+            f"{listed(unused)} would apply as dealing terms if this file were also given with {mention('funds')}."
         )
         returns.frame.attrs["fundsieve"]["inferred"].append(context.notes.pop())
     if (facts := facts.drop(columns=unused)).empty:

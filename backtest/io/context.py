@@ -1,22 +1,17 @@
 """What one file is being read for, and what has been decided about it so far."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 from backtest.config.sources import Reading
-from backtest.errors import InputError
-from strategies.wording import as_keyword, flag_name, on_command_line, respelled
+from backtest.errors import InputError, mention, offer, spelled
+from strategies.wording import as_keywords
 
 Role = Literal["returns", "factors", "benchmark", "aum", "funds", "holdings", "fx"]
-_OWN_FLAGS = {
-    ("factors", "units"): "--factor-units",
-    ("factors", "columns"): "--factor-columns",
-    ("factors", "rf_units"): "--rf-units",
-    ("factors", "rf_column"): "--rf-column",
-    ("aum", "units"): "--aum-units",
-}
+_MOST_OFFERED = 300
 _MOST_BLEMISHES, _VALUES_FOR_A_BLEMISH = 10, 1_000
 
 
@@ -38,7 +33,7 @@ class Context:
     day_zero: datetime.date | None = None
 
     def note(self, sentence: str) -> None:
-        if (named := f"{self.name}: {respelled(sentence)}") not in self.notes:
+        if (named := spelled(f"{self.name}: {sentence}")) not in self.notes:
             self.notes.append(named)
 
     def refusal(self, sentence: str) -> InputError:
@@ -53,15 +48,15 @@ class Context:
     def no_table(self, sentence: str) -> NoTable:
         return NoTable(f"{self.name}: {sentence}")
 
-    def flag(self, option: str, *values: str) -> str:
-        """How to set ``option`` for this file, as a flag or as its reader's keyword."""
-        if not on_command_line():
-            return " or ".join(as_keyword(option, each) for value in values for each in value.split("|"))
-        if self.role == "holdings":
-            return "a plain UTF-8 CSV file of one sheet, with points for decimals"
-        own = flag_name(option) if self.role == "returns" else _OWN_FLAGS.get((self.role, option))
-        lead = f"{own} " if own else f"--file-option {self.role}:{option.replace('_', '-')}="
-        return " or ".join(lead + value for value in values)
+    def flag(self, option: str, *values: str, among: Iterable[str] = ()) -> str:
+        """How to set ``option`` for this file. ``among`` are the values that a placeholder stands for."""
+        ways = " or ".join(mention(option, value, role=self.role) for value in values)
+        if self.role == "holdings":  # no flag reaches this file
+            in_python = spelled(ways, as_keywords)
+            return (
+                f"a plain UTF-8 CSV file of one sheet, with points for decimals (or, in Python, {in_python})"
+            )
+        return ways + offer(option, islice(filter(None, among), _MOST_OFFERED), role=self.role)
 
 
 def quoted(value: str) -> str:

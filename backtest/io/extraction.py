@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.sources import Reading
-from backtest.errors import InputError
+from backtest.errors import InputError, mention
 from backtest.io import joining
 from backtest.io.cells.files import Source
 from backtest.io.context import Context, Role, listed, quoted
@@ -55,7 +55,8 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
     if only_yields:
         raise context.refusal(
             f"{listed(table.names)} is an interest rate, and neither a price nor a return. To use it as the "
-            f"risk-free rate, give this file with --factors; if it is a price, give {context.flag('units', 'prices')}."
+            f"risk-free rate, give this file with {mention('factors')}; if it is a price, give "
+            f"{context.flag('units', 'prices')}."
         )
     if yields:
         context.note(f"left out {listed([table.names[at] for at in yields])}: interest rates, not funds.")
@@ -66,11 +67,13 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
     if context.role == "returns":
         if (at := find_risk_free(table.names[:50])) is not None:
             context.note(
-                f"{quoted(table.names[at])} is read as a fund. If this is a factor file, give it with --factors."
+                f"{quoted(table.names[at])} is read as a fund. If this is a factor file, give it with "
+                f"{mention('factors')}."
             )
         if any(re.search(r"excess[ _-]?ret", text, re.I) for text in table.headings + table.titles):
             context.note(
-                "a heading calls these excess returns. If so, run with --excess, or the rate is taken off twice."
+                f"a heading calls these excess returns. If so, run with {mention('excess', True)}, or the rate is "
+                "taken off twice."
             )
     currency = stated_currencies(table, found.grid, context)
     if currency:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, mention, notify
 
 LIBRARY = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
 _THREE = "F-F_Research_Data_Factors_CSV.zip"
@@ -59,7 +59,7 @@ def _cached(path: Path, model: str, needed_until: pd.Period | None) -> Path:
     except _Failure as failure:
         message = (
             f"The {model} factors could not be downloaded from {url}: {failure} You can also fetch that file "
-            f"another way, and give its path to --factors or put it in {path.parent}."
+            f"another way, and give its path to {mention('factors')} or put it in {path.parent}."
         )
         if last is None:
             raise InputError(message) from None

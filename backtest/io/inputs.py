@@ -133,7 +133,7 @@ def _benchmark(path: Path, reading: Reading) -> pd.Series:
     if frame.shape[1] > 1:
         raise found.context.refusal(
             f"a benchmark is one series, but the file has {listed(list(frame.columns))}. "
-            f"Choose with {found.context.flag('columns', 'NAME')}."
+            f"Choose with {found.context.flag('columns', 'NAME', among=frame.columns)}."
         )
     series = frame.iloc[:, 0]
     series.attrs = frame.attrs

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, spelled, suggestion, with_marks
 from backtest.io import limits, vocabulary
 from backtest.io.cells.dates import Dates
 from backtest.io.context import listed, quoted
@@ -175,7 +175,9 @@ def _condensed(notes: list[str]) -> list[str]:
     kinds = [re.sub(r"'[^']*'|[\d.,]+", "", note.partition(": ")[2]) or note for note in notes]
     counts, first = Counter(kinds), {kind: at for at, kind in reversed(list(enumerate(kinds)))}
     return [
-        note if counts[kind] <= _MOST_NOTES_ALIKE else f"{note} Likewise {counts[kind] - 1:,} more."
+        note
+        if counts[kind] <= _MOST_NOTES_ALIKE
+        else spelled(f"{with_marks(note)} Likewise {counts[kind] - 1:,} more.")
         for at, (note, kind) in enumerate(zip(notes, kinds, strict=True))
         if counts[kind] <= _MOST_NOTES_ALIKE or first[kind] == at
     ]

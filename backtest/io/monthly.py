@@ -173,7 +173,7 @@ def _require_returns(frame: pd.DataFrame, units: str, context: Context) -> None:
     if (endless := (np.abs(values) > _ABSURD).any(axis=0)).any():
         raise context.refusal(
             f"read as {DESCRIPTIONS[units]}, {quoted(frame.columns[endless.argmax()])} has an absurd return. "
-            f"Correct it, or give {context.flag('units', 'UNITS')}."
+            f"Correct it, or give {context.flag('units', 'UNITS', among=DESCRIPTIONS)}."
         )
     impossible = int((values < -1).sum())
     if impossible:

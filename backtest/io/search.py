@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from backtest.config.sources import Reading
-from backtest.errors import InputError, suggestion
+from backtest.errors import InputError, offer, spelled, suggestion, with_marks
 from backtest.io.cells.files import File, Sheet, Source, open_source, stem
 from backtest.io.cells.grid import UNCALCULATED, Grid
 from backtest.io.context import Context, NoTable, Role, listed, quoted
@@ -102,7 +102,7 @@ def find_tables(
         notes = own[0].context.notes
         if others := [name for name in groups if name not in wanted]:
             notes.append(f"{file.name}: left out {listed(others)}, as not named for {role}.")
-        notes += [f"Left out {failure}" for failure in failures]
+        notes += [spelled(f"Left out {with_marks(str(failure))}") for failure in failures]
         found += own
     return found
 
@@ -161,7 +161,7 @@ def _first_table(
         name = f"{file.name} [{sheet.name}]" if len(file.sheets) > 1 else file.name
         context = Context(name, role, reading, label or file.name.partition(".")[0])
         others = [other.name for other in file.sheets if other is not sheet and other.name in names]
-        choose = f"{context.flag('sheet', 'NAME')} takes another"
+        choose = f"{context.flag('sheet', 'NAME', among=others)} takes another"
         try:
             found = _read_sheet(file, sheet, read, context)
         except NoTable as failure:
@@ -172,7 +172,9 @@ def _first_table(
                 continue
             if not others:
                 raise
-            raise InputError(f"{refusal} If it is the wrong sheet, {choose}: {listed(others)}.") from None
+            raise InputError(
+                f"{with_marks(str(refusal))} If it is the wrong sheet, {choose}: {listed(others)}."
+            ) from None
         if others:
             every = (
                 f", and {context.flag('sheet', 'all')} joins them" if isinstance(found.content, Table) else ""
@@ -184,7 +186,9 @@ def _first_table(
         if _n_dates(best) >= _FEW_DATES:
             break
     if best is None:
-        raise NoTable(f"{failures[0]}{' No other sheet holds a table either.' if len(failures) > 1 else ''}")
+        raise NoTable(
+            with_marks(str(failures[0])) + " No other sheet holds a table either." * (len(failures) > 1)
+        )
     return best
 
 
@@ -225,4 +229,6 @@ def _chosen_sheets(file: File, role: Role, reading: Reading) -> list[Sheet]:
         return named
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return [file.sheets[int(wanted) - 1]]
-    raise context.refusal(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, names)}")
+    raise context.refusal(
+        f"there is no sheet {quoted(wanted)}. {suggestion(wanted, names)}{offer('sheet', names, role=role)}"
+    )

@@ -4,8 +4,9 @@ import numpy as np
 
 from backtest.config.wording import counted
 from backtest.data.doubts.doubt import Doubt
-from backtest.data.doubts.sample import Sample, median, reading_returns
+from backtest.data.doubts.sample import Sample, median
 from backtest.data.screens import HIGHEST_RETURN, LOWEST_RETURN
+from backtest.errors import mention, reread
 from backtest.io.context import quoted
 from strategies.arrays import Integers, Mask
 
@@ -35,7 +36,7 @@ def zero_padding(sample: Sample) -> Doubt | None:
         sample.matter(padded) or 20 * len(padded) >= len(sample.funds),
         f"Zeros seem to stand for the months before launch or after closure in {counted(len(padded), 'fund')} "
         f"({sample.listed(padded)}). They count as returns, so funds are tested and held when they do not exist.",
-        f"Read the returns with {reading_returns('zeros', 'padding')}.",
+        f"Read the returns with {reread('returns', 'zeros', 'padding')}.",
     )
 
 
@@ -63,7 +64,7 @@ def zero_runs(sample: Sample) -> Doubt | None:
         False,
         f"There are {_ZERO_RUN} or more zero returns in a row in {counted(starts.any(axis=0).sum(), 'fund')} "
         f"({_runs_shown(sample, sample.funds, starts)}). They count as returns.",
-        f"If they stand for missing data, read the returns with {reading_returns('zeros', 'missing')}.",
+        f"If they stand for missing data, read the returns with {reread('returns', 'zeros', 'missing')}.",
     )
 
 
@@ -108,7 +109,7 @@ def outliers(sample: Sample) -> Doubt | None:
         False,
         f"The funds have {counted(outside.sum(), 'return')} outside {LOWEST_RETURN:.0%} to {HIGHEST_RETURN:.0%} "
         f"({_largest(sample, outside)}).",
-        "Check them against the source; --screen-returns bars a fund while its window holds one.",
+        f"Check them against the source; {mention('screen_returns', True)} bars a fund while its window holds one.",
     )
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from backtest.data.currency import UNSTATED, stated
 from backtest.data.doubts.doubt import Doubt
-from backtest.data.doubts.sample import Sample, deviation, exclude_option, mean, median
+from backtest.data.doubts.sample import Sample, deviation, mean, median
 from backtest.data.panel import NO_RATE, RF_COLUMN
+from backtest.errors import mention
 from strategies.arrays import Floats, Integers
 
 # Monthly. Money-market funds' returns change by 0.01% to 0.05% a month, and the smoothest hedge funds' by 0.1%.
@@ -33,7 +34,7 @@ def stated_currencies(sample: Sample) -> Doubt | None:
             f"The funds are in different currencies ({shown}), yet are compared and added up as if in one. The "
             "gap between the currencies' interest rates counts as alpha.",
             f"Convert {_converting(sample)}. Or study one currency at a time: if the table of funds has a currency "
-            f"column, give {exclude_option([others])}.",
+            f"column, give {mention('exclude', [others])}.",
         )
     if not found:
         return None
@@ -53,28 +54,31 @@ def stated_currencies(sample: Sample) -> Doubt | None:
         return Doubt("currency", False, f"{text} {effect}", f"Use factors in {own} if you have them.")
     text += " The gap between the two currencies' interest rates counts as alpha."
     if money.exchange:
-        return Doubt("currency", True, text, f"Give factors in {own}, or convert with --currency {other}.")
+        return Doubt(
+            "currency", True, text, f"Give factors in {own}, or convert with {mention('currency', other)}."
+        )
     return Doubt("currency", True, text, _remedies(sample))
 
 
 def _converting(sample: Sample) -> str:
     """Names every option that the conversion will need."""
     money = sample.panel.currencies
-    needed = ["--fx FILE"]
+    needed = [mention("fx", "FILE")]
     if not money.of_funds.all():
-        needed.append("--returns-currency CODE")
+        needed.append(mention("returns_currency", "CODE"))
     if not money.of_study:
-        needed.append("--currency CODE")
+        needed.append(mention("currency", "CODE"))
     return f"the returns with {', '.join(needed)}"
 
 
 def _local_rate(sample: Sample) -> str:
     """A constant is offered only where the cash funds show that one would do."""
-    rate = "add a file of it to the factors, naming its column with --rf-column"
+    rate = f"add a file of it to the factors, naming its column with {mention('rf_column')}"
     months = median(_earned(sample, _cash_witnesses(sample), sample.returns).T)
     months = 12 * months[~np.isnan(months)]
     if len(months) >= _FEWEST_MONTHS and np.ptp(_by_year(months)) < _CASH_DRIFT / 2:
-        return f"{rate}, or give --rf {(1 + months.mean() / 12) ** 12 - 1:.3f}, which the cash funds earn"
+        yearly = f"{(1 + months.mean() / 12) ** 12 - 1:.3f}"
+        return f"{rate}, or give {mention('rf', yearly)}, which the cash funds earn"
     return rate
 
 
@@ -186,5 +190,6 @@ def _doubt(sample: Sample, funds: Integers, gap: str, serious: bool) -> Doubt:
         "currency",
         serious,
         f"The returns and the factors seem to be in different currencies. {text}, and that gap counts as alpha.",
-        f"{_remedies(sample)} If both are in one currency, name it in --returns-currency and in --currency.",
+        f"{_remedies(sample)} If both are in one currency, name it in {mention('returns_currency')} and in "
+        f"{mention('currency')}.",
     )

@@ -7,6 +7,7 @@ import numpy as np
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.interest import CASH_GAP, yearly_excess
 from backtest.data.doubts.sample import Sample, mean
+from backtest.errors import mention
 from strategies.arrays import Floats, Integers
 
 # More series of one kind than this are a class of funds, such as money-market or index funds, and no stray.
@@ -125,11 +126,12 @@ def cash_doubt(sample: Sample, found: Integers) -> Doubt:
             True,
             f"Some cash funds earn over {CASH_GAP:.0%} a year more than the risk-free rate and the other cash "
             f"funds ({sample.listed(rich)}). They may be in another currency, whose interest counts as alpha.",
-            f"Give their currency in the table of funds and convert with --fx FILE, or use {sample.excluding(rich)}.",
+            f"Give their currency in the table of funds and convert with {mention('fx', 'FILE')}, or use "
+            f"{sample.excluding(rich)}.",
         )
     return Doubt(
         "cash",
         False,
         f"{len(found):,} funds behave like cash ({sample.listed(found)}). {effect}",
-        "Leave them out with --exclude NAME, which also takes a condition on the table of funds.",
+        f"Leave them out with {mention('exclude', 'NAME')}, which also takes a condition on the table of funds.",
     )

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from backtest.data.doubts import cells, interest, not_funds, timing, units, universe
+from backtest.data.doubts import cells, interest, misread, not_funds, universe
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample
-from backtest.errors import respelled
+from backtest.errors import spelled
 from strategies.arrays import Integers
 
 Check = Callable[[Sample], Doubt | None]
@@ -29,9 +29,9 @@ class _OfFunds:
 
 
 _CAN_BE_SERIOUS: tuple[Check, ...] = (
-    units.return_units,
-    units.factor_units,
-    timing.shifted_months,
+    misread.return_units,
+    misread.factor_units,
+    misread.shifted_months,
     interest.stated_currencies,
     interest.unexplained_interest,
     cells.zero_padding,
@@ -41,7 +41,7 @@ _CAN_BE_SERIOUS: tuple[Check, ...] = (
     _OfFunds(cells.stale, cells.stale_doubt),
 )
 _NEVER_SERIOUS: tuple[Check, ...] = (
-    units.rate_units,
+    misread.rate_units,
     universe.survivors,
     cells.outliers,
     cells.spikes,
@@ -66,9 +66,7 @@ def _ranked(found: Iterable[Doubt | None]) -> list[Doubt]:
     silenced: set[str] = set()
     for doubt in sorted(filter(None, found), key=lambda doubt: not doubt.serious):
         if doubt.kind not in silenced:
-            kept.append(
-                Doubt(doubt.kind, bool(doubt.serious), respelled(doubt.text), respelled(doubt.remedy))
-            )
+            kept.append(Doubt(doubt.kind, bool(doubt.serious), spelled(doubt.text), spelled(doubt.remedy)))
             silenced |= _SYMPTOMS.get(doubt.kind, set()) if doubt.serious else set()
     return kept
 

@@ -1,7 +1,6 @@
 """The part of a panel that an answer rests on."""
 
 import math
-import shlex
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,9 +9,9 @@ import pandas as pd
 
 from backtest.data.panel import Panel
 from backtest.data.screens import Screened
+from backtest.errors import mention
 from backtest.io.context import listed
 from strategies.arrays import Floats, Integers, Mask
-from strategies.wording import as_keyword, on_command_line
 
 # Funds matter if together they are this much of a portfolio, counting those that are at least the lesser share.
 _MATERIAL_WEIGHT, _COUNTED_WEIGHT = 0.05, 0.01
@@ -104,20 +103,7 @@ class Sample:
 
     def excluding(self, funds: Integers) -> str:
         """The option that leaves these funds out, ready to paste if they are few."""
-        return "--exclude NAME" if len(funds) > _NAMED else exclude_option(self.names(funds))
-
-
-def exclude_option(entries: list[str]) -> str:
-    if on_command_line():
-        return " ".join(f"--exclude {shlex.quote(entry)}" for entry in entries)
-    return f"exclude={entries!r}"
-
-
-def reading_returns(option: str, value: str) -> str:
-    """How this caller reads the returns again with an option."""
-    if on_command_line():
-        return f"--{option} {value}"
-    return f"read_returns(returns, {as_keyword(option.replace('-', '_'), value)})"
+        return mention("exclude", "NAME" if len(funds) > _NAMED else self.names(funds))
 
 
 def mean(values: Floats, axis: int = 0) -> Floats:

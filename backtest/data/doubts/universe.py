@@ -1,18 +1,24 @@
 """Doubts about the set of funds: who is missing, who is there twice, and how many are chosen."""
 
+from itertools import compress
+
 import numpy as np
 
 from backtest.config.wording import counted
 from backtest.data.diagnostics import stopping_rows
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.sample import Sample
-from backtest.data.near_duplicates import ALIKE, near_duplicates
+from backtest.errors import mention
 from backtest.io.context import quoted
 
 # With their own factors, IND finds at most about half of the funds in any window of the real panels.
 _IMPLAUSIBLE_SHARE, _HIGH_SHARE = 2 / 3, 0.4
 _EXAMPLES = 3
 _BIAS = "leaves out the failures and flatters every backtest (survivorship bias)"
+ALIKE = 0.99
+_SPAN, _SHORTEST_SPAN = 24, 12
+# Up to this many funds in a span, every pair is compared. Beyond it, only neighbours in a similarity order.
+_ALL_PAIRS, _NEIGHBOURS = 4_000, 500
 
 
 def share_selected(sample: Sample) -> Doubt | None:
@@ -25,7 +31,7 @@ def share_selected(sample: Sample) -> Doubt | None:
         f"The method {method} finds alpha in {share:.0%} of the funds, at the 5% level. Skill is seldom so "
         "common: they probably share a return that the factors miss, such as interest, a market, or unpaid fees.",
         "Give the factors and risk-free rate of the funds' own market, or compare the funds with each other "
-        "(--peers).",
+        f"({mention('peers', True)}).",
     )
 
 
@@ -72,7 +78,7 @@ def share_classes(sample: Sample) -> Doubt | None:
         False,
         f"{counted(len(np.unique(pairs)), 'fund')} correlate {ALIKE} or more with another ({shown}). Share "
         "classes of one fund count as separate evidence, and are held several times over.",
-        f"Keep one of each with --merge-duplicates {ALIKE}.",
+        f"Keep one of each with {mention('merge_duplicates', ALIKE)}.",
     )
 
 
@@ -83,3 +89,51 @@ def empty_funds(sample: Sample) -> Doubt | None:
     return Doubt(
         "empty", False, f"There are no returns at all for {sample.listed(empty)}.", "Check the export."
     )
+
+
+def near_duplicates(values: np.ndarray) -> list[tuple[int, int]]:
+    """Each fund's closest match in some two-year span, kept if they are alike over all the months they share.
+
+    A span starts every year, so two funds are sure to be compared if they share three years.
+    """
+    span = min(_SPAN, len(values))
+    if span < _SHORTEST_SPAN:
+        return []
+    starts = {*range(0, len(values) - span, 12), len(values) - span}
+    candidates = sorted({pair for start in starts for pair in _closest(values[start : start + span])})
+    if not candidates:
+        return []
+    first, second = np.array(candidates).T
+    alike = _correlations(values[:, first], values[:, second]) >= ALIKE
+    return list(compress(candidates, alike))
+
+
+def _closest(block: np.ndarray) -> list[tuple[int, int]]:
+    funds = np.flatnonzero(np.ptp(block, axis=0) > 0)
+    centred = block[:, funds] - block[:, funds].mean(axis=0)
+    unit = (centred / np.linalg.norm(centred, axis=0)).T.astype(np.float32)
+    size = _ALL_PAIRS
+    if len(funds) > _ALL_PAIRS:
+        # Like series fall on the same side of most planes, and so sort next to each other.
+        planes = np.random.default_rng(0).standard_normal((len(block), 16))
+        order = np.lexsort(((unit - unit.mean(axis=0)) @ planes > 0).T)
+        funds, unit, size = funds[order], unit[order], _NEIGHBOURS
+    pairs = []
+    for start in range(0, len(funds), size):
+        group = unit[start : start + size]
+        correlations = group @ group.T
+        np.fill_diagonal(correlations, 0)
+        best = correlations.argmax(axis=1)
+        close = np.flatnonzero(correlations[np.arange(len(group)), best] >= ALIKE)
+        pairs += [
+            (min(a, b), max(a, b))
+            for a, b in zip(funds[start + close].tolist(), funds[start + best[close]].tolist(), strict=True)
+        ]
+    return pairs
+
+
+def _correlations(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Column by column, over the months that the two share."""
+    shared = ~np.isnan(a + b)
+    a, b = (np.where(shared, each - each.mean(axis=0, where=shared), 0) for each in (a, b))
+    return (a * b).sum(axis=0) / np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))

@@ -22,7 +22,7 @@ import pyarrow as pa
 from backtest.config.sources import Reading
 from backtest.errors import InputError, suggestion
 from backtest.io import limits
-from backtest.io.cells import old_workbooks
+from backtest.io.cells import workbook
 from backtest.io.cells.delimited import split_text
 from backtest.io.cells.grid import Grid, grid_of_cells, grid_of_frame
 from backtest.io.cells.typed import Format, foreign_parser, format_of
@@ -173,9 +173,9 @@ def _sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
         raise context.refusal(f"the file is damaged or cut short ({error}). Get it again.") from None
     if data.startswith(_OLD_EXCEL):
         return _workbook_sheets(data, context)
-    if old_workbooks.is_xml_workbook(data):
+    if workbook.is_xml_workbook(data):
         with foreign_parser("XML workbook", context):
-            return _sheets_of_cells(old_workbooks.xml_sheets(data, context))
+            return _sheets_of_cells(workbook.xml_sheets(data, context))
     if typed := format_of(data):
         with foreign_parser(f"{typed.name} file", context):
             frames = typed.read(data, context)
@@ -190,7 +190,7 @@ def _typed_grid(frame: pd.DataFrame, typed: Format, context: Context) -> Grid:
         return grid_of_frame(frame)
 
 
-def _sheets_of_cells(sheets: dict[str, old_workbooks.Rows]) -> list[Sheet]:
+def _sheets_of_cells(sheets: dict[str, workbook.Rows]) -> list[Sheet]:
     if not sheets:
         raise ValueError("it has no worksheet")
     return [Sheet(name, partial(lambda rows, _: grid_of_cells(rows), rows)) for name, rows in sheets.items()]
@@ -216,13 +216,11 @@ def _zip_sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
 
 
 def _workbook_sheets(data: bytes, context: Context) -> list[Sheet]:
-    from backtest.io.cells.workbook import Workbook
-
     try:
-        book = Workbook(data, context)
+        book = workbook.Workbook(data, context)
     except InputError:
         with suppress(InputError), foreign_parser("workbook", context):
-            return _sheets_of_cells(old_workbooks.xls_sheets(data, context))
+            return _sheets_of_cells(workbook.xls_sheets(data, context))
         raise
     if not book.names:
         raise context.refusal("the workbook has no worksheet. Export it again.")

@@ -1,4 +1,4 @@
-"""Spreadsheets (xlsx, xls, xlsb, ods) to grids."""
+"""Spreadsheets to grids: by calamine, or else as Excel 2003 XML, or an xls file from a careless writer."""
 
 import datetime
 import io
@@ -7,10 +7,8 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
-
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from backtest.io import limits
 from backtest.io.cells.grid import UNCALCULATED, Grid, grid_of_cells
@@ -27,10 +25,15 @@ _MAC_DAY_ZERO = datetime.date(1904, 1, 1)
 # The record of an xls file that sets the 1904 date system, and the start of the one that Excel writes next.
 _XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00"
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
+Rows = list[list[Any]]
+_NAMESPACE = "urn:schemas-microsoft-com:office:spreadsheet"
+_BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
 
 
 class Workbook:
     def __init__(self, data: bytes, context: Context) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
         self._data = data
         with foreign_parser("workbook is damaged or has a password, and", context):
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -132,3 +135,64 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
     }
     cell_styles = styles.iterfind("{*}cellXfs/{*}xf")
     return {number for number, style in enumerate(cell_styles) if style.get("numFmtId") in formats}
+
+
+def is_xml_workbook(data: bytes) -> bool:
+    top = data[:2000].replace(b"\x00", b"")
+    return _NAMESPACE.encode() in top and b"Workbook" in top and b"<html" not in top
+
+
+def xml_sheets(data: bytes, context: Context) -> dict[str, Rows]:
+    if not data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        # Fund websites write these by hand, with stray byte-order marks and a bare & in S&P.
+        data = _BARE_AMPERSAND.sub(b"&amp;", data[data.index(b"<") :])
+    if b"<!DOCTYPE" in data.replace(b"\x00", b""):
+        raise ValueError("it declares a document type, which Excel never writes")
+    sheets = ElementTree.fromstring(data).iterfind("{*}Worksheet")
+    return {
+        _attribute(sheet, "Name") or str(at + 1): _xml_rows(sheet, context) for at, sheet in enumerate(sheets)
+    }
+
+
+def _attribute(element: ElementTree.Element, name: str) -> str | None:
+    return element.get(f"{{{_NAMESPACE}}}{name}") or element.get(name)
+
+
+def _xml_rows(sheet: ElementTree.Element, context: Context) -> Rows:
+    """Blank rows and cells are left out, and the next one then gives its own number."""
+    values: dict[tuple[int, int], Any] = {}
+    row_number = 0
+    for row in sheet.iterfind("{*}Table/{*}Row"):
+        row_number, column = int(_attribute(row, "Index") or row_number + 1), 0
+        for cell in row.iterfind("{*}Cell"):
+            column = int(_attribute(cell, "Index") or column + 1)
+            if (content := cell.find("{*}Data")) is not None:
+                text = "".join(content.itertext()).strip()
+                is_number = _attribute(content, "Type") == "Number" and re.fullmatch(
+                    r"-?\d*\.?\d+([eE][-+]?\d+)?", text
+                )
+                values[row_number, column] = float(text) if is_number else text
+            column += int(_attribute(cell, "MergeAcross") or 0)
+        row_number += int(_attribute(row, "Span") or 0)
+    height, width = (max([1, *(place[axis] for place in values)]) for axis in (0, 1))
+    limits.check_sheet(context.name, height, width)
+    return [[values.get((row + 1, column + 1), "") for column in range(width)] for row in range(height)]
+
+
+def xls_sheets(data: bytes, context: Context) -> dict[str, Rows]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    sheets = {}
+    for sheet in sorted(book.sheets(), key=lambda sheet: sheet.visibility):
+        limits.check_sheet(context.name, sheet.nrows, sheet.ncols)
+        sheets[sheet.name] = [
+            [*map(value, row), *[""] * (sheet.ncols - len(row))] for row in sheet.get_rows()
+        ]
+    return sheets

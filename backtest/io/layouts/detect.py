@@ -124,5 +124,5 @@ def _nothing_found(grid: Grid, context: Context) -> Exception:
     return context.no_table(
         f"found no row or column of dates in the first {HEAD_ROWS} rows. Write dates like 2016-01-31, or give "
         f"{context.flag('date_column', 'NAME')}, {context.flag('separator', 'MARK')} or "
-        f"{context.flag('layout', '|'.join(LAYOUTS))}."
+        f"{context.flag('layout', 'LAYOUT', among=LAYOUTS)} ({', '.join(LAYOUTS)})."
     )

@@ -53,7 +53,7 @@ def best_known(headings: Sequence[str], among: Sequence[int], context: Context) 
     if len(tied) > 1 and word in vocabulary.RETURNS:
         raise context.refusal(
             f"it is unclear which column holds the returns, among {listed([headings[at] for at in tied])}. "
-            f"Give {context.flag('value_column', 'NAME')}."
+            f"Give {context.flag('value_column', 'NAME', among=[headings[at] for at in tied])}."
         )
     return tied[0]
 
@@ -79,7 +79,7 @@ def choose_field(fields: Sequence[str], context: Context) -> str:
     ):
         raise context.no_table(
             f"none of {listed(fields)} is a usual heading for {'AUM' if context.role == 'aum' else 'returns'}. "
-            f"Give {context.flag('value_column', 'NAME')}."
+            f"Give {context.flag('value_column', 'NAME', among=fields)}."
         )
     field = fields[best or 0]
     note_choice(field, [other for other in fields if other != field], context)

@@ -208,7 +208,9 @@ def _fund_column(grid: Grid, axis: DateColumn, body: Body, headings: list[str], 
     unknown = [column for column in labels if column not in names + ids and sizes[column] < len(body.rows)]
     candidates = names + ids + unknown
     if not candidates:
-        raise context.refusal(f"no column names the funds. Give {context.flag('fund_column', 'NAME')}.")
+        raise context.refusal(
+            f"no column names the funds. Give {context.flag('fund_column', 'NAME', among=headings)}."
+        )
     told_apart = {
         column: len(np.unique(coded[column][0] * len(body.dates.days) + body.codes)) for column in candidates
     }
@@ -256,5 +258,5 @@ def _value_column(grid: Grid, body: Body, headings: list[str], taken: set[int], 
     raise (context.refusal if numeric else context.no_table)(
         f"it is unclear which column holds the {'AUM' if context.role == 'aum' else 'returns'}, among "
         f"{listed([headings[column] or str(column + 1) for column in numeric or free], 8)}. "
-        f"Give {context.flag('value_column', 'NAME')}."
+        f"Give {context.flag('value_column', 'NAME', among=[headings[at] or str(at + 1) for at in numeric or free])}."
     )

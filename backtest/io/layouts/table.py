@@ -65,7 +65,7 @@ def find_column(headings: Sequence[str], wanted: str, option: str, context: Cont
         return int(wanted) - 1
     known = [heading for heading in headings if heading]
     raise context.refusal(
-        f"there is no column {quoted(wanted)} for {context.flag(option, '').strip()}. {suggestion(wanted, known)}"
+        f"there is no column {quoted(wanted)} for {context.flag(option, '', among=known)}. {suggestion(wanted, known)}"
     )
 
 

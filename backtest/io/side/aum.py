@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.sources import AUM_SCALES
+from backtest.errors import mention
 from backtest.io import frequency
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.table import Table, first_marked
@@ -33,7 +34,7 @@ def monthly_aum(table: Table, given: str | None, context: Context) -> pd.DataFra
     zeros = int((values == 0).sum())
     known = np.where(values > 0, values, np.nan)
     if np.isnan(known).all():
-        raise context.refusal("every AUM is zero or missing. Give a file that has it with --aum.")
+        raise context.refusal(f"every AUM is zero or missing. Give a file that has it with {mention('aum')}.")
     units, reason = (given, "you said so") if given else _units(table, float(np.nanmedian(known)), context)
     days, known = frequency.merge_rows(table, known, table.dates.days, context)
     months = frequency.month_numbers(days)
@@ -63,5 +64,5 @@ def _units(table: Table, median: float, context: Context) -> tuple[str, str]:
         return "millions", f"the median is {median:,.0f}"
     raise context.refusal(
         f"the units of AUM are in doubt: the median is {median:,.6g}. "
-        f"Give {context.flag('units', '|'.join(AUM_SCALES))}."
+        f"Give {context.flag('units', *AUM_SCALES)}."
     )

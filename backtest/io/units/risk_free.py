@@ -103,7 +103,7 @@ def _certain_units(table: Table, context: Context) -> str | None:
     if yearly and rate_names.find_risk_free(table.names) is None:
         raise context.refusal(
             f"the rate {quoted(table.names[0])} never passes {largest:g}, which could be percent or decimals. "
-            f"Say what it holds with {context.flag('rf_units', '|'.join(RF_UNITS))}."
+            f"Say what it holds with {context.flag('rf_units', *RF_UNITS)}."
         )
     return None
 
@@ -126,5 +126,5 @@ def _require_plausible(rates: pd.Series, name: str, described: str, stated: bool
         month = rates.abs().idxmax()
         raise context.refusal(
             f"the risk-free rate {quoted(name)} is implausible: read as {described}, it is {rates[month]:.2%} for the "
-            f"one month {month}. Say what it holds with {context.flag('rf_units', '|'.join(RF_UNITS))}."
+            f"one month {month}. Say what it holds with {context.flag('rf_units', *RF_UNITS)}."
         )

@@ -64,13 +64,13 @@ def test_yields_are_the_risk_free_rate(name):
 
 def test_a_yield_that_no_name_identifies(write):
     path = write((FIELD / "policy_rate_code.csv").read_text().replace("FEDFUNDS", "X17"))
-    with pytest.raises(InputError, match="rf_column='X17'"):
+    with pytest.raises(InputError, match='rf_column="X17"'):
         backtest.read_factors(path)
     assert_expected(backtest.read_factors(path, rf_column="X17"), "policy_rate_code")
 
 
 def test_a_rate_with_no_header():
-    assert "rf_column='homerf'" in said(backtest.read_factors(FIELD / "homerf.xlsx"))
+    assert 'rf_column="homerf"' in said(backtest.read_factors(FIELD / "homerf.xlsx"))
     for column in ("homerf", "2"):
         assert_expected(backtest.read_factors(FIELD / "homerf.xlsx", rf_column=column), "homerf")
 

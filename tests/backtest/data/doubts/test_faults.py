@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import backtest
-from backtest.data import near_duplicates
+from backtest.data.doubts import universe
 from tests.backtest.data.universes import MONTHS, cash, doubts, field_frame, healthy, serious, stating
 
 RETURNS, FACTORS = healthy()
@@ -249,12 +249,12 @@ def test_deaths_that_begin_late():
 
 
 def test_share_classes_are_found_beyond_the_size_for_all_pairs(monkeypatch):
-    monkeypatch.setattr(near_duplicates, "_ALL_PAIRS", 100)
-    monkeypatch.setattr(near_duplicates, "_NEIGHBOURS", 50)
+    monkeypatch.setattr(universe, "_ALL_PAIRS", 100)
+    monkeypatch.setattr(universe, "_NEIGHBOURS", 50)
     rng = np.random.default_rng(0)
     values = rng.normal(0.005, 0.03, (72, 600))
     values[:, 500:] = values[:, :100] + rng.normal(0, 0.0005, (72, 100))
-    assert near_duplicates.near_duplicates(values) == [(fund, 500 + fund) for fund in range(100)]
+    assert universe.near_duplicates(values) == [(fund, 500 + fund) for fund in range(100)]
 
 
 @pytest.mark.parametrize(("step", "word"), [(-1, "early"), (1, "late")])
