@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,9 +13,6 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
-
-if TYPE_CHECKING:
-    from strategies.evidence import Evidence
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#b4bac1"
 _THRESHOLD: dict[str, Any] = {"color": "#1c2530", "linestyle": "--", "linewidth": 1}
@@ -72,7 +69,7 @@ def new_figure(width: float, height: float) -> Figure:
     return _StyledFigure(figsize=(width, height), layout="constrained")
 
 
-def rejection_threshold(evidence: "Evidence", level: float) -> tuple[float, bool] | None:
+def rejection_threshold(evidence: Any, level: float) -> tuple[float, bool] | None:
     """The cut-off on the statistic, and whether it applies to both tails.
 
     None if nothing is rejected, or if no cut-off gives the rejections (a user's method need not have one).
@@ -86,7 +83,7 @@ def rejection_threshold(evidence: "Evidence", level: float) -> tuple[float, bool
     return (threshold, both_tails) if np.array_equal(strength >= threshold, rejected) else None
 
 
-def plot_evidence(evidence: "Evidence", level: float = 0.10) -> Figure:
+def plot_evidence(evidence: Any, level: float = 0.10) -> Figure:
     """Left, how many funds lie beyond each cut-off in either tail; right, each fund and what became of it."""
     rejected, selected = np.asarray(evidence.rejected(level)), np.asarray(evidence.selected(level))
     statistic, alpha = (np.asarray(values, dtype=float) for values in (evidence.statistic, evidence.alpha))
@@ -116,7 +113,7 @@ def plot_evidence(evidence: "Evidence", level: float = 0.10) -> Figure:
     return figure
 
 
-def _headline(evidence: "Evidence", level: float) -> str:
+def _headline(evidence: Any, level: float) -> str:
     selected, q_value = int(evidence.selected(level).sum()), np.asarray(evidence.q_value, dtype=float)
     method = evidence.method.upper() or "Evidence"
     headline = f"{method} at level {100 * level:g}%: {selected:,} of {len(q_value):,} funds selected"
