@@ -9,7 +9,6 @@ from strategies.wording import (
     named,
     offer,
     reread,
-    respelled,
     spelled,
     with_marks,
 )
@@ -26,7 +25,6 @@ __all__ = [
     "notify",
     "offer",
     "reread",
-    "respelled",
     "spelled",
     "suggestion",
     "with_marks",

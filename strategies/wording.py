@@ -163,73 +163,11 @@ def with_marks(text: str) -> str:
 def spelled(text: str, wording: Wording | None = None) -> Message:
     """The text as this caller reads it, or in the given wording."""
     spell, source = wording or WORDING.get(), with_marks(text)
-    worded = _PIECE.sub(_in_python, source) if spell is as_keywords else source  # HANDWRITTEN
 
     def words(found: re.Match[str]) -> str:
         said = Mention(*found[1].split(_PART))
         return "" if said.kind == "offer" else spell(said)
 
-    message = Message(_MARK.sub(words, worded))
+    message = Message(_MARK.sub(words, source))
     message.marked = source
     return message
-
-
-# HANDWRITTEN: all below serves the messages that still spell their flags by hand.
-respelled = spelled
-
-
-def on_command_line() -> bool:
-    return WORDING.get() is as_flags
-
-
-def as_keyword(name: str, value: str) -> str:
-    return as_keywords(Mention("option", name, value, "returns"))
-
-
-SWITCHES = {
-    "excess",
-    "screen_returns",
-    "whole_sample",
-    "net_of_fee",
-    "monthly_reporting",
-    "hac",
-    "screening",
-    "peers",
-}
-
-_NAME = r"[a-z][a-z-]*"
-_PIECE = re.compile(
-    rf"""
-      (?<!\w)(?:'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*")(?!\w)     # the user's own text
-    | `fundsieve\ (?P<command>[a-z]+)`(?!\ \(in\ a\ terminal\))
-    | (?:\b(?P<subject>\w+)(?P<setting>=\S+)?)?\ \(--(?P<aside>{_NAME})\)
-    | (?<![^\s(`])--(?P<flag>{_NAME})(?![\w=-])
-      (?!(?:[\w -]*\w)?(?:\.[a-zA-Z]{{2,7}}\b|[/\\]))              # part of a file's name
-      (?:\ (?P<value>[A-Z]+\b|-?\d(?:[\w.-]*\w)?|(?:listing|infer|padding)\b|[\w.-]+(?=`)))?
-    """,
-    re.VERBOSE,
-)
-
-
-def _in_python(piece: re.Match[str]) -> str:
-    if command := piece["command"]:
-        is_function = command in ("run", "select", "calibrate", "simulate", "sweep")
-        return f"`fundsieve.{command}`" if is_function else f"{piece[0]} (in a terminal)"
-    if not (flag := piece["flag"] or piece["aside"]):
-        return piece[0]
-    name = flag.replace("-", "_")
-    if piece["flag"]:
-        return _keyword(name, piece["value"] or "")
-    said = (piece["subject"] or "") + (piece["setting"] or "")
-    if piece["subject"] == name:
-        return READER_OPTIONS.get(name, said)
-    # In Python the place to write to is the first argument, which needs no pointing out.
-    return said if name == "out" else f"{said} ({_keyword(name, '')})"
-
-
-def _keyword(name: str, value: str) -> str:
-    if name in SWITCHES:
-        return f"{name}=True {value}".rstrip()
-    if name in READER_OPTIONS and value.islower():
-        return READER_OPTIONS[name].replace("...", f'"{value}"')
-    return READER_OPTIONS.get(name) or TABLES.get(name) or as_keyword(name, value)
