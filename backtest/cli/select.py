@@ -1,5 +1,6 @@
 """``fundsieve select``."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,13 @@ def _same_file(one: Path, other: Path) -> bool:
         return False
     marks = [(each.st_size, each.st_mtime_ns) for each in (one.stat(), other.stat())]
     return one.samefile(other) and marks[0] == marks[1]
+
+
+def refuse_overwriting(out: Path, inputs: Iterable[Path | None], option: str = "out") -> None:
+    if any(_same_file(out.expanduser(), path.expanduser()) for path in inputs if path):
+        raise InputError(
+            f"{mention(option)} would overwrite {out}, which is one of the inputs. Choose another name."
+        )
 
 
 @with_options(SelectSettings, Sources, Workers, without=["benchmark"])
@@ -45,10 +53,7 @@ def command(
 
     if out is not None:
         Selection.check_path(out)
-        if any(_same_file(out, path) for path in [holdings, *(path for _, path in sources.files())] if path):
-            raise InputError(
-                f"{mention('out')} would overwrite {out}, which is one of the inputs. Choose another name."
-            )
+        refuse_overwriting(out, [holdings, *(path for _, path in sources.files())])
     study = Study.read(**given)
     has_rates = study.tables["fx"] is not None
     current = None if holdings is None else read_holdings(holdings, mixed_currencies=has_rates)

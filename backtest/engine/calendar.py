@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from backtest.config.settings import Terms
+from backtest.data.history import History
 from backtest.data.panel import Panel
-from backtest.errors import InputError, mention, named
+from backtest.errors import InputError, aside, mention, named
 
 
 def window_end(held_row: int, lag: int) -> int:
@@ -62,3 +65,33 @@ def held_rows(panel: Panel, look_back: int, start: str | None, end: str | None) 
             )
     panel.require_factors(first - look_back, last, look_back=look_back)
     return range(first, last + 1)
+
+
+def window_as_of(history: History, as_of: str | None, lag: int) -> int:
+    """The last row of the window that chooses for the month after ``as_of``, or after the data."""
+    panel = history.panel
+    row = len(panel.months) - 1 if as_of is None else panel.row(as_of)
+    last_row = window_end(row + 1, lag)
+    covered = f"the returns cover {panel.months[0]} to {panel.months[-1]}"
+    if last_row >= len(panel.months):
+        raise InputError(
+            f"as_of is {as_of}, but {covered}. Set {mention('as_of')} to {panel.months[-1]} or earlier."
+        )
+    if last_row + 1 < history.length:
+        raise InputError(
+            f"Too little history: the window would be {history.span(last_row)}, but {covered}. "
+            f"Use a later month{aside('as_of')} or a shorter {named('window')}."
+        )
+    panel.require_window(last_row, history.length, lag)
+    if np.isnan(panel.reported[last_row]).all():
+        reported = np.flatnonzero(~np.isnan(panel.reported[:last_row]).all(axis=1))
+        earlier = (
+            f", or set {mention('as_of')} to {panel.month(first_held(reported[-1], lag) - 1)}"
+            if len(reported)
+            else ""
+        )
+        raise InputError(
+            f"No fund has a return for {panel.month(last_row)}, the window's last month, so everything would be "
+            f"sold. Fill that month in{earlier}."
+        )
+    return last_row

@@ -22,13 +22,13 @@ from backtest.data.doubts.display import marked
 from backtest.data.history import History
 from backtest.data.holdings import Held, read_held
 from backtest.data.names import spelled_as
-from backtest.engine.calendar import Calendar, first_held, window_end
+from backtest.engine.calendar import Calendar, first_held, window_as_of
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.evidence_tables import cut_parts
 from backtest.engine.notes import study_notes
 from backtest.engine.policy import Mandate
 from backtest.engine.threads import Progress, Steps
-from backtest.errors import InputError, aside, mention, named, notify, spelled, suggestion
+from backtest.errors import InputError, mention, named, notify, spelled, suggestion
 from backtest.selection.choice import Choice, held_columns
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
 from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr, unused_copy
@@ -323,35 +323,6 @@ def _checked_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _last_row(history: History, settings: SelectSettings) -> int:
-    panel = history.panel
-    as_of = len(panel.months) - 1 if settings.as_of is None else panel.row(settings.as_of)
-    last_row = window_end(as_of + 1, settings.lag)
-    covered = f"the returns cover {panel.months[0]} to {panel.months[-1]}"
-    if last_row >= len(panel.months):
-        raise InputError(
-            f"as_of is {settings.as_of}, but {covered}. Set {mention('as_of')} to {panel.months[-1]} or earlier."
-        )
-    if last_row + 1 < history.length:
-        raise InputError(
-            f"Too little history: the window would be {history.span(last_row)}, but {covered}. "
-            f"Use a later month{aside('as_of')} or a shorter {named('window')}."
-        )
-    panel.require_window(last_row, history.length, settings.lag)
-    if np.isnan(panel.reported[last_row]).all():
-        reported = np.flatnonzero(~np.isnan(panel.reported[:last_row]).all(axis=1))
-        earlier = (
-            f", or set {mention('as_of')} to {panel.month(first_held(reported[-1], settings.lag) - 1)}"
-            if len(reported)
-            else ""
-        )
-        raise InputError(
-            f"No fund has a return for {panel.month(last_row)}, the window's last month, so everything would be "
-            f"sold. Fill that month in{earlier}."
-        )
-    return last_row
-
-
 def _warnings(history: History, last_row: int, held: Held | None) -> list[str]:
     warnings, funds = list(history.panel.warnings), history.panel.funds
     if incomplete := history.incomplete_month(last_row):
@@ -393,7 +364,7 @@ def make_selection(
     stages: Stages, settings: SelectSettings, *, holdings: Any = None, progress: Progress | None = None
 ) -> Selection:
     methods, history = settings.resolved_methods(), stages.begin(settings)
-    last_row, panel, given = _last_row(history, settings), history.panel, stages.inputs
+    last_row, panel, given = window_as_of(history, settings.as_of, settings.lag), history.panel, stages.inputs
     today = panel.month(first_held(last_row, settings.lag) - 1)
     held = None if holdings is None else read_held(holdings, panel, today)
     _check_min_trade(settings.min_trade, held)
