@@ -1,5 +1,6 @@
 """What was read, how much it covers, and what is in doubt: the look at the data before any study."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -22,11 +23,13 @@ from backtest.data.history import screen_panel
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.errors import InputError, spelled
-from backtest.io.context import listed
+from backtest.io.context import Choice, listed
 from backtest.io.inputs import Inputs, load_inputs
+from backtest.io.origin import FileReading, file_readings
 from backtest.stages import Stages
 
 _PREVIEW_MONTHS, _PREVIEW_SERIES = 3, 6
+_READING = "The reading, as lines for a study file. Copy them to confirm it, and change any that is wrong"
 _MONTHS_TO_USE = "A study that needs those months will name a span that works."
 
 
@@ -36,6 +39,7 @@ class Check:
 
     Attributes:
         heading: The files, and how many series, months and returns they hold.
+        files: A `FileReading` for each file: its options, a corner of its table, and what was left out.
         notes: What the readers decided, a sentence each.
         latest: The last months of a few series, to compare with the source.
         coverage: A row a year: its `months`; the `funds` with a return; how many `started` and `stopped`; the
@@ -51,6 +55,7 @@ class Check:
     """
 
     heading: str
+    files: list[FileReading]
     notes: list[str]
     latest: pd.DataFrame
     coverage: pd.DataFrame
@@ -80,6 +85,42 @@ class Check:
             group.pick(keys)
         return check_inputs(load_inputs(Sources.pick(keys), quiet=True, factors_alone=True), keys)
 
+    def _settings(self) -> dict[str, list[tuple[Any, Choice]]]:
+        """By study-file key, each value with its choice. Only `file_option` has several."""
+        found: dict[str, list[tuple[Any, Choice]]] = {}
+        for file in self.files:
+            for option, choice in file.choices.items():
+                if choice.value is not None and file.path:
+                    [(key, value)] = file.keys_for(option, choice.value).items()
+                    found.setdefault(key, []).append((value, choice))
+        # Such a key holds for all the factor files, and so cannot say one thing of each.
+        return {
+            key: own
+            for key, own in found.items()
+            if key == "file_option" or all(value == own[0][0] for value, _ in own)
+        }
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The reading as study-file keys. Giving them confirms it: the same tables come, with nothing assumed."""
+        return {
+            key: [entry for [entry], _ in own] if key == "file_option" else own[0][0]
+            for key, own in self._settings().items()
+        }
+
+    @property
+    def lines(self) -> str:
+        """Those keys as the lines of a study file, with a comment on what was stated or assumed."""
+
+        def line(value: Any, choice: Choice, form: str) -> str:
+            comment = {"stated": "  # stated", "assumed": f"  # assumed: {choice.why}"}.get(choice.basis, "")
+            return form.format(json.dumps(value, ensure_ascii=False)) + comment
+
+        settings = self._settings()
+        entries = [line(entry, choice, "    {},") for [entry], choice in settings.pop("file_option", [])]
+        plain = [line(*own[0], key + " = {}") for key, own in settings.items()]
+        return "\n".join([*plain, *(["file_option = [", *entries, "]"] if entries else [])])
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         """As text, by title. The index is the first column."""
         noun = "Factor" if self._of_factors else "Fund"
@@ -105,13 +146,15 @@ class Check:
     def __repr__(self) -> str:
         notes = "\n".join(f"- {note}" for note in self.notes)
         tables = [f"{title}\n\n{table.to_string()}" for title, table in self._tables().items()]
-        paragraphs = [*with_doubts(self.doubts, [self.heading, notes, *tables]), *self._closing()]
+        reading = f"{_READING}\n\n{self.lines}" * bool(self.lines)
+        paragraphs = [*with_doubts(self.doubts, [self.heading, notes, reading, *tables]), *self._closing()]
         return printable("\n\n".join(filter(None, paragraphs)))
 
     def _repr_html_(self) -> str:
         parts = [
             f"<p><b>{escape(self.heading)}</b></p>",
             f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in self.notes)}</ul>",
+            f"<p><b>{_READING}</b></p><pre>{escape(self.lines)}</pre>" * bool(self.lines),
             *(f"<p><b>{title}</b></p>{table.to_html(border=0)}" for title, table in self._tables().items()),
             *(f"<p>{escape(sentence)}</p>" for sentence in self._closing()),
         ]
@@ -131,7 +174,10 @@ def check_inputs(inputs: Inputs, options: Mapping[str, Any]) -> Check:
     last = table.tail(_PREVIEW_MONTHS)
     latest = last.iloc[:, last.isna().to_numpy().sum(axis=0).argsort(kind="stable")[:_PREVIEW_SERIES]]
     heading, notes = _heading(table, _marks(given), noun), _notes(inputs)
-    check = Check(heading, notes, latest, coverage(table, window), _window=window, _of_factors=of_factors)
+    files = [file for role, each in inputs._asdict().items() for file in file_readings(role, each)]
+    check = Check(
+        heading, files, notes, latest, coverage(table, window), _window=window, _of_factors=of_factors
+    )
     if of_factors:
         return check
     try:

@@ -106,17 +106,13 @@ def _written(folder: Path, name: str, value: Any) -> Any:
     return value
 
 
-def study_lines(keys: Mapping[str, Any]) -> str:
-    import tomli_w
-
-    return tomli_w.dumps(keys)
-
-
 def write_study_file(path: Path, keys: Mapping[str, Any]) -> None:
     """What ``read_study_file`` reads back. A key whose value is None is left out, and a mapping is a table."""
+    import tomli_w
+
     path = Path(path).expanduser()
     try:
-        text = study_lines(_written(path.parent.resolve(), "", keys))
+        text = tomli_w.dumps(_written(path.parent.resolve(), "", keys))
     except TypeError as error:
         raise InputError(f"A study file holds only text, numbers and lists of them. {error}.") from None
     staged = path.with_name(f".{path.name}.{uuid.uuid4().hex}")

@@ -32,7 +32,7 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
     ]
     facts = pd.concat(tables).groupby(level=0, sort=False).first().fillna("")
     facts = facts[facts.index.isin(returns.frame.columns)]
-    context = replace(returns.parts[0].context, role="funds", reading=Reading(), notes=[])
+    context = returns.parts[0].context.anew(role="funds", reading=Reading())
     terms = {facts.columns[at] for name, at in find_terms(list(facts)).items() if name in DEALING_TERMS}
     if unused := [
         heading for heading in facts if heading in terms or sounds_like_a_term(heading, facts[heading])
@@ -51,7 +51,7 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
     context.note(
         f"what it says of each fund ({listed(list(frame.columns), 8)}) serves as the table of funds."
     )
-    return replace(returns.parts[0], context=context).stamp(frame)
+    return replace(returns.parts[0], context=context).stamp(frame, readings=[])
 
 
 def _facts(table: Table, grid: Grid, context: Context) -> pd.DataFrame:
@@ -73,7 +73,8 @@ def extract_funds(source: Source, reading: Reading, known_funds: Collection[str]
 
     def read(needs_terms: bool, grid: Grid, context: Context) -> pd.DataFrame:
         if (facts := _facts_of_export(grid, context)) is not None:
-            grid, context = _as_grid(facts), replace(context, reading=replace(reading, fund_column=None))
+            grid = _as_grid(facts)
+            context = context.anew(reading=replace(reading, fund_column=None), notes=context.notes)
         if needs_terms and not any(find_terms(grid.row(row)) for row in range(min(grid.n_rows, HEAD_ROWS))):
             raise context.no_table("there are no terms.")
         return read_fund_table(grid, known_funds, context)
@@ -87,7 +88,7 @@ def extract_funds(source: Source, reading: Reading, known_funds: Collection[str]
 
 def _facts_of_export(grid: Grid, context: Context) -> pd.DataFrame | None:
     """The attribute columns, if the sheet holds returns. A table of funds may hold dates too, but one a fund."""
-    as_returns = replace(context, role="returns", notes=[])
+    as_returns = context.anew(role="returns")
     with suppress(InputError):
         table = read_table(grid, as_returns)
         steps = np.diff(table.dates.days).astype(int)

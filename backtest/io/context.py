@@ -2,9 +2,9 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 from backtest.config.sources import Reading
 from backtest.errors import InputError, mention, offer, spelled
@@ -19,6 +19,27 @@ class NoTable(InputError):
     """This sheet holds nothing like the table sought, so the next one may be tried."""
 
 
+class Choice(NamedTuple):
+    """How one reading option stood for a file.
+
+    Attributes:
+        value: As a study file would give it, or None where it is best left open.
+        basis: `"stated"` by you, `"inferred"` from the file, or `"assumed"` where the file cannot settle it.
+        among: The values that a menu could offer.
+        why: For what was assumed, what else may be true.
+
+    Examples:
+        >>> [file] = fundsieve.Study.read(returns="data/simulated_funds.csv").check().files
+        >>> file.choices["layout"].basis
+        'inferred'
+    """
+
+    value: Any
+    basis: str
+    among: list[str]
+    why: str = ""
+
+
 @dataclass
 class Context:
     name: str
@@ -31,6 +52,29 @@ class Context:
     absent_months: list[str] = field(default_factory=list)
     # The day from which the file counts its dates, where that is not Excel's usual one.
     day_zero: datetime.date | None = None
+    choices: dict[str, Choice] = field(default_factory=dict)
+    # The reason for each series, sheet or file that is not used.
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def anew(self, **changes: Any) -> "Context":
+        """For another reading of the same cells, with nothing decided yet."""
+        return replace(self, **{"notes": [], "choices": {}, "left_out": {}} | changes)
+
+    def chose(
+        self, option: str, value: Any, among: Iterable[str] = (), *, assumed: str = "", stated: bool = False
+    ) -> None:
+        """Record a decision. ``assumed`` says what else may be true, where the file cannot settle it."""
+        stated = stated or getattr(self.reading, option, None) is not None
+        basis = "stated" if stated else "assumed" if assumed else "inferred"
+        menu = list(dict.fromkeys(filter(None, among)))
+        self.choices[option] = Choice(
+            value, basis, menu if len(menu) <= _MOST_OFFERED else [], assumed * (not stated)
+        )
+
+    def leave_out(self, names: Sequence[str], why: str) -> None:
+        if names:
+            self.left_out |= dict.fromkeys(names, why)
+            self.note(f"left out {listed(names, 10)}: {why}.")
 
     def note(self, sentence: str) -> None:
         if (named := spelled(f"{self.name}: {sentence}")) not in self.notes:

@@ -59,7 +59,7 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
             f"{context.flag('units', 'prices')}."
         )
     if yields:
-        context.note(f"left out {listed([table.names[at] for at in yields])}: interest rates, not funds.")
+        context.leave_out([table.names[at] for at in yields], "interest rates, not funds")
         table = select_series(table, [at for at in range(len(table.names)) if at not in yields])
     frame, units = monthly_returns(table, found.grid.percent_formatted, context)
     if units == "prices" and not context.reading.units:
@@ -115,9 +115,10 @@ def aum_beside_returns(returns: Returns, units: str | None) -> pd.DataFrame | No
         if not found.content.has_aum:
             continue
         reading = replace(found.context.reading, value_column=None, units=None, zeros=None)
-        context = replace(found.context, role="aum", reading=reading, notes=[])
+        context = found.context.anew(role="aum", reading=reading)
         try:
             table = tidy_table(found.grid, context)
+            context.choices.clear()  # only its units can be stated apart from those of the returns
             names = found.content.names if len(found.content.names) == len(table.names) == 1 else table.names
             table.names = [renamed.get(name, name) for name in names]
             frames.append(_aum_of(replace(found, content=table, context=context), units))

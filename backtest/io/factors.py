@@ -61,7 +61,7 @@ def join_factors(
                     _monthly_factors(part, _among(reading.columns or columns, part.context.label), rate)
                 )
                 if downloaded:
-                    frames[-1].attrs["fundsieve"]["currency"] = "USD"
+                    frames[-1].attrs["fundsieve"] |= {"currency": "USD", "readings": []}
                 parts.append(part)
         _require_offered(reading.columns, parts)
     _require_offered(columns, parts)
@@ -177,11 +177,17 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
                 f"give {context.flag('rf_column', 'NAME', among=unused)}. Otherwise leave it out with "
                 f"{context.flag('columns', 'NAMES')}; a factor would be its change."
             )
-        context.note(f"left out {listed(unused)}: interest rates, not factors.")
+        context.leave_out(unused, "interest rates, not factors")
     factors = [at for at in others if at not in (usual, *yields)]
     wanted = [at for at in factors if keep(table.names[at])]
     moving = [at for at in factors if at not in steady]
     _question_steady_series(found, [at for at in wanted if at in steady], moving, chosen is None)
+    context.chose(
+        "columns", [table.names[at] for at in wanted] or None, table.names, stated=wanted != factors
+    )
+    context.chose(
+        "rf_column", None if chosen is None else table.names[chosen], table.names, stated=bool(rate.column)
+    )
     parts: list[pd.DataFrame | pd.Series] = []
     units = context.reading.units
     # Even unwanted factors tell the units of the rate beside them.

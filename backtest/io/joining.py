@@ -107,9 +107,9 @@ def stacked(parts: list[Found[Table]]) -> list[Found[Table]]:
     table = replace(first.content, dates=dates, names=names, values=values, percent=percent, place=place)
     table.facts = facts.fillna("").to_dict("list")
     notes = _condensed([note for part in ordered for note in part.context.notes])
-    context = replace(first.context, name=f"{first.context.name} and {len(parts) - 1} more", notes=notes)
+    context = first.context.anew(name=f"{first.context.name} and {len(parts) - 1} more", notes=notes)
     file = replace(first.file, hashes=_distinct([each for part in ordered for each in part.file.hashes]))
-    return [Found(table, file, first.grid, context)]
+    return [Found(table, file, first.grid, context, parts=ordered)]
 
 
 def side_by_side(frames: Sequence[pd.DataFrame], labels: Sequence[str]) -> Joined:
@@ -149,6 +149,7 @@ def side_by_side(frames: Sequence[pd.DataFrame], labels: Sequence[str]) -> Joine
     joined.attrs["fundsieve"] = {
         "files": _distinct([file for record in records for file in record["files"]]),
         "inferred": _condensed(notes),
+        "readings": [reading for record in records for reading in record["readings"]],
         "simulated": any(record["simulated"] for record in records),
     }
     if "absent_months" in records[0]:

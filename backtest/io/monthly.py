@@ -9,7 +9,7 @@ from backtest.config.wording import counted
 from backtest.io import frequency, vocabulary
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.table import Table, first_marked, select_series
-from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, decide_units, shifted
+from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, assumption, decide_units, shifted
 from backtest.io.units.missing_codes import blank, blank_codes, divided_codes, refuse_repeated_ruin
 
 # Codes, mostly CRSP's, that in percent could be real losses, and so stay there.
@@ -63,6 +63,7 @@ def monthly_returns(table: Table, percent_formatted: bool, context: Context) -> 
     crsp_codes[crsp_codes] = np.isin(values[crsp_codes], _CRSP_CODES) & ~table.percent[crsp_codes]
     padding = divided_codes(values) & ~table.percent
     units, reason = _units(table, crsp_codes | padding, per_month, percent_formatted, context)
+    context.chose("units", units, DESCRIPTIONS, assumed=assumption(table, units, percent_formatted))
     if units == "decimal" and padding.any():
         refuse_repeated_ruin(table, padding & (values == -1), context)
         blank(values, np.isin(values, np.unique(values[padding])) & ~table.percent, context)

@@ -4,6 +4,7 @@ import json
 import os
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,8 +14,9 @@ import pandas as pd
 from backtest.config.sources import Reading
 from backtest.io.cells.files import Source, files_in, hashed, read_bytes
 from backtest.io.cells.typed import foreign_parser, parquet_frames
-from backtest.io.context import Context
+from backtest.io.context import Choice, Context
 from backtest.io.search import Readings
+from strategies.wording import OWN_FLAGS
 
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
 _SEVERAL_FILES = ("returns", "factors")
@@ -121,7 +123,7 @@ def study_keys(tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             keys |= options[0]
         else:
             entries += [
-                file_option(target_of(path, role, paths), name, value)
+                _file_option(_target(path, role, paths), name, value)
                 for path, own in zip(paths, options, strict=True)
                 for name, value in own.items()
             ]
@@ -132,9 +134,35 @@ def _is_beside(origin: dict[str, Any], of_returns: dict[str, Any] | None) -> boo
     return of_returns is not None and origin["beside"] == of_returns["state"]
 
 
-def target_of(path: str, role: str, paths: Sequence[str]) -> str:
+def reading_keys(
+    role: str, option: str, value: Any, path: str = "", paths: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The study-file keys that set a reading option, such as one that an `InputError` mentions.
+
+    Args:
+        role: Whose files it is for: `"returns"`, `"factors"`, `"aum"`, `"funds"`, `"benchmark"` or `"fx"`.
+        option: A keyword of that role's reader.
+        value: What to set it to.
+        path: The one file that it is for, if the role has several.
+        paths: All the files of the role, in that case.
+
+    Returns:
+        One key. If that is `file_option`, add its entry after those that the study has.
+
+    Examples:
+        >>> fundsieve.reading_keys("benchmark", "units", "prices")
+        {'file_option': ['benchmark:units=prices']}
+    """
+    target = _target(path, role, paths)
+    own = OWN_FLAGS.get((role, option), option if role == "returns" else None)
+    if own and (target == role or own in ("rf_column", "rf_units", "aum_units")):
+        return {own: value}
+    return {"file_option": [_file_option(target, option, value)]}
+
+
+def _target(path: str, role: str, paths: Sequence[str]) -> str:
     """How ``file_option`` names one of a role's files: by the role if it has no other, or the end of its path."""
-    if len(set(paths)) == 1:
+    if len(set(paths)) <= 1:
         return role
     parts, rivals = Path(path).parts, [Path(other).parts for other in paths if other != path]
     depth = 1
@@ -143,7 +171,69 @@ def target_of(path: str, role: str, paths: Sequence[str]) -> str:
     return Path(*parts[-depth:]).as_posix()
 
 
-def file_option(target: str, name: str, value: Any) -> str:
+def _file_option(target: str, name: str, value: Any) -> str:
     if isinstance(value, list | tuple):
         value = ",".join(f'"{each}"' if "," in each else each for each in value)
     return f"{target}:{name.replace('_', '-')}={value}"
+
+
+@dataclass(frozen=True)
+class FileReading:
+    """How one file, folder or archive was read.
+
+    Attributes:
+        role: `"returns"`, `"factors"`, `"aum"`, `"funds"`, `"benchmark"` or `"fx"`.
+        name: The file's name.
+        path: Its whole path, or `""` for a DataFrame.
+        choices: A `Choice` for each reading option that mattered, such as `sheet`, `value_column` and `units`.
+        corner: The first rows and columns of its first table, as written.
+        left_out: The reason for each series or sheet that is not used, by name.
+
+    Examples:
+        >>> [file] = fundsieve.Study.read(returns="data/simulated_funds.csv").check().files
+        >>> file.keys_for("units", "percent")
+        {'units': 'percent'}
+    """
+
+    role: str
+    name: str
+    path: str
+    choices: dict[str, Choice]
+    corner: list[list[str]]
+    left_out: dict[str, str]
+    _paths_of_role: Sequence[str] = field(default=(), repr=False)
+
+    def keys_for(self, option: str, value: Any) -> dict[str, Any]:
+        """The study-file keys that give this file a reading option.
+
+        Args:
+            option: Its name, as in `choices`.
+            value: What to set it to.
+
+        Returns:
+            One key, as from `reading_keys`.
+        """
+        return reading_keys(self.role, option, value, self.path, self._paths_of_role)
+
+
+def file_readings(role: str, table: Any) -> list[FileReading]:
+    """An option applies to a whole file, so it has a value only if all the file's tables agree on it."""
+    by_path: dict[str, list[dict[str, Any]]] = {}
+    for record in map(json.loads, getattr(table, "attrs", {}).get("fundsieve", {}).get("readings", [])):
+        by_path.setdefault(record["path"], []).append(record)
+    files = []
+    for path, records in by_path.items():
+        choices = {}
+        for option in dict.fromkeys(option for record in records for option in record["choices"]):
+            own = [Choice(*record["choices"][option]) for record in records if option in record["choices"]]
+            agree = len(own) == len(records) and all(choice.value == own[0].value for choice in own)
+            least_sure = max(own, key=lambda choice: choice.basis == "assumed")
+            among = list(dict.fromkeys(value for choice in own for value in choice.among))
+            choices[option] = least_sure._replace(value=own[0].value if agree else None, among=among)
+        left_out = {name: why for record in records for name, why in record["left_out"].items()}
+        files.append(
+            FileReading(
+                role, records[0]["name"], path, choices, records[0]["corner"], left_out, list(by_path)
+            )
+        )
+    return files

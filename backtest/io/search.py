@@ -1,5 +1,6 @@
 """Finding the tables of a source: which of its files to read, and which sheet of each."""
 
+import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from backtest.config.sources import Reading
 from backtest.errors import InputError, offer, spelled, suggestion, with_marks
 from backtest.io.cells.files import File, Sheet, Source, open_source, stem
 from backtest.io.cells.grid import UNCALCULATED, Grid
-from backtest.io.context import Context, NoTable, Role, listed, quoted
+from backtest.io.context import Choice, Context, NoTable, Role, listed, quoted
 from backtest.io.layouts.table import Table
 
 T = TypeVar("T")
@@ -39,6 +40,7 @@ _SAYS_SIMULATED = re.compile(
 )
 # A sheet with fewer dates gives way to one with several times as many.
 _FEW_DATES = 6
+_CORNER = 8
 
 
 @dataclass
@@ -47,6 +49,9 @@ class Found(Generic[T]):
     file: File
     grid: Grid
     context: Context
+    sheet: str = ""
+    # The tables that were stacked to make this one.
+    parts: "Sequence[Found[T]]" = ()
 
     def stamp(self, frame: pd.DataFrame, **marks: Any) -> pd.DataFrame:
         titles = self.content.titles if isinstance(self.content, Table) else self.grid.row(0)[:1]
@@ -57,9 +62,26 @@ class Found(Generic[T]):
         frame.attrs["fundsieve"] = {
             "files": self.file.hashes,
             "inferred": list(self.context.notes),
+            "readings": [self._record(part) for part in self.parts or [self]],
             "simulated": self.grid.marks.get("simulated") is True or said,
         } | {name: mark for name, mark in marks.items() if mark is not None}
         return frame
+
+    def _record(self, part: "Found[T]") -> str:
+        """As JSON text, since pandas copies a frame's attrs at every step, and text costs nothing to copy."""
+        grid, given = part.grid, vars(part.context.reading).items()
+        rows, width = range(min(grid.n_rows, _CORNER)), min(grid.n_columns, _CORNER)
+        cells = [cell[:60] for cell in grid.text(rows, range(width)).to_pylist()]
+        stated = {name: Choice(value, "stated", []) for name, value in given if value is not None}
+        return json.dumps(
+            {
+                "name": part.file.name,
+                "path": part.file.path,
+                "choices": stated | part.context.choices | self.context.choices,
+                "corner": [cells[row * width : (row + 1) * width] for row in rows],
+                "left_out": part.context.left_out | self.context.left_out,
+            }
+        )
 
 
 Reader = Callable[[Grid, Context], T]
@@ -70,7 +92,22 @@ Readings = Callable[[Source], Reading]
 def find_table(source: Source, role: Role, reading: Reading, read: Reader[T]) -> Found[T]:
     """The first table of one file."""
     file = open_source(source, role, reading)
-    return _first_table(file, _chosen_sheets(file, role, reading), role, reading, read)
+    found = _first_table(file, _chosen_sheets(file, role, reading), role, reading, read)
+    _record_sheet([found], file, reading, [])
+    return found
+
+
+def _record_sheet(tables: list[Found[T]], file: File, reading: Reading, also: list[str]) -> None:
+    if len(file.sheets) > 1:
+        taken, names = (
+            reading.sheet or (tables[0].sheet if len(tables) == 1 else None),
+            [sheet.name for sheet in file.sheets],
+        )
+        unseen = len(tables) == 1 and set(names) - {tables[0].sheet, *tables[0].context.left_out}
+        for found in tables:
+            found.context.chose(
+                "sheet", taken, names + also, assumed="others may hold tables too" * bool(unseen)
+            )
 
 
 def find_tables(
@@ -84,7 +121,7 @@ def find_tables(
         every_sheet = _wants_every_sheet(file, reading)
         groups = _groups(file, role, reading)
         own: list[Found[T]] = []
-        failures = []
+        failures = {}
         wanted = _for_role(groups, role, every_sheet)
         several = len(wanted) > 1 or len(sources) > 1
         # Among several tables, the series that were asked for are chosen once all are read.
@@ -94,15 +131,16 @@ def find_tables(
                 label = (label or stem(file.name)) if several else ""
                 own.append(_first_table(file, groups[name], role, options, read, label))
             except NoTable as failure:
-                failures.append(failure)
+                failures[name] = failure
         if not own:
-            raise failures[0] if failures else NoTable(f"{file.name}: every sheet is hidden. Name one.")
+            raise next(iter(failures.values()), NoTable(f"{file.name}: every sheet is hidden. Name one."))
         if role == "returns" and len(file.hashes) == 1 and not every_sheet:
             own = _one_view(own, file)
-        notes = own[0].context.notes
-        if others := [name for name in groups if name not in wanted]:
-            notes.append(f"{file.name}: left out {listed(others)}, as not named for {role}.")
-        notes += [spelled(f"Left out {with_marks(str(failure))}") for failure in failures]
+        own[0].context.leave_out([name for name in groups if name not in wanted], f"not named for {role}")
+        for name, failure in failures.items():
+            own[0].context.left_out[name] = str(failure).partition(": ")[2]
+            own[0].context.notes.append(spelled(f"Left out {with_marks(str(failure))}"))
+        _record_sheet(own, file, reading, ["all"])
         found += own
     return found
 
@@ -199,7 +237,7 @@ def _n_dates(found: Found[Any]) -> int:
 def _read_sheet(file: File, sheet: Sheet, read: Reader[T], context: Context) -> Found[T]:
     grid = sheet.load(context)
     try:
-        return Found(read(grid, context), file, grid, context)
+        return Found(read(grid, context), file, grid, context, sheet.name)
     except InputError as refusal:
         if grid.first_uncalculated and (isinstance(refusal, NoTable) or UNCALCULATED in str(refusal)):
             raise context.refusal(

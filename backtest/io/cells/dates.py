@@ -257,6 +257,7 @@ def _order(
             f"{quoted(texts[at])} ({place(at)}) could be {meanings}. "
             f"Give {context.flag('date_order', *orders)}."
         )
+    context.chose("date_order", orders[0], _ORDER_WORDS)
     if not given:
         context.note(f"dates are written {_ORDER_WORDS[orders[0]]}.")
     return orders[0]

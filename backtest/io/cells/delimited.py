@@ -75,6 +75,9 @@ def _decoded(data: bytes, encoding: str | None, context: Context) -> str:
     sample = before + re.split(rb"[,;\t\r\n]", data[position : position + 30])[0]
     text = data.decode("cp1252", "replace")
     if not _NOT_WESTERN.search(text):
+        context.chose(
+            "encoding", "cp1252", _CODE_PAGES, assumed="the file is not UTF-8, and names no encoding"
+        )
         context.note(
             f"not UTF-8, so read as Windows-1252, which gives {quoted(sample.decode('cp1252'))}; "
             f"if that is garbled, give {context.flag('encoding', 'NAME')}."

@@ -72,6 +72,7 @@ class File:
     # The name and SHA-256 of each file on disk.
     hashes: list[dict[str, str]]
     sheets: list[Sheet]
+    path: str = ""
 
 
 def stem(name: str) -> str:
@@ -86,14 +87,19 @@ def open_source(source: Source, role: Role, reading: Reading) -> File:
     if not path.is_dir():
         data = read_bytes(path)
         return File(
-            path.name, [hashed(path, data)], _sheets(data, Context(path.name, role, reading), depth=0)
+            path.name,
+            [hashed(path, data)],
+            _sheets(data, Context(path.name, role, reading), depth=0),
+            str(path.absolute()),
         )
     if not (members := files_in(path)):
         raise InputError(f"{path} is a folder with no CSV file, workbook or other table in it. Name a file.")
     limits.check_count(str(path), sum(each.stat().st_size for each in members), limits.MAX_BYTES, "bytes")
     files = [open_source(member, role, reading) for member in members]
     sheets = [_within(file.name, sheet) for file in files for sheet in file.sheets]
-    return File(path.resolve().name, [each for file in files for each in file.hashes], sheets)
+    return File(
+        path.resolve().name, [each for file in files for each in file.hashes], sheets, str(path.absolute())
+    )
 
 
 def hashed(path: Path, data: bytes) -> dict[str, str]:

@@ -191,6 +191,7 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: np.ndarray, context: Co
             f"Give {context.flag('decimal', 'point', 'comma')}."
         )
     if lead < 0:
+        context.chose("decimal", "comma", _DIGITS)
         context.note("the decimal mark is a comma.")
     return "comma" if lead < 0 else "point"
 

@@ -12,7 +12,7 @@ from backtest.io.cells.dates import Spelling, Sureness, month_number, spell, yea
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import is_word, spread
 from backtest.io.context import Context
-from backtest.io.layouts.table import find_column
+from backtest.io.layouts.table import find_column, heading_or_number
 
 HEAD_ROWS = 100
 _SIDE_COLUMNS = 40
@@ -31,6 +31,10 @@ class DateColumn:
     @property
     def columns(self) -> set[int]:
         return {at for at in (self.column, self.year_column, self.day_column) if at is not None}
+
+    def record(self, headings: list[str], context: Context) -> None:
+        if self.year_column is None:
+            context.chose("date_column", heading_or_number(headings, self.column), headings[:_SIDE_COLUMNS])
 
     def coded(self, grid: Grid, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
         codes, texts = grid.coded(self.column, rows)

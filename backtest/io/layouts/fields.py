@@ -71,6 +71,7 @@ def choose_field(fields: Sequence[str], context: Context) -> str:
     if wanted := context.reading.value_column:
         for field in fields:
             if field.casefold() == wanted.casefold():
+                context.chose("value_column", field, fields)
                 return field
         raise context.refusal(f"no values are headed {quoted(wanted)}. {suggestion(wanted, fields)}")
     best = best_known(fields, eligible(fields, context), context)
@@ -82,6 +83,8 @@ def choose_field(fields: Sequence[str], context: Context) -> str:
             f"Give {context.flag('value_column', 'NAME', among=fields)}."
         )
     field = fields[best or 0]
+    if len(fields) > 1:
+        context.chose("value_column", field, fields)
     note_choice(field, [other for other in fields if other != field], context)
     return field
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from backtest.config.sources import LAYOUTS
 from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
@@ -36,6 +37,7 @@ _PERHAPS_COMPARISONS = re.compile(
 
 
 def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
+    context.chose("layout", "funds-in-rows", LAYOUTS)
     date_rows, end, titles = _choose_block(grid, date_row, context)
     columns, dates, headings = _date_columns(grid, date_rows, context)
     header_rows = list(range(max(0, date_rows[0] - 1), date_rows[-1] + 1))
@@ -159,8 +161,9 @@ def _without_comparisons(
     others |= averages & (2 * averages.sum() < len(kept))
     if others.all() or not others.any():
         return kept
-    names = listed([naming.names[at] for at in kept[others]], 10)
-    context.note(f"left out {names}: averages, indices or exchange rates, not funds.")
+    context.leave_out(
+        [naming.names[at] for at in kept[others]], "averages, indices or exchange rates, not funds"
+    )
     return kept[~others]
 
 

@@ -232,5 +232,6 @@ def _name_line(lines: list[Line], context: Context) -> Line:
 
     chosen = max(lines, key=merit)
     if chosen.caption and vocabulary.key(chosen.caption) not in vocabulary.DATES:
+        context.chose("fund_column", chosen.caption, [line.caption for line in lines])
         context.note(f"names are from {quoted(chosen.caption)}.")
     return chosen

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from backtest.config.sources import LAYOUTS
 from backtest.io import vocabulary
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import is_fraction, is_missing, is_number, read_numbers, spread
@@ -18,6 +19,7 @@ from backtest.io.layouts.table import (
     Table,
     facts_at,
     find_column,
+    heading_or_number,
     keep_named,
     pivot,
     require_readable,
@@ -81,6 +83,11 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
         context = replace(context, reading=replace(context.reading, value_column=None))
     fund_column = _fund_column(grid, axis, body, headings, context)
     value_column = _value_column(grid, body, headings, {*axis.columns, fund_column}, context)
+    context.chose("layout", "long", LAYOUTS)
+    axis.record(headings, context)
+    context.chose("fund_column", heading_or_number(headings, fund_column), headings)
+    if not field:
+        context.chose("value_column", heading_or_number(headings, value_column), headings)
     if not context.reading.value_column and context.role != "aum":
         others = [heading for at, heading in enumerate(headings) if at != value_column]
         note_choice(headings[value_column], list(filter(says_return, others)), context)

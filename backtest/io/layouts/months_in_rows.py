@@ -1,14 +1,16 @@
 """A row for each date and a column for each fund, perhaps in blocks that each have their own dates."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
+from backtest.config.sources import LAYOUTS
 from backtest.io import currencies, vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import Numbers, is_fraction, read_numbers, spread
-from backtest.io.context import Context, listed, quoted
+from backtest.io.context import Context, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.body import DATE_THE_ROW, Body, looks_like_date, undated_row
 from backtest.io.layouts.labels import Line, name_series
@@ -48,6 +50,7 @@ def other_date_columns(grid: Grid, axis: DateColumn) -> list[int]:
 def read_months_in_rows(
     grid: Grid, axis: DateColumn, body: Body, side_columns: list[int], context: Context
 ) -> Table:
+    context.chose("layout", "months-in-rows", LAYOUTS)
     date_columns = sorted([axis.column, *side_columns])
     columns = np.setdiff1d(np.arange(grid.n_columns), [*date_columns, *axis.columns])
     headers = _headers(grid, axis, body, context)
@@ -66,6 +69,8 @@ def read_months_in_rows(
             f"there are dates but no values beside them. If the columns ran together, give "
             f"{context.flag('separator', 'MARK')}."
         )
+    if not side_columns:
+        axis.record(headers[-1], context)
     lines = [Line(header[axis.column], [header[column] for column in columns]) for header in headers]
     naming = name_series(lines, lambda at: grid.column(columns[at], spread(rows, 200)), context)
     kept = keep_named(naming.names, context)
@@ -76,10 +81,9 @@ def read_months_in_rows(
         axis=0
     )
     if attributes.any():
-        if named := [name for name, dropped in zip(names, attributes, strict=True) if dropped and name]:
-            context.note(f"left out {listed(named)}: not returns.")
+        context.leave_out(list(filter(None, compress(names, attributes))), "not returns")
         keep = ~attributes
-        columns, names = columns[keep], [name for name, wanted in zip(names, keep, strict=True) if wanted]
+        columns, names = columns[keep], list(compress(names, keep))
         numbers = Numbers(
             numbers.values[:, keep],
             numbers.percent[:, keep],

@@ -69,15 +69,21 @@ def find_column(headings: Sequence[str], wanted: str, option: str, context: Cont
     )
 
 
+def heading_or_number(headings: Sequence[str], column: int) -> str:
+    """What ``find_column`` takes for that column."""
+    return headings[column] if headings[column] and headings.count(headings[column]) == 1 else str(column + 1)
+
+
 def keep_named(names: Sequence[str], context: Context) -> np.ndarray:
     """The positions of the series to read: those asked for, or else all but totals and averages."""
     limits.check_count(context.name, len(set(names)), limits.MAX_FUNDS, "funds")
     if UNCALCULATED in names:
         raise context.refusal(f"a series is named {UNCALCULATED}. Give it a name.")
+    context.chose("columns", context.reading.columns, names)
     if context.reading.columns is None:
         summaries = {name for name in set(names) if vocabulary.is_summary(name)}
         if summaries and not summaries.issuperset(names):
-            context.note(f"left out {listed(sorted(summaries))}: statistics, not funds.")
+            context.leave_out(sorted(summaries), "statistics, not funds")
             return np.flatnonzero([name not in summaries for name in names])
         return np.arange(len(names))
     order = {name: place for place, name in enumerate(context.reading.columns)}
@@ -166,6 +172,8 @@ def choose_table(captions: Sequence[str], context: Context) -> int:
             f"there is no table {number}; found {counted(len(captions), 'table')} of months."
         )
     if len(captions) > 1:
+        numbers = map(str, range(1, len(captions) + 1))
+        context.chose("table", number, numbers, assumed="the first of several tables")
         caption = f" ({quoted(captions[number - 1])})" if captions[number - 1] else ""
         context.note(
             f"took table {number} of {len(captions)}{caption}; {context.flag('table', 'N')} takes another."

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from backtest.config.sources import LAYOUTS
 from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, year_number
@@ -24,6 +25,7 @@ from backtest.io.layouts.table import (
 
 
 def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
+    context.chose("layout", "year-by-month", LAYOUTS)
     header = grid.row(header_row)
     months = month_name_columns(header)
     if len(set(months.values())) < len(months):

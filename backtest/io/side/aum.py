@@ -36,6 +36,8 @@ def monthly_aum(table: Table, given: str | None, context: Context) -> pd.DataFra
     if np.isnan(known).all():
         raise context.refusal(f"every AUM is zero or missing. Give a file that has it with {mention('aum')}.")
     units, reason = (given, "you said so") if given else _units(table, float(np.nanmedian(known)), context)
+    by_size = "only the size of the amounts tells" if reason.startswith("the median") else ""
+    context.chose("units", units, AUM_SCALES, assumed=by_size, stated=bool(given))
     days, known = frequency.merge_rows(table, known, table.dates.days, context)
     months = frequency.month_numbers(days)
     if len(np.unique(months)) < len(months):

@@ -50,7 +50,7 @@ def monthly_exchange_rates(table: Table, context: Context) -> pd.DataFrame:
     if not kept:
         raise context.refusal(f"{listed(unclear)} does not say which currency is priced in which. {advice}")
     if unclear:
-        context.note(f"left out {listed(unclear)}: the direction is not plain. {advice}")
+        context.leave_out(unclear, f"the direction is not plain. {advice[:-1]}")
     table, names = select_series(table, kept), [pairs[at] for at in kept]
     if len({frozenset((name[:3], name[3:])) for name in names}) < len(names):
         raise context.refusal(

@@ -13,7 +13,7 @@ from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import is_missing
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import HEAD_ROWS
-from backtest.io.layouts.table import find_column, require_whole_rows
+from backtest.io.layouts.table import find_column, heading_or_number, require_whole_rows
 from backtest.io.side.terms import DEALING_TERMS, HEADINGS, find_terms, parse_term, sounds_like_a_term
 
 _KEYS = vocabulary.FUND_NAMES + vocabulary.FUND_IDS
@@ -29,6 +29,7 @@ def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) 
     texts = grid.text(rows, np.arange(grid.n_columns)).to_pylist()
     cells = np.array(texts, dtype=object).reshape(len(rows), len(headings))
     key = _key_column(headings, cells, set(terms.values()), known_funds, context)
+    context.chose("fund_column", heading_or_number(headings, key), headings)
     others = [at for at, heading in enumerate(headings) if heading and at not in (key, *terms.values())]
     named, whole = cells[:, key] != "", grid.widths[rows] >= grid.widths[header_row]
     described = (cells[:, list(terms.values())] != "").any(axis=1)

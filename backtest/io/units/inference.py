@@ -14,7 +14,8 @@ from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.table import Table
 from backtest.io.units.mixed import doubt, has_more_places, require_like_months, require_like_series
-from backtest.io.units.profile import Profile, profile
+from backtest.io.units.profile import Profile, medians, profile
+from backtest.io.units.rate_names import SURELY_A_PRICE
 
 SURELY_DECIMAL, SURELY_PERCENT, BEYOND_PERCENT = 0.08, 0.35, 15.0
 DESCRIPTIONS = {
@@ -67,6 +68,17 @@ class Stated:
         return cls(
             says(_SAYS_PERCENT), says(_SAYS_DECIMAL), says(_SAYS_LOG), says(_SAYS_BPS), prices, returns
         )
+
+
+def assumption(table: Table, units: str, formatted: bool) -> str:
+    """What else the values may be, where nothing but their size spoke for these units."""
+    stated = Stated.by(table)
+    if units == "prices":
+        low = not stated.prices and np.nanmin(medians(table.values[:, :200]), initial=np.inf) < SURELY_A_PRICE
+        return "prices this low cannot be told from yields" if low else ""
+    if formatted or table.percent.any() or stated.percent or stated.decimal or stated.log or stated.bps:
+        return ""
+    return "the values cannot tell simple returns from log returns or from changes in price"
 
 
 def decide_units(

@@ -54,6 +54,8 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
             f"the factors are in percent, but the risk-free rate {quoted(name)} is small enough to be in decimals. "
             f"Give {context.flag('rf_units', 'decimal', 'percent')}."
         )
+    if context.role == "factors":
+        context.chose("rf_units", units, RF_UNITS, stated=bool(given))
     context.note(
         f"{quoted(name)} is the risk-free rate, in {described}; it averages {12 * series.mean():.2%} a year."
     )
