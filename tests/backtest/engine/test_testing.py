@@ -205,3 +205,49 @@ def test_a_snapshot_sees_changes_inside_attributes_and_nothing_else():
         states.add(state_of(method))
     assert len(states) == len(changes) + 1
     assert state_of(Learner()) == state_of(Learner())
+
+
+def test_months_that_are_drawn_refuse_a_learner_unless_it_only_ranks():
+    class Promising(Learner):
+        requires_positive_alpha = True
+
+    refused = pytest.raises(
+        fundsieve.InputError, match=r"'learner' learns from earlier windows.*have no past"
+    )
+    with refused:
+        fundsieve.calibrate(RETURNS, FACTORS, methods=[Learner()], **SETTINGS)
+    with refused:
+        run(Promising(), level_rule="measured")
+    cuts = run(Learner(), level_rule="measured").cuts
+    assert (cuts["cut"] == 0.2).all() and not cuts["measured"].any()
+
+
+def test_a_context_of_drawn_months_has_the_funds_and_the_window():
+    places = set()
+
+    def look(X, F, context):
+        funds = context.funds
+        assert funds.index.equals(X.columns) and context.returns[X.columns].tail(len(X)).equals(X)
+        assert context.factors.tail(len(F)).equals(F.drop(columns="peers", errors="ignore"))
+        if "fee" in funds:
+            assert funds["fee"].equals(FUNDS["fee"][X.columns]) and (funds["aum"] > 0).all()
+        places.add((len(context.returns) == len(X), "fee" in funds))
+
+    witness, few = Witness(look), {"replications": 2, "workers": 1}
+    fundsieve.calibrate(RETURNS, FACTORS, methods=[witness], peers=True, **SETTINGS, **few)
+    assert places == {(True, True)}
+    assert run(witness, level_rule="measured", start="2013-05", **few).cuts["measured"].all()
+    fundsieve.simulate(methods=[witness], n_funds=30, n_months=24, signals=1, **few)
+    assert places == {(True, True), (False, True), (True, False)}
+
+
+def test_the_output_says_when_a_method_read_todays_table():
+    reader, other = (
+        Witness(lambda X, F, context: context.funds),
+        Witness(lambda X, F, context: context.returns),
+    )
+    said = [
+        "are today's" in " ".join(run(method, funds=funds, start="2013-05").info["notes"])
+        for method, funds in ((reader, FUNDS), (reader, None), (other, FUNDS))
+    ]
+    assert said == [True, False, False]
