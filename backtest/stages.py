@@ -21,7 +21,7 @@ from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import Findings, Tested, find_evidence, prepare
 from backtest.engine.threads import Steps
 from backtest.engine.weights import weightings
-from backtest.errors import notify
+from backtest.errors import InputError, notify
 from backtest.experiments.calibration.cuts import measure_cuts
 from backtest.io.inputs import Inputs
 from backtest.store.provenance import is_simulated
@@ -99,6 +99,8 @@ class Stages:
 
     def panel(self, settings: Money) -> Panel:
         given = self.inputs
+        if given.returns is None:
+            raise InputError("No returns file was given. Name it first, or as `returns` in the study file.")
         return self._kept.once(
             "panel",
             self._panel_key(settings),

@@ -106,7 +106,7 @@ class Study:
         require_known(keys, KEYS)
         sources, study = Sources.pick(keys), cls(pd.DataFrame())
         study._take({name: value for name, value in keys.items() if name not in Sources.names()})
-        study._stages.inputs = load_inputs(sources)
+        study._stages.inputs = load_inputs(sources, factors_alone=True)
         return study
 
     @classmethod
@@ -184,13 +184,18 @@ class Study:
             "progress": progress or self._progress,
         }
 
-    def check(self) -> Check:
+    def check(self, *, window: int | None = None) -> Check:
         """Show how each file was read, and the doubts about the data.
+
+        Args:
+            window: Count the funds with this many months in a row; by default, the study's window.
 
         Returns:
             The findings as data. Printed, they are the text of `fundsieve check`.
         """
-        return check_inputs(self._stages.inputs, self._options)
+        return check_inputs(
+            self._stages.inputs, self._options | ({} if window is None else {"window": window})
+        )
 
     @takes(Settings)
     def run(

@@ -3,8 +3,7 @@
 from typing import Any
 
 import backtest
-from backtest.cli.console import progress_bar, show_tables
-from backtest.cli.doubts import between_doubts
+from backtest.cli.console import progress_bar, say, show_tables
 from backtest.cli.flags import with_options
 from backtest.config.output import ExperimentFolders
 from backtest.config.settings import Execution
@@ -23,8 +22,14 @@ def command(given: dict[str, Any]) -> None:
     study = backtest.Study.read(**given)
     with progress_bar("Calibrating") as progress:
         calibration = study.calibrate(progress=progress)
-    with between_doubts(calibration.doubts):
-        show_tables(calibration)
+    serious = [doubt for doubt in calibration.doubts if doubt.serious]
+    for doubt in serious:
+        say(f"{doubt}\n")
+    show_tables(calibration)
+    for doubt in calibration.doubts[len(serious) :]:
+        say(str(doubt))
+    if serious:  # a long table pushes the head of the output off the screen
+        say("\nDo not act on this until the serious doubt at the top is settled.")
     if folder:
         calibration.save(folder)
         notify(f"Saved the tables (calibration.csv, .tex, .md) and calibration.png in {folder}.")

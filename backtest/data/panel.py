@@ -40,6 +40,7 @@ class Panel:
     absent_months: pd.PeriodIndex
     currencies: Currencies
     warnings: list[str]
+    simulated: bool = False
 
     def row(self, month: str) -> int:
         return int(pd.Period(month, "M").ordinal - self.months[0].ordinal)
@@ -191,4 +192,5 @@ def build_panel(returns: Any, factors: Any, rates: Rates, *, funds: Any = None, 
         absent_months=_absent_months(returns, own_months, months, reported),
         currencies=currencies,
         warnings=warnings,
+        simulated=returns.attrs.get("fundsieve", {}).get("simulated", False),
     )

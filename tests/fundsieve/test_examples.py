@@ -105,4 +105,5 @@ def test_a_function_documents_its_parameters_its_result_and_an_example(name):
     text = inspect.getdoc(function)
     described = re.findall(r"^    \**(\w+): \S", text.partition("Returns:")[0], re.MULTILINE)
     assert described == list(inspect.signature(function).parameters)
-    assert "\nReturns:\n" in text and "\nExamples:\n    >>> " in text
+    gives_something = inspect.signature(getattr(fundsieve, name)).return_annotation is not None
+    assert ("\nReturns:\n" in text) == gives_something and "\nExamples:\n    >>> " in text
