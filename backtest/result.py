@@ -55,7 +55,8 @@ class Result(RunTables, Publishable):
         Returns:
             For each method, a row a bin, one for the top bin less the bottom, and one for the picks at each
             level. `alpha` is annual and `t` is its Newey-West ratio. `stopped` is the share of the funds that
-            stopped reporting within the horizon, and `funds` their mean number.
+            stopped reporting within the horizon, and `funds` their mean number. `t_later` leaves out the two
+            months after each window, into which smoothed returns spill: trust it where the two ratios differ.
         """
         forward = Forward(
             self.info, self._measured_cuts, _count("horizon", horizon, 1), _count("bins", bins, 2)
@@ -68,8 +69,8 @@ class Result(RunTables, Publishable):
         """The shares of funds with no alpha, a positive one and a negative one (Barras, Scaillet and Wermers).
 
         Returns:
-            A row a selection: `month`, `zero`, `skilled`, `unskilled`, and the number of `funds`. Weak alphas
-            pass for none, so `zero` is an upper bound.
+            A row a selection: `month`, `zero`, `skilled`, `unskilled`, and the number of `funds`. The tests
+            allow for smoothing. Weak alphas pass for none, so `zero` is an upper bound.
         """
         return pd.DataFrame(map(skill.skill_at, self._selections()), columns=skill.COLUMNS)
 

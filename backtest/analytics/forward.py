@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from strategies.arrays import Floats
 from strategies.kernels.selection import is_selected
 
 SPREAD = "top less bottom"
-COLUMNS = ["method", "bin", "alpha", "t", "stopped", "funds"]
+COLUMNS = ["method", "bin", "alpha", "t", "stopped", "funds", "t_later"]
+# Smoothed returns spill into so many months after a window.
+SPILL = 2
 # Their statistic is the product of two alphas, which is positive if both are negative.
 _PRODUCT_STATISTICS = ("strategies.yd:", "strategies.yd_th:", "strategies.yd_r:")
 
@@ -53,28 +55,64 @@ def ranks_by_evidence(scores: Scores, method: Mapping[str, Any]) -> np.ndarray:
     return ranks
 
 
-class _Cohorts:
-    """One method's sums. A column is a bin, or the picks at a level."""
+class Cohorts:
+    """Portfolios that are followed from several selections at once, averaged in calendar time."""
 
     def __init__(self, n_months: int, n_columns: int) -> None:
-        self.sums, self.alive = np.zeros((2, n_months, n_columns))
-        self.members, self.stopped = np.zeros((2, n_columns))
-        self.selections = 0
+        self._sums, self._alive = np.zeros((2, n_months, n_columns))
 
-    def add(self, row: int, members: Floats, abnormal: Floats, stopped: np.ndarray) -> None:
+    def add(self, first_row: int, members: Floats, abnormal: Floats) -> None:
         """``members`` is funds by columns, 1 where the fund is in; ``abnormal`` is months by funds."""
-        reported = ~np.isnan(abnormal)
-        counts = reported @ members
-        months = slice(row, row + len(abnormal))
-        self.sums[months] += np.where(reported, abnormal, 0) @ members / np.maximum(counts, 1)
-        self.alive[months] += counts > 0
-        self.members += members.sum(axis=0)
-        self.stopped += stopped @ members
-        self.selections += 1
+        self.add_means(first_row, member_means(members, abnormal))
+
+    def add_means(self, first_row: int, means: Floats) -> None:
+        months, known = slice(first_row, first_row + len(means)), ~np.isnan(means)
+        self._sums[months] += np.where(known, means, 0)
+        self._alive[months] += known
 
     @property
     def series(self) -> Floats:
-        return self.sums / np.where(self.alive > 0, self.alive, np.nan)
+        """Months by columns; NaN where no cohort has a return."""
+        return self._sums / np.where(self._alive > 0, self._alive, np.nan)
+
+
+def member_means(members: Floats, abnormal: Floats) -> Floats:
+    """Months by columns: the mean over the members that reported, or NaN."""
+    reported, members = ~np.isnan(abnormal), np.asarray(members, float)
+    counts = reported @ members
+    return np.where(reported, abnormal, 0) @ members / np.where(counts, counts, np.nan)
+
+
+class Earned(NamedTuple):
+    """Twelve times the mean of a monthly series, and its Newey-West ratio."""
+
+    alpha: float
+    t: float
+
+
+def earned(series: Floats) -> Earned:
+    series = series[~np.isnan(series)]
+    if not len(series):
+        return Earned(math.nan, math.nan)
+    fit = regress(series, np.empty((len(series), 0)))
+    return Earned(MONTHS_A_YEAR * float(series.mean()), float(fit.t_statistics[0]))
+
+
+class _Followed:
+    """One method's cohorts. A column is a bin, or the picks at a level."""
+
+    def __init__(self, n_months: int, n_columns: int) -> None:
+        self.whole, self.later = Cohorts(n_months, n_columns), Cohorts(n_months, n_columns)
+        self.members, self.stopped = np.zeros((2, n_columns))
+        self.selections = 0
+
+    def add(self, row: int, spilt: int, members: Floats, abnormal: Floats, stopped: np.ndarray) -> None:
+        means = member_means(members, abnormal)
+        self.whole.add_means(row, means)
+        self.later.add_means(row + spilt, means[spilt:])
+        self.members += members.sum(axis=0)
+        self.stopped += stopped @ members
+        self.selections += 1
 
 
 class Forward:
@@ -84,12 +122,12 @@ class Forward:
         self._horizon, self._bins, self._levels = horizon, bins, info["settings"]["levels"]
         self._methods = {method["name"]: method for method in info["methods"]}
         self._cuts = {} if cuts is None else cuts.set_index(["month", "method", "level"])["cut"].to_dict()
-        self._cohorts: dict[str, _Cohorts] = {}
+        self._followed: dict[str, _Followed] = {}
 
     def add(self, selected: Selected) -> None:
         data, abnormal = selected.data, selected.abnormal_returns(self._horizon)
         stopped = data.last_rows < selected.row + len(abnormal) - 1
-        month = data.month_names[selected.row]
+        month, spilt = data.month_names[selected.row], max(0, selected.window.stop + SPILL - selected.row)
         for name, scores in selected.scores.items():
             method = self._methods[name]
             bins = ranks_by_evidence(scores, method) * self._bins // len(scores.funds)
@@ -98,36 +136,39 @@ class Forward:
                 scores.alpha, scores.q_value, np.array(cuts)[:, None], not method.get("ranks")
             )
             members = np.concatenate([bins == np.arange(self._bins)[:, None], picked], dtype=float).T
-            if name not in self._cohorts:
-                self._cohorts[name] = _Cohorts(len(data.months), members.shape[1])
-            self._cohorts[name].add(
-                selected.row, members, abnormal.take(scores.funds, axis=1), stopped[scores.funds]
+            if name not in self._followed:
+                self._followed[name] = _Followed(len(data.months), members.shape[1])
+            self._followed[name].add(
+                selected.row, spilt, members, abnormal.take(scores.funds, axis=1), stopped[scores.funds]
             )
 
     def table(self) -> pd.DataFrame:
-        labels = [*range(1, self._bins + 1), *map(picks_label, self._levels)]
-        records = []
-        for name in filter(self._cohorts.__contains__, self._methods):
-            cohorts = self._cohorts[name]
-            series, members = cohorts.series, cohorts.members
-            own = [
-                {
-                    "method": name,
-                    "bin": label,
-                    **_earned(series[:, place]),
-                    "stopped": cohorts.stopped[place] / members[place] if members[place] else math.nan,
-                    "funds": members[place] / cohorts.selections,
-                }
-                for place, label in enumerate(labels)
+        bins, records = self._bins, []
+        labels = [*range(1, bins + 1), SPREAD, *map(picks_label, self._levels)]
+        for name in filter(self._followed.__contains__, self._methods):
+            own = self._followed[name]
+            whole, later = (
+                np.insert(series, bins, series[:, bins - 1] - series[:, 0], axis=1).T
+                for series in (own.whole.series, own.later.series)
+            )
+            members = np.insert(own.members, bins, np.nan)
+            stopped = np.insert(own.stopped, bins, np.nan) / np.where(members, members, np.nan)
+            records += [
+                (name, label, *earned(whole[i]), stopped[i], members[i] / own.selections, earned(later[i]).t)
+                for i, label in enumerate(labels)
             ]
-            spread = {"method": name, "bin": SPREAD, **_earned(series[:, self._bins - 1] - series[:, 0])}
-            records += [*own[: self._bins], spread, *own[self._bins :]]
         return pd.DataFrame(records, columns=COLUMNS)
 
 
-def _earned(series: Floats) -> dict[str, float]:
-    series = series[~np.isnan(series)]
-    if not len(series):
-        return {"alpha": math.nan, "t": math.nan}
-    fit = regress(series, np.empty((len(series), 0)))
-    return {"alpha": MONTHS_A_YEAR * series.mean(), "t": fit.t_statistics[0]}
+def is_clear(t_ratio: float) -> bool:
+    """As it is printed, to one decimal."""
+    return bool(round(abs(t_ratio), 1) >= 2)
+
+
+def direction(row: Mapping[str, Any] | pd.Series) -> int:
+    """What a row of the table shows: 1 for alpha, −1 for a negative one, and 0 for nothing beyond luck.
+
+    Smoothing alone carries a window's luck into the next months, so the later ones must show it too.
+    """
+    agree = is_clear(row["t"]) and is_clear(row["t_later"]) and row["t"] * row["t_later"] > 0
+    return int(np.sign(row["t"])) if agree else 0

@@ -1,6 +1,5 @@
 """Funds one by one, beside the peers that they were tested with."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +9,11 @@ import numpy as np
 
 from backtest.analytics import metrics
 from backtest.analytics.attribution import Split, split_return
-from backtest.analytics.regression import FundFits, fit_funds
+from backtest.analytics.regression import FEWEST_SPARE, FundFits, PastAlphas, fit_funds, past_alphas
 from backtest.analytics.windows import Selected, reported_mean
 from strategies.arrays import Floats, Integers
 
-LEAST_SHARED_MONTHS = 24
-_SPARE_MONTHS, _TWINS = 8, 3
+LEAST_SHARED_MONTHS, _TWINS = 24, 3
 
 
 def correlations(some: Floats, others: Floats) -> Floats:
@@ -36,19 +34,11 @@ class Twin(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """Annual, with its 95% interval. Numbers for one window, or arrays with an entry a month."""
+    """Alpha a year with its 95% interval, for the window that ends in each month."""
 
     alpha: Floats
     low: Floats
     high: Floats
-
-
-def _estimate(fits: FundFits) -> Floats:
-    from scipy.special import stdtrit
-
-    freedom = np.where(fits.degrees_of_freedom >= _SPARE_MONTHS, fits.degrees_of_freedom, np.nan)
-    margin = stdtrit(freedom, 0.975) * fits.error
-    return metrics.MONTHS_A_YEAR * (fits.alpha + margin * np.array([[0], [-1], [1]]))
 
 
 class Cohort:
@@ -67,6 +57,16 @@ class Cohort:
         return fit_funds(self.data.tested_excess[rows][:, self.columns], self.peers.factors[rows])
 
     @cached_property
+    def past(self) -> tuple[PastAlphas, Floats]:
+        """For ``columns``: their past alphas, and what smoothing widens their errors by. The peers inform both."""
+        window, funds = self.selected.window, np.union1d(self.peers.funds, self.columns)
+        given, own = (
+            (self.data.tested_excess[window, funds], self.peers.factors[window]),
+            funds.searchsorted(self.columns),
+        )
+        return PastAlphas(*(each[own] for each in past_alphas(*given))), fit_funds(*given).widening[own]
+
+    @cached_property
     def rolling(self) -> Floats:
         """Months by alpha, low and high by funds: each on the window that ends in that month."""
         length = self.selected.window.stop - self.selected.window.start
@@ -76,7 +76,7 @@ class Cohort:
             rows = slice(max(0, row + 1 - length), row + 1)
             enough = reported[row] & (reported[rows].sum(axis=0) >= min(length, 36))
             if enough.any():
-                found[row] = np.where(enough, _estimate(self._fitted(rows)), np.nan)
+                found[row] = np.where(enough, self._fitted(rows).yearly(self.past[1]), np.nan)
         return found
 
     @cached_property
@@ -147,8 +147,9 @@ class Profile:
         return totals / np.where(counts, counts, np.nan)
 
     @property
-    def estimate(self) -> Estimate:
-        return Estimate(*_estimate(self.cohort.fits)[:, self._place])
+    def past(self) -> PastAlphas:
+        """With a number in each field."""
+        return PastAlphas(*(each[self._place] for each in self.cohort.past[0]))
 
     @property
     def rolling(self) -> Estimate:
@@ -160,16 +161,10 @@ class Profile:
 
     @property
     def split(self) -> Split | None:
-        if self.cohort.fits.degrees_of_freedom[self._place] < _SPARE_MONTHS:
+        if self.cohort.fits.degrees_of_freedom[self._place] < FEWEST_SPARE:
             return None
         risk_free, factors = self.cohort.data.risk_free[self.rows], self.cohort.peers.factors[self.rows]
         return split_return(self.returns, self.returns, risk_free, factors, self.betas)
-
-    @property
-    def smoothing(self) -> float:
-        """The correlation of each month's excess return with the one before."""
-        excess = self.cohort.data.tested_excess[self.cohort.selected.window, self.column, None]
-        return float(correlations(excess[1:], excess[:-1])[0, 0]) if len(excess) > 12 else math.nan
 
     def rank(self, measure: str) -> int | None:
         """From 1 for the highest among its peers; None if it was not tested."""

@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from backtest.analytics import metrics
+from strategies.arrays import Floats, Integers, Mask
 from strategies.kernels.tails import student_p_values
 
-_SPARE_MONTHS = 12
+# Months beyond the coefficients that an alpha takes: a portfolio's, and a fund's.
+_SPARE_MONTHS, FEWEST_SPARE = 12, 8
+SMOOTHED_FROM = 0.25
 _SERIAL_LEVEL, _SERIAL_SPARE = 0.10, 10
 
 
@@ -92,28 +96,77 @@ def breusch_godfrey(returns: np.ndarray, regressors: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FundFits:
-    """One entry a fund, with IND's classical error. ``betas`` is factors by funds."""
+    """One entry a fund, with IND's classical error. Betas are factors by funds; residuals are 0 in gaps."""
 
-    alpha: np.ndarray
-    error: np.ndarray
-    betas: np.ndarray
-    degrees_of_freedom: np.ndarray
+    alpha: Floats
+    error: Floats
+    betas: Floats
+    betas_through_origin: Floats
+    residuals: Floats
+    months: Integers
+    rank: int
 
     @property
-    def p_values(self) -> np.ndarray:
-        """Two-sided; NaN for a fund that the factors explain exactly, or that has too few months."""
+    def degrees_of_freedom(self) -> Integers:
+        return self.months - self.rank
+
+    @cached_property
+    def widening(self) -> Floats:
+        """What smoothing multiplies each error by: the long-run over the monthly sd of an AR(2).
+
+        One record says little about its own smoothing, so each partial autocorrelation is shrunk towards the
+        mean of all the funds. Where the funds show no more of it than chance would, errors stay classical.
+        """
+        widening, known = (
+            np.ones(len(self.alpha)),
+            (self.error > 0) & (self.degrees_of_freedom >= FEWEST_SPARE),
+        )
+        if not known.any():
+            return widening
+        e, n = self.residuals, self.months[known]
+        squares, one_apart, two_apart = (
+            np.einsum("mf,mf->f", e[lag:], e[: len(e) - lag])[known] for lag in range(3)
+        )
+        first = one_apart / squares
+        partial = np.array([first, (two_apart / squares - first**2) / (1 - first**2)])
+        # Residuals understate both, the more so the more coefficients were fitted.
+        lags = np.array([[1], [2]])
+        stretch = 1 + (self.rank + 1 + lags) / n
+        z, noise = np.arctanh((stretch * partial + lags / n).clip(-0.95, 0.95)), stretch**2 / n
+        # By chance, the squared positive part of a standard normal has mean 1/2 and variance 5/4.
+        if np.mean(z[0].clip(0) ** 2 / noise[0]) > 0.5 + 3 * math.sqrt(1.25 / len(n)):
+            centre = z.mean(axis=1, keepdims=True)
+            spread = (z.var(axis=1, keepdims=True) - noise.mean(axis=1, keepdims=True)).clip(0)
+            widening[known] = np.exp((centre + (z - centre) * spread / (spread + noise)).sum(axis=0)).clip(1)
+        return widening
+
+    @property
+    def p_values(self) -> Floats:
+        """Two-sided, allowing for smoothing. NaN where the factors explain a fund exactly, or months are too few."""
         p_values, known = np.full(len(self.alpha), np.nan), self.error > 0
-        for count in np.unique(self.degrees_of_freedom[known]).tolist():
-            alike = known & (self.degrees_of_freedom == count)
-            p_values[alike] = student_p_values(self.alpha[alike] / self.error[alike], count)
+        ratios, freedom = self.alpha / (self.error * self.widening), self.degrees_of_freedom
+        for count in np.unique(freedom[known]).tolist():
+            alike = known & (freedom == count)
+            p_values[alike] = student_p_values(ratios[alike], count)
         return p_values
 
+    def yearly(self, widening: Floats) -> Floats:
+        """Rows of alpha a year and the two ends of its 95% interval; NaN for a fund with too few months."""
+        from scipy.special import stdtrit
 
-def fit_funds(excess: np.ndarray, factors: np.ndarray) -> FundFits:
+        freedom = np.where(self.degrees_of_freedom >= FEWEST_SPARE, self.degrees_of_freedom, np.nan)
+        margin = stdtrit(freedom, 0.975) * self.error * widening
+        return metrics.MONTHS_A_YEAR * np.array(
+            [self.alpha + 0 * freedom, self.alpha - margin, self.alpha + margin]
+        )
+
+
+def fit_funds(excess: Floats, factors: Floats) -> FundFits:
     """OLS of each column of ``excess`` on the factors, over the months in which it has a return."""
     design = np.column_stack([np.ones(len(excess)), factors])
     reported = ~np.isnan(excess) & ~np.isnan(design).any(axis=1)[:, None]
-    design, excess = np.nan_to_num(design), np.where(reported, excess, 0.0)
+    design, is_whole = np.nan_to_num(design), reported.all()
+    excess = excess if is_whole else np.where(reported, excess, 0.0)
     # In an orthonormal basis, factors that are collinear or of very different sizes do no harm.
     sizes = np.maximum(np.linalg.norm(design, axis=0), metrics.ROUNDING)
     basis, singular, rotation = np.linalg.svd(design / sizes, full_matrices=False)
@@ -121,20 +174,70 @@ def fit_funds(excess: np.ndarray, factors: np.ndarray) -> FundFits:
     basis, to_coefficients = basis[:, kept], rotation[kept].T / singular[kept] / sizes[:, None]
     rank, to_alpha = len(basis.T), to_coefficients[0]
 
-    loadings, alpha_scale = basis.T @ excess, np.full(excess.shape[1], to_alpha @ to_alpha)
-    counts = reported.sum(axis=0)
+    loadings, with_alpha = basis.T @ excess, to_alpha[:, None].repeat(excess.shape[1], axis=1)
+    counts = np.full(excess.shape[1], len(excess)) if is_whole else reported.sum(axis=0)
     if len(gappy := np.flatnonzero((counts < len(excess)) & (counts > rank))):
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
         grams = (reported[:, gappy].T @ products).reshape(-1, rank, rank)
         # The ridge matters only where a factor is constant over a fund's own months.
-        inverses = np.linalg.inv(grams + 1e-14 * np.eye(rank))
-        loadings[:, gappy] = np.einsum("fjk,kf->jf", inverses, loadings[:, gappy])
-        alpha_scale[gappy] = inverses @ to_alpha @ to_alpha
+        sides = np.stack([loadings[:, gappy].T, with_alpha[:, gappy].T], axis=2)
+        loadings[:, gappy], with_alpha[:, gappy] = np.linalg.solve(grams + 1e-14 * np.eye(rank), sides).T
     loadings[:, counts <= rank] = np.nan
     residuals = excess - basis @ loadings
-    residuals *= reported
+    if not is_whole:
+        residuals *= reported
     squares = np.einsum("mf,mf->f", residuals, residuals)
     squares[squares <= 1e-20 * np.einsum("mf,mf->f", excess, excess)] = np.nan
-    coefficients = to_coefficients @ loadings
-    error = np.sqrt(squares * np.abs(alpha_scale) / np.maximum(counts - rank, 1))
-    return FundFits(coefficients[0], error, coefficients[1:], counts - rank)
+    # Each coefficient's covariance with alpha, in units of the residual variance.
+    coefficients, covariances = to_coefficients @ loadings, to_coefficients @ with_alpha
+    alpha, betas, scale = coefficients[0], coefficients[1:], np.maximum(np.abs(covariances[0]), 1e-300)
+    error = np.sqrt(squares * scale / np.maximum(counts - rank, 1))
+    return FundFits(alpha, error, betas, betas - alpha * covariances[1:] / scale, residuals, counts, rank)
+
+
+def betas_through_origin(excess: Floats, factors: Floats) -> Floats:
+    """Factors by funds, from a fit with no intercept: the betas that later returns are measured against.
+
+    Ordinary betas share their error with the alpha, so where factors have premia they make luck seem to last.
+    """
+    return fit_funds(excess, factors).betas_through_origin
+
+
+class PastAlphas(NamedTuple):
+    """The one past alpha that pages show: OLS, a year, with a 95% interval that allows for smoothing.
+
+    Alpha is the mean of a fund's returns beyond its factor exposures. ``decisive_month`` is the window's row of
+    one that makes half or more of a positive alpha, or −1; ``alpha_without`` is what the other months make.
+    ``smoothing`` is the correlation of each excess return with the one before.
+    """
+
+    alpha: Floats
+    low: Floats
+    high: Floats
+    decisive_month: Integers
+    alpha_without: Floats
+    smoothing: Floats
+
+    @property
+    def is_smoothed(self) -> Mask:
+        return self.smoothing >= SMOOTHED_FROM
+
+
+def past_alphas(excess: Floats, factors: Floats) -> PastAlphas:
+    """For a window of funds that are peers of each other."""
+    fits = fit_funds(excess, factors)
+    alpha, low, high = fits.yearly(fits.widening)
+    beyond = np.nan_to_num(fits.residuals)
+    without = alpha - metrics.MONTHS_A_YEAR * (fits.alpha + beyond.max(axis=0)) / np.maximum(fits.months, 1)
+    decisive = np.where((alpha > 0) & (without <= alpha / 2), beyond.argmax(axis=0), -1)
+    return PastAlphas(alpha, low, high, decisive, without, _serial_correlations(excess))
+
+
+def _serial_correlations(excess: Floats) -> Floats:
+    """Over the pairs of successive months that a fund reported; NaN with fewer than twelve."""
+    paired = ~np.isnan(excess[1:] + excess[:-1])
+    counts, sides = paired.sum(axis=0), np.where(paired, [excess[1:], excess[:-1]], 0.0)
+    later, earlier = (sides - sides.sum(axis=1, keepdims=True) / np.maximum(counts, 1)) * paired
+    spread = np.sqrt((later**2).sum(axis=0) * (earlier**2).sum(axis=0))
+    known = (counts >= metrics.MONTHS_A_YEAR) & (spread > 1e-18)
+    return (later * earlier).sum(axis=0) / np.where(known, spread, np.nan)

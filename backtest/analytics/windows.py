@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.fund_data import FundData, Numbering, numbered
-from backtest.analytics.regression import FundFits, fit_funds
+from backtest.analytics.regression import FundFits, PastAlphas, fit_funds, past_alphas
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 
@@ -51,19 +51,40 @@ class Selected:
         groups = self.groups if self.with_peers else np.minimum(self.groups, 0)
         return [self.regressed(np.flatnonzero(groups == group)) for group in np.unique(groups[groups >= 0])]
 
-    def regressed(self, funds: Integers) -> Peers:
-        excess, factors = self.data.tested_excess, self.data.factors.to_numpy(float)
+    def factors_for(self, peers: Integers) -> Floats:
+        """In every month, for funds that are tested together."""
+        factors = self.data.factors.to_numpy(float)
         if self.with_peers:
-            factors = np.column_stack([factors, reported_mean(excess[:, funds])])
-        return Peers(funds, factors, fit_funds(excess[self.window].take(funds, axis=1), factors[self.window]))
+            return np.column_stack([factors, reported_mean(self.data.tested_excess[:, peers])])
+        return factors
+
+    def regressed(self, funds: Integers) -> Peers:
+        excess, factors = self.data.tested_excess[self.window].take(funds, axis=1), self.factors_for(funds)
+        return Peers(funds, factors, fit_funds(excess, factors[self.window]))
+
+    @cached_property
+    def past_alphas(self) -> PastAlphas:
+        """By column of the data. An untested fund has NaN, and no decisive month."""
+        unknown = np.full((5, len(self.groups)), np.nan)
+        found = PastAlphas(unknown[0], unknown[1], unknown[2], np.full(len(self.groups), -1), *unknown[3:])
+        for group in np.unique(self.groups[self.groups >= 0]):
+            funds = np.flatnonzero(self.groups == group)
+            own = past_alphas(
+                self.data.tested_excess[self.window, funds], self.factors_for(funds)[self.window]
+            )
+            for whole, part in zip(found, own, strict=True):
+                whole[funds] = part
+        return found
 
     def abnormal_returns(self, months: int) -> Floats:
-        """Months from the one held, by all funds: excess returns less the window's betas times the factors."""
+        """Months from the one held, by all funds: excess returns less what the factors explain."""
         later = slice(self.row, self.row + months)
         excess = self.data.excess[later]
         abnormal = np.full(excess.shape, np.nan)
         for peers in self.regressions:
-            abnormal[:, peers.funds] = excess[:, peers.funds] - peers.factors[later] @ peers.fits.betas
+            abnormal[:, peers.funds] = (
+                excess[:, peers.funds] - peers.factors[later] @ peers.fits.betas_through_origin
+            )
         return abnormal
 
 

@@ -13,9 +13,10 @@ import pandas as pd
 from backtest.analytics import metrics
 from backtest.analytics.fund_data import TERMS
 from backtest.analytics.profile import Profile
+from backtest.analytics.regression import PastAlphas
 from backtest.config.wording import counted, printable
 from backtest.report import charts, formats
-from backtest.report.alerts import as_line
+from backtest.report.alerts import as_line, one_month_caution
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
 from backtest.report.formats import fine_percent, number, percent
 from backtest.report.page import Place, render, report_path, save_page
@@ -74,7 +75,7 @@ def fund_blocks(
 
 
 def _figures(profile: Profile) -> list[Block]:
-    cohort, returns, estimate = profile.cohort, profile.returns, profile.estimate
+    cohort, returns, estimate = profile.cohort, profile.returns, profile.past
     window, count = cohort.data.months[cohort.selected.window], len(cohort.peers.funds)
     if len(returns) < metrics.MONTHS_A_YEAR:
         return [
@@ -92,7 +93,7 @@ def _figures(profile: Profile) -> list[Block]:
     )
     figures = [
         Figure(percent(metrics.cagr(returns)), f"return a year{ranked('return')}"),
-        Figure(fine_percent(float(estimate.alpha)), f"alpha a year{interval}{ranked('alpha')}"),
+        Figure(fine_percent(float(estimate.alpha)), f"past alpha a year{interval}{ranked('alpha')}"),
         Figure(number(metrics.sharpe(profile.excess)), f"Sharpe ratio{ranked('sharpe')}"),
         Figure(percent(metrics.volatility(returns)), "volatility"),
         Figure(percent(metrics.max_drawdown(returns)), "worst drawdown"),
@@ -101,7 +102,12 @@ def _figures(profile: Profile) -> list[Block]:
     where = f" in {formats.shortened(cohort.name)}" if cohort.name else ""
     peers = f"Its peers are the {counted(count, 'fund')} tested then{where}."
     note = f"These figures cover {formats.span(window)}{gaps}. {peers}"
-    return [Paragraph(note, emphasis="note"), Figures(figures)]
+    cautions = [
+        Paragraph(one_month_caution(window[row], float(estimate.alpha_without)), "Caution.", "flag")
+        for row in [int(estimate.decisive_month)]
+        if row >= 0
+    ]
+    return [Paragraph(note, emphasis="note"), Figures(figures), *cautions]
 
 
 def _growth(profile: Profile, rows: slice) -> list[charts.Chart]:
@@ -168,14 +174,10 @@ def _sources(profile: Profile) -> Table:
     return Table("Where its return came from", ["", "Beta", "A year"], body)
 
 
-def _smoothing(correlation: float) -> str:
-    if math.isnan(correlation):
+def _smoothing(past: PastAlphas) -> str:
+    if math.isnan(correlation := float(past.smoothing)):
         return formats.MISSING
-    meaning = (
-        "its risk is understated, and its alpha's interval too narrow"
-        if correlation >= 0.25
-        else "little or none"
-    )
+    meaning = "its risk is understated" if past.is_smoothed else "little or none"
     return f"{number(correlation)} correlation with the month before: {meaning}"
 
 
@@ -206,7 +208,7 @@ def _facts(profile: Profile) -> Table:
             if len(reported)
             else "none",
         ),
-        ("Smoothing", _smoothing(profile.smoothing)),
+        ("Smoothing", _smoothing(profile.past)),
         ("AUM", _size(profile)),
         ("Terms", in_words(terms) or "no limits given"),
         *[

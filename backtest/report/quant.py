@@ -42,8 +42,8 @@ def _stats() -> Any:
 
 def _series(returns: np.ndarray) -> pd.Series:
     """Only the spacing of the dates matters to the figures taken here."""
-    month_ends = np.arange(1, len(returns) + 1).astype("datetime64[M]").astype("datetime64[D]") - 1
-    return pd.Series(returns, index=pd.DatetimeIndex(month_ends), dtype=float, copy=True)
+    month_ends = pd.date_range("1970-01", periods=len(returns), freq=pd.offsets.MonthEnd())
+    return pd.Series(returns, index=month_ends, dtype=float, copy=True)
 
 
 def _shrunk(excess: np.ndarray) -> pd.Series:

@@ -34,7 +34,7 @@ _COLUMNS_BY_FORMAT = {
     "gross_cagr frictionless_cagr contribution from_cash from_factors from_alpha from_costs trade "
     "effect cluster_weight redeemable after_lock_ups",
     "0.000%": "alpha alpha_before cost risk_free",
-    "0.00": "t beta current_beta universe_beta correlation "
+    "0.00": "t t_later beta current_beta universe_beta correlation "
     "sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
     "gross_sharpe frictionless_sharpe",
     "0.0": "mean_funds",

@@ -139,6 +139,7 @@ class RunTables:
             )
         name, own_level, rows = matches[0]
         months = np.array(self.returns["month"].iloc[rows].tolist(), dtype="datetime64[M]")
-        dates = pd.DatetimeIndex((months + 1).astype("datetime64[D]") - 1, name="month").as_unit("ns")
+        ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+        dates = pd.DatetimeIndex(ends, name="month").as_unit("ns")
         label = name if math.isnan(own_level) else f"{name} {own_level:g}"
         return pd.Series(self.returns["return"].to_numpy()[rows], index=dates, name=label)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.forward import SPREAD, picks_label
+from backtest.analytics.forward import SPILL, SPREAD, direction, is_clear, picks_label
 from backtest.analytics.labels import level_label, listed, method_label
 from backtest.report import charts
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.comparison import Run
-from backtest.report.formats import percent
-from backtest.report.sections.rows import estimate_cell, is_clear
+from backtest.report.formats import number, percent
+from backtest.report.sections.rows import estimate_cell
 from backtest.report.study_view import BINS, HORIZON, StudyView
 
 _BIN_LABELS = ["Weakest", *map(str, range(2, BINS)), "Strongest"]
@@ -46,7 +46,8 @@ def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Par
     text = (
         f"At each selection, the tested funds are sorted into fifths by their evidence, and followed for the next "
         f"{HORIZON} months. If the evidence means anything, the strongest fifth goes on to earn more alpha than "
-        "the weakest."
+        f"the weakest. The gap must also be clear without the first {SPILL} months after each window, into which "
+        "smoothed returns carry the window's luck."
     )
     if run.info["settings"].get("group_by"):
         text += " Each fifth is drawn from all the groups."
@@ -62,7 +63,7 @@ def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Par
             " Even the weakest fifth earned alpha, which suggests a return that the factors miss, or that closed "
             "funds are missing: read the gaps between the fifths, and not their heights."
         )
-    clear = {name: spread["alpha"] > 0 for name, spread in spreads.items() if is_clear(spread["t"])}
+    clear = {name: way > 0 for name, spread in spreads.items() if (way := direction(spread))}
     groups = {
         "Stronger evidence was followed by more alpha for {}.": [name for name in clear if clear[name]],
         "Stronger evidence was followed by less alpha for {}.": [name for name in clear if not clear[name]],
@@ -90,15 +91,22 @@ def _table(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str]
     for name, rows in by_method.items():
         earned = rows.loc[[SPREAD, *map(picks_label, levels)]]
         cells: list[Cell | str] = [*map(estimate_cell, map(percent, earned["alpha"]), earned["t"])]
+        later = rows["t_later"][SPREAD]
+        cells.insert(1, Cell(number(later, 1), emphasis="strong" * is_clear(later)))
         cells += [percent(share, 0) for share in rows["stopped"].iloc[[0, BINS - 1]]]
         body.append(Row(method_label(name), cells, colours[name]))
-    headers = ["Method", "Strongest less weakest", *(f"Picks at {level_label(x)}" for x in levels)]
+    headers = [
+        "Method",
+        "Strongest less weakest",
+        f"Its t from month {SPILL + 1}",
+        *(f"Picks at {level_label(x)}" for x in levels),
+    ]
     note = (
         "In brackets, t statistics, bold where 2 or more in size. Picks count only in the months that follow a "
         "selection with any. A fund that stops reporting drops out, and its last losses with it, which flatters "
         "its fifth."
     )
-    groups = [("Alpha a year afterwards", 1 + len(levels)), ("Stopped reporting", 2)]
+    groups = [("Alpha a year afterwards", 2 + len(levels)), ("Stopped reporting", 2)]
     return Table("", [*headers, "Weakest", "Strongest"], body, note, groups)
 
 
@@ -107,10 +115,11 @@ def _skill(run: Run, shares: pd.DataFrame) -> Block:
     in_force = shares.set_index("month").reindex(months.strftime("%Y-%m"), method="ffill")
     lines = [(stroke, np.append(in_force[name].to_numpy(), np.nan)) for name, stroke in _SHARES.items()]
     note = (
-        f"On average, {percent(shares['skilled'].mean(), 0)} of the funds tested had a positive alpha in the window "
-        f"and {percent(shares['unskilled'].mean(), 0)} a negative one, beyond what luck would give. Weak alphas "
-        f"pass for none, so the {percent(shares['zero'].mean(), 0)} with none is an upper bound. "
-        "Where closed funds are missing from the data, the positive share is too high."
+        f"On average, {percent(shares['skilled'].mean(), 0)} of the funds tested had a positive alpha in the "
+        f"window and {percent(shares['unskilled'].mean(), 0)} a negative one, beyond what luck and smoothing "
+        f"would give. Weak alphas pass for none, so the {percent(shares['zero'].mean(), 0)} with none is an upper "
+        "bound. Where closed funds are missing from the data, the positive share is too high; and a return that "
+        "many funds share, but the factors miss, counts as alpha."
     )
     title = f"{run.prefix}How much skill there was to find"
     return charts.Chart(title, note, months, [charts.Panel("", "", lines)], percent=True)

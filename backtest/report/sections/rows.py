@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from backtest.analytics.forward import is_clear
 from backtest.report.blocks import Block, Cell, Row, Table
 from backtest.report.comparison import Portfolio, families
 from backtest.report.formats import MISSING, number
@@ -35,10 +36,6 @@ def abreast(table: Table, most: int) -> list[Block]:
 def return_cell(text: str, value: float, full_shade: float) -> Cell:
     """Shaded by size, fully at plus or minus ``full_shade``."""
     return Cell(text, shade=max(-1.0, min(1.0, value / full_shade)) if math.isfinite(value) else 0.0)
-
-
-def is_clear(t_statistic: float) -> bool:
-    return bool(round(abs(t_statistic), 1) >= 2)
 
 
 def estimate_cell(text: str, t_statistic: float) -> Cell:

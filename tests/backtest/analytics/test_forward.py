@@ -11,7 +11,7 @@ import statsmodels.api as sm
 import backtest
 from backtest import InputError
 from backtest.analytics.forward import ranks_by_evidence
-from backtest.analytics.regression import fit_funds
+from backtest.analytics.regression import fit_funds, past_alphas
 from backtest.analytics.windows import Scores
 from tests.panels import ragged
 
@@ -33,8 +33,7 @@ def slow_forward(result, method, horizon, bins, returns=RETURNS, factors=FACTORS
             if settings.get("peers"):
                 own["peers"] = excess[tested["fund"][tested["group"] == fund.group]].mean(axis=1)
             past = excess.loc[window, fund.fund].dropna()
-            design = np.column_stack([np.ones(len(past)), own.loc[past.index]])
-            betas = np.linalg.lstsq(design, past, rcond=None)[0][1:]
+            betas = np.linalg.lstsq(own.loc[past.index], past, rcond=None)[0]
             abnormal = (excess.loc[later, fund.fund] - own.loc[later] @ betas).dropna()
             labels = [1 + rank * bins // len(tested)] + ["picks"] * (fund.q_value <= 0.1 and fund.alpha > 0)
             rows += [(str(label), month, when, value) for label in labels for when, value in abnormal.items()]
@@ -60,6 +59,44 @@ def test_forward_with_a_lag_and_slow_rebalancing():
     lags = {"maxlags": int(4 * (len(spread) / 100) ** (2 / 9)), "use_correction": True}
     fit = sm.OLS(spread, np.ones(len(spread))).fit(cov_type="HAC", cov_kwds=lags)
     assert table["t"][3] == pytest.approx(fit.tvalues[0])
+
+
+def test_the_later_ratio_leaves_out_the_two_months_after_the_window():
+    whole, late = study().forward(horizon=6), study(lag=2).forward(horizon=4)
+    assert late["t_later"].tolist() == late["t"].tolist()
+    assert whole["t_later"][:6].tolist() == pytest.approx(late["t"][:6].tolist())
+    assert study().forward(horizon=2)["t_later"].isna().all()
+
+
+@pytest.mark.parametrize(("share", "low", "high"), [(0, 0, 0.04), (0.2, 0.16, 0.24)])
+def test_skill_is_found_among_smoothed_funds_only_where_there_is_some(share, low, high):
+    rng, months = np.random.default_rng(0), pd.period_range("2005-01", periods=240, freq="M")
+    factors, noise = (
+        pd.DataFrame({"market": rng.normal(0.004, 0.035, 240)}, months),
+        rng.normal(0, 0.02, (242, 500)),
+    )
+    returns = (
+        factors.to_numpy() * rng.normal(0.4, 0.3, 500)
+        + 0.55 * noise[2:]
+        + 0.3 * noise[1:-1]
+        + 0.15 * noise[:-2]
+    )
+    returns[:, : int(500 * share)] += 0.012
+    result = backtest.run(
+        pd.DataFrame(returns, months).add_prefix("F"), factors, methods="ind", rf=0, rebalance_every=12
+    )
+    assert low <= result.skill()["skilled"].mean() < high
+
+
+def test_one_month_that_makes_half_of_an_alpha():
+    excess = np.tile([[0.011], [-0.009]], (12, 4))  # 1.2% a year
+    excess[5, 1] += 0.06
+    excess[:, 2] += 0.01
+    excess[:, 3] -= 0.01
+    past = past_alphas(excess, np.empty((24, 0)))
+    assert past.alpha == pytest.approx([0.012, 0.042, 0.132, -0.108])
+    assert past.decisive_month.tolist() == [-1, 5, -1, -1]
+    assert past.alpha_without[1] == pytest.approx(0.042 - 0.051 / 2)
 
 
 def test_the_share_that_stopped_reporting():
@@ -97,6 +134,8 @@ def test_fits_on_records_with_gaps_match_statsmodels():
         fit = sm.OLS(excess[:, fund], sm.add_constant(factors), missing="drop").fit()
         found = [fits.alpha[fund], *fits.betas[:, fund], fits.error[fund], fits.p_values[fund]]
         assert found == pytest.approx([*fit.params, fit.bse[0], fit.pvalues[0]], rel=1e-7)
+        through_origin = sm.OLS(excess[:, fund], factors, missing="drop").fit().params
+        assert fits.betas_through_origin[:, fund] == pytest.approx(through_origin, rel=1e-7)
     doubled = fit_funds(excess, np.column_stack([factors, factors[:, 0]]))
     np.testing.assert_allclose(doubled.p_values[counts > 8], fits.p_values[counts > 8], rtol=1e-7)
 
@@ -146,8 +185,8 @@ def test_the_hedge_funds(shared):
     factors = backtest.read_factors(shared / "data" / "fung_hsieh7.csv")
     result = backtest.run(returns, factors, methods="ind", levels=0.1, start="2010-01", end="2019-12")
     for horizon, percent in {
-        1: [-2.9514, -0.3233, 0.8510, 1.8048, 3.6401],
-        12: [-2.9033, -0.6872, 0.2928, 1.8948, 3.3503],
+        1: [-2.7273, -0.3337, 0.6407, 1.4149, 3.0280],
+        12: [-2.7431, -0.7700, 0.0607, 1.5265, 2.8402],
     }.items():
         assert (100 * result.forward(horizon)["alpha"][:5]).tolist() == pytest.approx(percent, abs=5e-5)
 

@@ -45,7 +45,7 @@ def test_figures(result, tmp_path):
     rank = alphas["alpha"].rank(ascending=False)["f2"]
     for words in (
         f"{growth['f2']:.1%} return a year; rank {growth.rank(ascending=False)['f2']:.0f} of 20",
-        f"{12 * fit.params['const']:.1%} alpha a year ({low:.1%} to {high:.1%}); rank {rank:.0f} of 20",
+        f"{12 * fit.params['const']:.1%} past alpha a year ({low:.1%} to {high:.1%}); rank {rank:.0f} of 20",
         "Nov 2014 to Oct 2017. Its peers are the 20 funds tested then in <Macro>.",
         "flattered by having been picked",
     ):
