@@ -1,7 +1,7 @@
 """The deflated Sharpe ratio (Bailey and López de Prado, 2014)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -31,14 +31,37 @@ def deflated_sharpe(excess: np.ndarray, trial_sharpes: Iterable[float], n_trials
 
     NaN for cash and for less than two years.
     """
-    excess = np.asarray(excess, dtype=float)
+    sharpes = np.fromiter(trial_sharpes, dtype=float)
+    return _deflated(np.asarray(excess, dtype=float), _spread(sharpes), n_trials or len(sharpes))
+
+
+def deflated_vs_universe(
+    returns: Sequence[np.ndarray], universes: Sequence[np.ndarray], n_trials: int | None = None
+) -> list[float]:
+    """For each trial, the deflated Sharpe ratio of its returns less those of its universe.
+
+    A rising market lifts both, so it cannot pass this. Each pair starts in the same month, and is compared
+    until either ends. ``n_trials`` may count more trials than are given. Those few then cannot show how far
+    the others spread, which is taken to be at least as far as independent unskilled ones would.
+    """
+    pairs = zip(returns, universes, strict=True)
+    leads = [np.subtract(own[: len(universe)], universe[: len(own)]) for own, universe in pairs]
+    spread, count = _spread(np.array([metrics.sharpe(lead) for lead in leads])), n_trials or len(leads)
+    return [_deflated(lead, spread, count, unseen=count > len(leads)) for lead in leads]
+
+
+def _spread(sharpes: np.ndarray) -> float | None:
+    defined = sharpes[np.isfinite(sharpes)] / metrics.ANNUALISE
+    return float(defined.std(ddof=1)) if len(defined) > 1 else None
+
+
+def _deflated(excess: np.ndarray, spread: float | None, n_trials: int, *, unseen: bool = False) -> float:
     if len(excess) < MIN_MONTHS or not metrics.varies(excess):
         return math.nan
-    trials = np.fromiter(trial_sharpes, dtype=float) / metrics.ANNUALISE
-    defined = trials[np.isfinite(trials)]
     # One Sharpe ratio has no spread; that of an unskilled portfolio's estimate stands in.
-    spread = defined.std(ddof=1) if len(defined) > 1 else 1 / math.sqrt(len(excess) - 1)
-    hurdle = spread * luckiest_of(len(trials) if n_trials is None else n_trials)
+    if spread is None or unseen:
+        spread = max(spread or 0.0, 1 / math.sqrt(len(excess) - 1))
+    hurdle = spread * luckiest_of(n_trials)
     ratio = metrics.sharpe(excess) / metrics.ANNUALISE
     standard = (excess - excess.mean()) / excess.std()
     variance = 1 - (standard**3).mean() * ratio + ((standard**4).mean() - 1) * ratio**2 / 4

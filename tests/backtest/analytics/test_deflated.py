@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from backtest.analytics.deflated import deflated_sharpe, luckiest_of
+from backtest.analytics.deflated import deflated_sharpe, deflated_vs_universe, luckiest_of
 
 EXCESS = 0.012 - np.random.default_rng(0).gamma(2, 0.005, 120)
 
@@ -45,3 +45,24 @@ def test_the_luckiest_of_unskilled_portfolios_rarely_convinces():
 def test_cash_and_short_records_have_none():
     assert math.isnan(deflated_sharpe(np.zeros(60), [1, 2]))
     assert math.isnan(deflated_sharpe(EXCESS[:23], [1, 2]))
+
+
+def test_against_the_universe_it_is_the_same_statistic_on_the_lead():
+    rng = np.random.default_rng(0)
+    market, leads = rng.normal(0.01, 0.04, 120), rng.normal(0.002, 0.01, (3, 120))
+    leads = [leads[0], leads[1], leads[2][:50]]  # the last was wiped out
+    sharpes = [math.sqrt(12) * lead.mean() / lead.std(ddof=1) for lead in leads]
+    found = deflated_vs_universe([market[: len(lead)] + lead for lead in leads], [market] * 3)
+    assert found == pytest.approx([deflated_sharpe(lead, sharpes) for lead in leads])
+    assert math.isnan(*deflated_vs_universe([market], [market]))
+
+
+def test_twins_do_not_hide_the_tries_that_came_before():
+    twins, universes = [EXCESS, EXCESS + 1e-6], [np.zeros(120)] * 2
+    [alone] = deflated_vs_universe(twins[:1], universes[:1], 50)
+    assert (
+        deflated_vs_universe(twins, universes, 50)[0]
+        == alone
+        < 0.9
+        < deflated_vs_universe(twins, universes)[0]
+    )
