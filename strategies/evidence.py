@@ -70,6 +70,14 @@ class Evidence:
     def _reordered(self, places: Any) -> "Evidence":
         return replace(self, **{name: getattr(self, name)[places] for name in SCORES})
 
+    def _labelled(self, X: Any) -> "Evidence":
+        """As Series by fund, if the returns were a DataFrame."""
+        if not isinstance(X, pd.DataFrame):
+            return self
+        return replace(
+            self, **{name: pd.Series(getattr(self, name), X.columns, name=name) for name in SCORES}
+        )
+
     def _heading(self) -> str:
         counts = " / ".join(str(int(self.selected(level).sum())) for level in (0.05, 0.10, 0.15))
         subject = f"{self.method.upper()} evidence" if self.method else "Evidence"

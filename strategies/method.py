@@ -1,7 +1,7 @@
 """What a method is, and what the built-in ones have in common."""
 
 import numbers
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from strategies.arrays import Floats
 from strategies.batch import Batch, Labels
 from strategies.errors import InputError
-from strategies.evidence import SCORES, Evidence
+from strategies.evidence import Evidence
 from strategies.scoring import Scores, one_at_a_time, score
 from strategies.window import Window
 
@@ -60,16 +60,11 @@ class BuiltIn:
         Returns:
             Each fund's alpha, statistic and q-value.
         """
-        batch = _checked_batch(X, F, gaps=self.accepts_gaps)
+        batch = Batch.of(*checked_window(X, F, gaps=self.accepts_gaps)).with_gaps_apart()
         self._require_months(batch.n_months, batch.n_factors)
         self._announce(batch.n_months, len(batch.columns), 1)
         [evidence] = score([self], batch)
-        evidence = evidence._reordered(batch.columns_with_short.argsort())
-        if not isinstance(X, pd.DataFrame):
-            return evidence
-        return replace(
-            evidence, **{name: pd.Series(getattr(evidence, name), X.columns, name=name) for name in SCORES}
-        )
+        return evidence._reordered(batch.columns_with_short.argsort())._labelled(X)
 
     def _evidence(self, batch: Batch) -> Evidence:
         return Evidence(
@@ -127,7 +122,9 @@ class LatentMethod(BuiltIn):
 
 def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
     try:
-        values = np.array(given, dtype=np.float64, order="C")
+        # NumPy would look for its own protocols among the names of the columns, which is slow.
+        cells = given.to_numpy() if isinstance(given, pd.DataFrame) else given
+        values = np.array(cells, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold only numbers ({error}). Put dates in the index.") from None
     if values.ndim == 1:
@@ -143,12 +140,14 @@ def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
     return values
 
 
-def _months(given: Any) -> list[str] | None:
-    index = getattr(given, "index", None)
-    return list(index.strftime("%Y-%m")) if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) else None
+def _months(given: Any) -> list[tuple[int, int]] | None:
+    if not isinstance(index := getattr(given, "index", None), pd.PeriodIndex | pd.DatetimeIndex):
+        return None
+    return list(zip(index.year.tolist(), index.month.tolist(), strict=True))
 
 
-def _checked_batch(X: Any, F: Any, *, gaps: bool) -> Batch:
+def checked_window(X: Any, F: Any, *, gaps: bool) -> tuple[Floats, Floats, Labels]:
+    """What a user hands to ``test``, as arrays of its own."""
     returns = _matrix(X, "X", "Test only funds that are complete over the window: X.dropna(axis=1).", gaps)
     factors = np.empty((len(returns), 0)) if F is None else _matrix(F, "F", "Fill it or drop that factor.")
     if len(factors) != len(returns):
@@ -158,12 +157,13 @@ def _checked_batch(X: Any, F: Any, *, gaps: bool) -> Batch:
         raise InputError("The months of X are not in order. Put the oldest first: X.sort_index().")
     for ours, theirs in zip(months or [], factor_months or [], strict=False):
         if ours != theirs:
-            raise InputError(f"X has {ours} where F has {theirs}. Give both the same months.")
+            one, other = (f"{year}-{month:02}" for year, month in (ours, theirs))
+            raise InputError(f"X has {one} where F has {other}. Give both the same months.")
     factor_names = list(F.columns) if isinstance(F, pd.DataFrame) else range(factors.shape[1])
     if any(str(name).strip().upper() == "RF" for name in factor_names):
         raise InputError(
             "F has an RF column, but the risk-free rate is no factor. Subtract it from the returns and "
             "leave it out: test(X.sub(F['RF'], axis=0), F.drop(columns='RF'))."
         )
-    funds = list(X.columns) if isinstance(X, pd.DataFrame) else range(returns.shape[1])
-    return Batch.of(returns, factors, Labels(funds, factor_names)).with_gaps_apart()
+    funds = X.columns if isinstance(X, pd.DataFrame) else range(returns.shape[1])
+    return returns, factors, Labels(funds, factor_names)

@@ -12,11 +12,18 @@ from strategies.scoring import Scores
 from strategies.window import windows
 
 
+def rank_shares(measure: Floats) -> Floats:
+    """Each fund's rank over the count. Tied funds share their worst rank."""
+    order, shares = measure.argsort(), np.empty(len(measure))
+    shares[order] = (len(measure) - np.searchsorted(measure[order], measure[order])) / max(len(measure), 1)
+    return shares
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Ranking(IND):
     """The q-value is the fund's rank over the count, so level 10% holds the top tenth. Alpha is IND's.
 
-    Tied funds share their worst rank, and a fund that IND cannot test is not ranked.
+    A fund that IND cannot test is not ranked.
     """
 
     two_sided: ClassVar[bool] = False
@@ -31,7 +38,7 @@ class _Ranking(IND):
             can_rank = np.isfinite(q_value[window.entries])
             ranked = window.entries[can_rank]
             statistic[ranked] = measure = self._measure(window.with_short[:, can_rank], statistic[ranked])
-            q_value[ranked] = (len(ranked) - np.searchsorted(np.sort(measure), measure)) / max(len(ranked), 1)
+            q_value[ranked] = rank_shares(measure)
         return alpha, statistic, q_value
 
 

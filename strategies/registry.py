@@ -43,6 +43,13 @@ _ENTRIES = (
     Entry("top_return", "Top return", "ranking", "TopReturn", "the highest mean returns"),
     Entry("top_sharpe", "Top Sharpe", "ranking", "TopSharpe", "the highest Sharpe ratios"),
     Entry("top_alpha", "Top alpha", "ranking", "TopAlpha", "the highest t ratios of alpha"),
+    Entry(
+        "outlook",
+        "OUTLOOK",
+        "outlook",
+        "OUTLOOK",
+        "the highest alphas to expect, learnt from earlier windows",
+    ),
 )
 METHODS = {entry.name: entry for entry in _ENTRIES}
 

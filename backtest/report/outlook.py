@@ -1,0 +1,153 @@
+"""An edge in words and charts, and the track record that must go before it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from backtest.analytics.outlook import FundOutlook, Outlook
+from backtest.analytics.track_record import LEAST_T, LEAST_WINDOWS, TrackRecord
+from backtest.config.wording import counted
+from backtest.report import charts, formats
+from backtest.report.blocks import Block, Columns, Paragraph
+from backtest.report.formats import number
+from strategies import outlook as method
+
+WORKS, UNPROVEN = "Ranking has worked on these funds.", "Ranking has not been shown to work on these funds."
+SAID, EARNED = "#9aa2ab", "#0b5c8e"
+_FIFTHS = ("Lowest", "2", "3", "4", "Highest")
+
+
+def rate(value: float, *, signed: bool = True) -> str:
+    """With a further digit below 1%, where the whole edge of a bond fund lies."""
+    if not math.isfinite(value):
+        return formats.MISSING
+    return number(100 * value, 1 if abs(value) >= 0.00995 else 2, signed=signed) + "%"
+
+
+def t_ratio(t: float) -> str:
+    """Rounded towards zero, so that one under the bar never reads as on it."""
+    return number(math.trunc(10 * t) / 10 if math.isfinite(t) else t, 1)
+
+
+def _beyond_luck(record: TrackRecord) -> str:
+    if record.works:
+        return f"That is more than luck would explain (t = {t_ratio(record.t)})."
+    if record.windows < LEAST_WINDOWS:
+        return f"That is too short a record to judge by: it takes {LEAST_WINDOWS} forecasts."
+    if record.earned > 0 and math.isfinite(record.t):
+        return f"Luck could explain that (t = {t_ratio(record.t)}, where {LEAST_T} is needed)."
+    return ""
+
+
+def _what_followed(record: TrackRecord) -> str:
+    if not record.windows:
+        return (
+            f"There is no track record: that takes a window of {method.LEAST_FUNDS} funds or more"
+            f"{' in one group' * bool(record.groups)}, and twelve months after it."
+        )
+    gap = f"{rate(abs(record.earned), signed=False)} a year {'less' if record.earned < 0 else 'more'} alpha"
+    return (
+        f"In {counted(record.windows, 'monthly forecast')} ({formats.span(record.by_window.index)}), the fifth of "
+        f"the funds ranked highest{' in each group' * bool(record.groups)} went on to earn {gap} than the lowest "
+        f"fifth; the forecast gap was {rate(record.said, signed=False)}. {_beyond_luck(record)}"
+    ).rstrip()
+
+
+def track_record_verdict(outlook: Outlook) -> Paragraph:
+    record, sentences = outlook.record, [_what_followed(outlook.record)]
+    if outlook.table["windows"].max() < method.LEAST_WINDOWS:
+        sentences.append(
+            "Nothing has been learnt yet, so the edges and ranges rest on OUTLOOK's starting guess."
+        )
+    if not record.works:
+        sentences.append("Do not rely on the edges: funds with no skill at all are given edges too.")
+    elif record.groups:
+        groups = outlook.table["group"].unique()
+        proven = sum(map(record.works_in, groups))
+        sentences.append(
+            f"Taken alone, {proven:,} of the {counted(len(groups), 'group')} can show as much"
+            + ("; do not rely on the edges in the rest." if proven < len(groups) else ".")
+        )
+    else:
+        sentences.append("It holds for a spread of funds, and any one of them may well disappoint.")
+    return Paragraph(" ".join(sentences), WORKS if record.works else UNPROVEN, "answer")
+
+
+def _by_fifth(record: TrackRecord) -> charts.Bars:
+    panels = [
+        charts.BarPanel(name.capitalize(), colour, record.by_fifth[name].tolist())
+        for name, colour in (("said", SAID), ("earned", EARNED))
+    ]
+    note = "Alpha beyond the typical fund in the twelve months after each forecast, percent a year."
+    return charts.Bars("By fifth of the ranking", note, _FIFTHS, panels)
+
+
+def _by_year(record: TrackRecord) -> charts.Chart:
+    by_window = record.by_window
+    months = pd.period_range(by_window.index[0], by_window.index[-1])
+    yearly = by_window.groupby(by_window.index.year).mean().reindex(months.year)
+    said, gained = (np.append(values, values[-1]) for values in yearly.to_numpy().T)
+    lines = [
+        (charts.Stroke("Said", 2, (4, 3), "#56606c"), said),
+        (charts.Stroke("Earned", 2, colour=EARNED), gained),
+    ]
+    panel = charts.Panel("", "", lines, band=(0 * gained, gained))
+    note = "Highest fifth less lowest, by the year of the forecast."
+    return charts.Chart("By year", note, months, [panel], percent=True)
+
+
+def track_record_charts(outlook: Outlook) -> list[Block]:
+    record = outlook.record
+    return [Columns([_by_fifth(record), _by_year(record)], layout="pairs")] if record.windows else []
+
+
+def track_record_blocks(outlook: Outlook) -> list[Block]:
+    return [track_record_verdict(outlook), *track_record_charts(outlook)]
+
+
+def _place(fund: FundOutlook) -> str:
+    where = f" in {formats.shortened(fund.group)}" if fund.group else ""
+    return f"{fund.rank:,} of {fund.peers:,}{where}"
+
+
+def sources(fund: FundOutlook) -> str:
+    """What the edge comes from."""
+    parts = sorted(
+        {"its long record": fund.long_record, "its last year": fund.last_year}.items(), key=_larger
+    )
+    (first, most), (second, rest) = parts
+    return (
+        f"{first.capitalize()} {_does(most)}, and {second} {_does(rest)}. Its past alpha was "
+        f"{rate(fund.past_alpha, signed=False)} a year."
+    )
+
+
+def _larger(part: tuple[str, float]) -> float:
+    return -abs(part[1])
+
+
+def _does(part: float) -> str:
+    return f"{'takes away' if part < 0 else 'adds'} {rate(abs(part), signed=False)}"
+
+
+def why(outlook: Outlook, column: int) -> str:
+    """A fund's rank, its edge and range, and what the edge comes from."""
+    if (fund := outlook.fund(column)) is None:
+        return f"It is not among the funds ranked on the window to {formats.month(outlook.month)}."
+    among = "in its group" if outlook.works else "on these funds"
+    unproven = f" Ranking has not been shown to work {among}, so do not rely on that." * (not fund.works)
+    return (
+        f"It ranks {_place(fund)}. Its edge, the alpha to expect beyond a typical fund that takes the same risk, is "
+        f"{rate(fund.edge)} a year, with an 80% range of {rate(fund.low)} to {rate(fund.high)}.{unproven} "
+        f"{sources(fund)}"
+    )
+
+
+def fund_outlook_blocks(outlook: Outlook, column: int) -> list[Paragraph]:
+    heading, fund = f"Outlook from {formats.month(outlook.month)}.", outlook.fund(column)
+    cautions = outlook.table["cautions"].get(column, ())
+    return [
+        Paragraph(why(outlook, column), heading, "" if fund and fund.works else "note"),
+        *(Paragraph(caution.text, formats.sentence(caution.label), "flag") for caution in cautions),
+    ]
