@@ -1,0 +1,1 @@
+"""Which funds come first, and what to expect of them."""

@@ -1,0 +1,100 @@
+"""The figures on OUTLOOK and ``rank``.
+
+Run from the checkout: python -m benchmarks.ranking FOLDER [PART ...]
+    speed      rank on the hedge funds beside a SIEVE backtest, and on ten times the funds (Linux)
+    records    the track records of the real panels, in percent a year
+    placebo    how often ranking is said to work on simulated funds with no skill
+"""
+
+import argparse
+import logging
+import resource
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import fundsieve
+from benchmarks.sieve import row
+from benchmarks.timing import side_by_side
+from tests.backtest.ranking.placebo import no_skill
+
+ROUNDS, PANELS = 5, 100
+
+
+def read(folder, returns, factors):
+    return fundsieve.read_returns(folder / returns), fundsieve.read_factors(folder / factors)
+
+
+def speed(folder):
+    returns, factors = read(folder, "hedge_funds.csv", "fung_hsieh7.csv")
+    row("Threads", "`rank`", "SIEVE backtest", "Ratio")
+    for workers in (None, 1):
+        taken = side_by_side(
+            ROUNDS,
+            rank=lambda workers=workers: fundsieve.rank(returns, factors, workers=workers),
+            sieve=lambda workers=workers: fundsieve.run(
+                returns, factors, methods="sieve", min_months=36, workers=workers
+            ),
+        )
+        ratio = taken["rank"] / taken["sieve"]
+        row(str(workers or "all"), *(f"{seconds:.2f} s" for seconds in taken.values()), f"{ratio:.2f}")
+    # With noise as large as a fund's own, so that the copies are no twins.
+    rng, sizes = np.random.default_rng(0), returns.std().fillna(0).to_numpy()
+    copies = ((returns + sizes * rng.normal(size=returns.shape)).add_suffix(f" {n}") for n in range(10))
+    large, started = pd.concat(copies, axis=1).clip(lower=-0.99), time.perf_counter()
+    fundsieve.rank(large, factors, workers=1)
+    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        f"{large.shape[1]:,} funds: {seconds / taken['rank']:.1f} times as long, a peak of {peak / 1024:,.0f} MiB"
+    )
+
+
+def records(folder):
+    hedge = fundsieve.Study(*read(folder, "hedge_funds.csv", "fung_hsieh7.csv"))
+    sized = hedge.replace(aum=fundsieve.read_aum(folder / "hedge_funds_long.parquet"), unknown_aum="exclude")
+    india, factors = read(folder, "india_mutual.csv", "india_mutual_factors.csv")
+    kinds = fundsieve.read_funds(folder / "india_mutual_funds.csv")["category"].reindex(india.columns)
+    rankings = {
+        "Hedge funds, all forecasts": hedge.rank(),
+        "Hedge funds, held 2005 to 2009": hedge.rank(as_of="2009-12"),
+        "Hedge funds, held 2010 to 2020": hedge.rank(start="2010-01"),
+        "The same, known to have $10m": sized.rank(start="2010-01", min_aum="10m"),
+        **{
+            f"India, {kind.lower()}": fundsieve.rank(india.loc[:, kinds.str.startswith(kind)], factors)
+            for kind in ("Equity", "Debt")
+        },
+        "Israel": fundsieve.rank(*read(folder, "israel_provident.csv", "israel_provident_factors.csv")),
+    }
+    row("Panel", "Forecasts", "Said", "Earned", "t", "In range", "Rank correlation: OUTLOOK, t ratio, Sharpe")
+    for name, ranking in rankings.items():
+        own, correlations = ranking.track_record.iloc[0], ranking.track_record["rank_correlation"][:3]
+        figures = f"{100 * own.said:.1f}", f"{100 * own.earned:.1f}", f"{own.t:.1f}", f"{own.in_range:.0%}"
+        row(name, str(own.windows), *figures, ", ".join(f"{each:.2f}" for each in correlations))
+
+
+def placebo(folder):
+    row("Simulated funds", "Measured against", f"Shown to work, of {PANELS}", "Mean t", "Said", "Earned")
+    for smoothed in (False, True):
+        for against, columns in (("factors", slice(None)), ("peers", ["RF"])):
+            panels = (no_skill(seed, smoothed=smoothed, n_months=144, n_funds=100) for seed in range(PANELS))
+            found = [
+                fundsieve.rank(returns, factors.loc[:, columns], workers=1) for returns, factors in panels
+            ]
+            t, said, earned = np.mean(
+                [each.track_record.loc[0, ["t", "said", "earned"]] for each in found], axis=0
+            )
+            shown, kind = sum(each.works for each in found), "smoothed" if smoothed else "plain"
+            row(kind, against, str(shown), f"{t:.1f}", f"{said:.1%}", f"{earned:.1%}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, records, placebo)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    options = parser.parse_args()
+    logging.getLogger("fundsieve").setLevel(logging.ERROR)
+    for name in options.parts:
+        parts[name](options.folder)
