@@ -21,6 +21,7 @@ from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.io.cells.files import ArrowTable
 from backtest.io.context import Choice as Choice
 from backtest.io.origin import reading_keys as reading_keys
+from backtest.ranking.ranking import Ranking as Ranking
 from backtest.report.brief import Brief as Brief
 from backtest.report.fund_page import FundPage as FundPage
 from backtest.report.writer import Report as Report
@@ -57,6 +58,7 @@ __all__ = [
     "MonthClosed",
     "MonthOpened",
     "OrdersFilled",
+    "Ranking",
     "Report",
     "Result",
     "ReturnsBooked",
@@ -73,6 +75,7 @@ __all__ = [
     "demo_data",
     "demo_funds",
     "load",
+    "rank",
     "read_aum",
     "read_factors",
     "read_funds",
@@ -93,8 +96,8 @@ class Settings(_Settings):
 
     Args:
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
-            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
-            'pca', 'yd', 'yd_th')`.
+            top_sharpe, top_alpha, outlook; or your own, as module:Class or file.py:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -397,6 +400,38 @@ class Study(_Study):
             Each portfolio, and the reason why each fund is in or out.
         """
 
+    def rank(
+        self,
+        *,
+        progress: Callable[[int, int], None] | None = None,
+        rf: float | None = None,
+        excess: bool | None = False,
+        currency: str | None = None,
+        returns_currency: str | None = None,
+        exclude: str | Iterable[str] | None = None,
+        screen_returns: bool | None = False,
+        min_aum: float | str | None = None,
+        unknown_aum: str | None = 'exclude',
+        net_of_fee: bool | None = False,
+        monthly_reporting: bool | None = False,
+        backfill: str | int | None = None,
+        whole_sample: bool | None = False,
+        min_months: int | None = None,
+        merge_duplicates: float | None = None,
+        group_by: str | int | None = None,
+        min_group: int | None = 20,
+        peers: bool | None = False,
+        lag: int | None = 0,
+        window: int | None = 60,
+        start: str | date | Period | None = None,
+        as_of: str | date | Period | None = None,
+    ) -> Ranking:
+        """Rank the funds by the alpha to expect of them, as `fundsieve.rank` does.
+
+        Returns:
+            Each eligible fund's edge, and the track record of such rankings.
+        """
+
     def calibrate(
         self,
         *,
@@ -576,8 +611,8 @@ def calibrate(
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
-            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
-            'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
+            top_sharpe, top_alpha, outlook; or your own, as module:Class or file.py:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th', 'yd_r', 'decoy')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -633,6 +668,95 @@ def calibrate(
         >>> calibration = fundsieve.calibrate(returns, factors, methods="yd_r", replications=20)
         >>> calibration.table["level"].tolist()
         [0.05, 0.1, 0.15]
+    """
+
+def rank(
+    returns: DataFrame,
+    factors: DataFrame | None = None,
+    settings: Settings | None = None,
+    *,
+    aum: DataFrame | None = None,
+    funds: DataFrame | None = None,
+    fx: DataFrame | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    rf: float | None = None,
+    excess: bool | None = False,
+    currency: str | None = None,
+    returns_currency: str | None = None,
+    exclude: str | Iterable[str] | None = None,
+    screen_returns: bool | None = False,
+    min_aum: float | str | None = None,
+    unknown_aum: str | None = 'exclude',
+    net_of_fee: bool | None = False,
+    monthly_reporting: bool | None = False,
+    backfill: str | int | None = None,
+    whole_sample: bool | None = False,
+    min_months: int | None = None,
+    merge_duplicates: float | None = None,
+    group_by: str | int | None = None,
+    min_group: int | None = 20,
+    peers: bool | None = False,
+    lag: int | None = 0,
+    window: int | None = 60,
+    start: str | date | Period | None = None,
+    as_of: str | date | Period | None = None,
+) -> Ranking:
+    """Rank the funds by their edge: the alpha a year to expect beyond a typical fund that takes the same risk.
+
+    `OUTLOOK` learns from these funds' own past how much of an alpha recurs. With no factors, funds are
+    compared with their peers.
+
+    Args:
+        returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
+            reported.
+        factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
+        settings: Settings to start from, as far as they apply here. Keywords override them.
+        aum: Assets under management by month and fund, as from `read_aum`.
+        funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
+        fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
+        workers: Threads to use (every core). They change no result.
+        progress: Called with the steps done and their total.
+        rf: A constant annual rate, as a decimal, in place of the factors' RF column. Default: `None`.
+        excess: The returns are already in excess of the risk-free rate. Default: `False`.
+        currency: The currency that `fx` converts to (that of the factors). Default: `None`.
+        returns_currency: The currency of the returns, where no file gives a fund's own. Default:
+            `None`.
+        exclude: A fund to leave out, or a condition on the table of funds such as 'category=Debt'. Give
+            a list for several. Default: `None`.
+        screen_returns: Bar a fund while its window holds a return outside -100% to 200%. Default:
+            `False`.
+        min_aum: Bar a fund while its AUM is below this, such as 10m. Default: `None`.
+        unknown_aum: What `min_aum` does where AUM is zero or missing: exclude or keep. Default:
+            `'exclude'`.
+        net_of_fee: Keep only funds that the table of funds marks net of fees. Default: `False`.
+        monthly_reporting: Keep only funds that the table of funds marks as reporting monthly. Default:
+            `False`.
+        backfill: Ignore returns before the listing dates in the table of funds. For a fund with no
+            date: 'listing' ignores nothing, N its first N months, and 'infer' estimates the date from
+            neighbouring ids. Default: `None`.
+        whole_sample: Drop a fund for good if it ever fails the return or AUM screen. This looks ahead.
+            Default: `False`.
+        min_months: Months of the window that a fund must have (36, or the window if that is shorter).
+            Default: `None`.
+        merge_duplicates: Of funds that correlate this much or more, such as share classes, keep only
+            the oldest. Default: `None`.
+        group_by: Test each group apart: a column of the table of funds. Default: `None`.
+        min_group: Groups with fewer eligible funds are tested together. Default: `20`.
+        peers: Add a factor: the mean excess return of the funds tested together. Default: `False`.
+        lag: Months by which funds report late. Default: `0`.
+        window: Months that each forecast looks back. Default: `60`.
+        start: First month whose forecast the track record judges. Earlier ones still teach. Default:
+            `None`.
+        as_of: Rank for the month after this one (the last in the data). Default: `None`.
+
+    Returns:
+        Each eligible fund's edge, range and cautions, and whether such rankings have worked on these funds.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.rank(returns, factors).table["rank"].head(3).tolist()
+        [1, 2, 3]
     """
 
 def read_aum(
@@ -1025,8 +1149,8 @@ def run(
         progress: Called with the steps done and their total.
         workers: Threads to use (every core). They change no result.
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
-            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
-            'pca', 'yd', 'yd_th')`.
+            top_sharpe, top_alpha, outlook; or your own, as module:Class or file.py:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -1167,8 +1291,8 @@ def select(
         workers: Threads to use (every core). They change no result.
         progress: Called with the steps done and their total.
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
-            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
-            'pca', 'yd', 'yd_th')`.
+            top_sharpe, top_alpha, outlook; or your own, as module:Class or file.py:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:
@@ -1412,8 +1536,8 @@ def sweep(
         checkpoint: A folder that keeps finished tasks, so that an interrupted call resumes.
         progress: Called with the steps done and their total.
         methods: Any of ind, pca, yd, yd_th, yd_r, decoy, sieve, fat, sbh, sn, farm, top_return,
-            top_sharpe, top_alpha; or your own, as module:Class or file.py:Class. Default: `('ind',
-            'pca', 'yd', 'yd_th')`.
+            top_sharpe, top_alpha, outlook; or your own, as module:Class or file.py:Class. Default:
+            `('ind', 'pca', 'yd', 'yd_th')`.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:

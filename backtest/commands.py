@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 
 from backtest.config.keywords import takes
+from backtest.config.ranking import RankSettings
 from backtest.config.settings import SelectSettings, Settings
 from backtest.engine.events import Observer
 from backtest.engine.threads import Progress
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.result import Calibration
+from backtest.ranking.ranking import Ranking
 from backtest.result import Result
 from backtest.selection.selection import Selection
 from backtest.study import Study
@@ -82,6 +84,35 @@ def select(
     """
     study = Study(returns, factors, aum=aum, funds=funds, fx=fx, workers=workers)
     return study.select(holdings=holdings, progress=progress, **options)
+
+
+@takes(RankSettings, settings=Settings)
+def rank(
+    returns: pd.DataFrame,
+    factors: pd.DataFrame | None = None,
+    *,
+    aum: pd.DataFrame | None = None,
+    funds: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Ranking:
+    """Rank the funds by their edge: the alpha a year to expect beyond a typical fund that takes the same risk.
+
+    `OUTLOOK` learns from these funds' own past how much of an alpha recurs. With no factors, funds are
+    compared with their peers.
+
+    Returns:
+        Each eligible fund's edge, range and cautions, and whether such rankings have worked on these funds.
+
+    Examples:
+        >>> returns, factors = fundsieve.demo_data(n_funds=100)
+        >>> fundsieve.rank(returns, factors).table["rank"].head(3).tolist()
+        [1, 2, 3]
+    """
+    study = Study(returns, factors, aum=aum, funds=funds, fx=fx, workers=workers)
+    return study.rank(progress=progress, **options)
 
 
 @takes(CalibrationSettings, settings=Settings)

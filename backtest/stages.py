@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from backtest.analytics.outlook import Outlook, forecast
 from backtest.config.settings import Draws, Money, Rules, SelectSettings, Settings, Terms, Testing, Universe
 from backtest.config.sources import Screens
 from backtest.data.history import History, screen_panel
@@ -26,6 +27,7 @@ from backtest.experiments.calibration.cuts import measure_cuts
 from backtest.io.inputs import Inputs
 from backtest.store.provenance import is_simulated
 from strategies.method import Method
+from strategies.outlook import OUTLOOK
 from strategies.own_method import state_of
 
 Value = TypeVar("Value")
@@ -156,6 +158,14 @@ class Stages:
         for name, key in keys.items():
             self._kept.put("evidence", key, known[name])
         return {name: {row: own[row] for row in last_rows} for name, own in known.items()}
+
+    def outlook(self, settings: Testing, last_row: int, first_judged_row: int = 0) -> Outlook:
+        """OUTLOOK's forecast from this window, and its track record. What it learns is kept as its evidence."""
+        self.evidence(settings, [method := OUTLOOK()], [last_row])
+        learnt = self._kept.get("evidence", self._evidence_key(settings, method))
+        return forecast(
+            self.merged(settings, [last_row], [method]), last_row, first_judged_row, learnt, self.workers
+        )
 
     def _cuts(
         self, settings: Choosing, methods: Sequence[Method], last_rows: Sequence[int], steps: Steps

@@ -12,6 +12,7 @@ from backtest.backtesting import run_backtest
 from backtest.check import Check, check_inputs
 from backtest.config.keywords import takes
 from backtest.config.options import Options, parsed, require_known
+from backtest.config.ranking import RankSettings
 from backtest.config.settings import SelectSettings, Settings, Workers
 from backtest.config.sources import Sources
 from backtest.config.study_file import read_study_file
@@ -22,6 +23,7 @@ from backtest.experiments.calibration.calibrate import run_calibration
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.result import Calibration
 from backtest.io.inputs import Inputs, load_inputs
+from backtest.ranking.ranking import Ranking, rank_funds
 from backtest.result import Result
 from backtest.selection.selection import Selection, make_selection
 from backtest.stages import Stages
@@ -224,6 +226,16 @@ class Study:
         """
         settings = SelectSettings(**self._given(SelectSettings, options))
         return make_selection(self._stages, settings, holdings=holdings, progress=progress or self._progress)
+
+    @takes(RankSettings)
+    def rank(self, *, progress: Progress | None = None, **options: Any) -> Ranking:
+        """Rank the funds by the alpha to expect of them, as `fundsieve.rank` does.
+
+        Returns:
+            Each eligible fund's edge, and the track record of such rankings.
+        """
+        settings = RankSettings(**self._given(RankSettings, options))
+        return rank_funds(self._stages, settings, progress or self._progress)
 
     @takes(CalibrationSettings)
     def calibrate(

@@ -17,6 +17,7 @@ from backtest import MethodError as MethodError
 from backtest import MonthClosed as MonthClosed
 from backtest import MonthOpened as MonthOpened
 from backtest import OrdersFilled as OrdersFilled
+from backtest import Ranking as Ranking
 from backtest import Report as Report
 from backtest import Result as Result
 from backtest import ReturnsBooked as ReturnsBooked
@@ -33,6 +34,7 @@ from backtest import compare as compare
 from backtest import demo_data as demo_data
 from backtest import demo_funds as demo_funds
 from backtest import load as load
+from backtest import rank as rank
 from backtest import read_aum as read_aum
 from backtest import read_factors as read_factors
 from backtest import read_funds as read_funds
@@ -52,6 +54,7 @@ from strategies import FAT as FAT
 from strategies import IND as IND
 from strategies import Mention as Mention
 from strategies import Method as Method
+from strategies import OUTLOOK as OUTLOOK
 from strategies import PCA as PCA
 from strategies import SBH as SBH
 from strategies import SIEVE as SIEVE
@@ -81,6 +84,7 @@ __all__ = [
     "TopReturn",
     "TopSharpe",
     "TopAlpha",
+    "OUTLOOK",
     "Context",
     "Evidence",
     "InputError",
@@ -100,6 +104,7 @@ __all__ = [
     "MonthClosed",
     "MonthOpened",
     "OrdersFilled",
+    "Ranking",
     "Report",
     "Result",
     "ReturnsBooked",
@@ -116,6 +121,7 @@ __all__ = [
     "demo_data",
     "demo_funds",
     "load",
+    "rank",
     "read_aum",
     "read_factors",
     "read_funds",

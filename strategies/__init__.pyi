@@ -12,6 +12,7 @@ from strategies.farm import FARM as FARM
 from strategies.fat import FAT as FAT
 from strategies.ind import IND as IND
 from strategies.method import Method as Method
+from strategies.outlook import OUTLOOK as OUTLOOK
 from strategies.pca import PCA as PCA
 from strategies.ranking import TopAlpha as TopAlpha
 from strategies.ranking import TopReturn as TopReturn
@@ -41,6 +42,7 @@ __all__ = [
     "TopReturn",
     "TopSharpe",
     "TopAlpha",
+    "OUTLOOK",
     "Context",
     "Evidence",
     "InputError",

@@ -15,7 +15,7 @@ from backtest.config.wording import printable
 from backtest.errors import InputError, notices
 from strategies.wording import as_flags
 
-COMMANDS = ("demo", "run", "check", "select", "report", "calibrate", "simulate", "sweep")
+COMMANDS = ("demo", "run", "check", "rank", "select", "report", "calibrate", "simulate", "sweep")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
