@@ -166,6 +166,18 @@ class Rules(Options):
     max_funds: int | None = option(
         None, integer(1), "Select at most this many, the strongest evidence first.", metavar="N"
     )
+    top: int | None = option(
+        None, integer(1, 10**9), "Hold each method's N strongest funds, whatever their q-values.", metavar="N"
+    )
+    top_per_group: int | None = option(
+        None, integer(1, 10**9), f"Hold the N strongest in each group of {mention('group_by')}.", metavar="N"
+    )
+    keep_top: int | None = option(
+        None,
+        integer(1, 10**9),
+        "Of those, keep an earlier pick while it ranks M or better. It cuts trading.",
+        metavar="M",
+    )
     weights: tuple[object, ...] = option(
         ("equal",),
         _weights,
@@ -184,9 +196,25 @@ class Rules(Options):
         "With nothing selected: cash, hold, or universe (all eligible funds).",
         metavar="RULE",
     )
+    trade_band: float | None = option(
+        None,
+        number(lambda weight: 0 <= weight < 1, "a weight from 0 to under 1, such as 0.005 for 0.5%"),
+        "Place no order that adds to or trims a stake by less than this weight.",
+        metavar="WEIGHT",
+    )
+
+    @property
+    def number_held(self) -> int:
+        """In all or in each group; 0 where the level decides."""
+        return self.top or self.top_per_group or 0
+
+    @property
+    def holds_a_number(self) -> bool:
+        return self.number_held > 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_top()
         if self.when_empty == "universe" and self.max_funds is not None:
             raise InputError(
                 f"{mention('when_empty', 'universe')} buys every eligible fund, which contradicts "
@@ -195,6 +223,29 @@ class Rules(Options):
 
         if self.max_group_weight is not None and getattr(self, "group_by", "") is None:
             raise InputError(f"{mention('max_group_weight')} caps groups, and there are none. {_NAME_GROUPS}")
+
+    def _check_top(self) -> None:
+        own = mention("top" if self.top else "top_per_group")
+        if self.keep_top and not self.holds_a_number:
+            raise InputError(
+                f"{mention('keep_top')} keeps some of a fixed number of funds. Give that number with "
+                f"{mention('top', 'N')} or {mention('top_per_group', 'N')}."
+            )
+        if self.keep_top and self.keep_top < self.number_held:
+            raise InputError(
+                f"{named('keep_top')} is {self.keep_top}, but {own} holds {self.number_held}. Make it "
+                f"{self.number_held} or more."
+            )
+        rivals = [mention(name) for name in ("max_funds", "keep_level") if getattr(self, name)]
+        rivals += [mention("top_per_group")] * bool(self.top and self.top_per_group)
+        rivals += [mention("level_rule", "measured")] * (getattr(self, "level_rule", "") == "measured")
+        if self.holds_a_number and rivals:
+            raise InputError(
+                f"{own} holds a fixed number of funds, whatever their q-values, so it cannot go with {rivals[0]}. "
+                "Drop one of the two."
+            )
+        if self.top_per_group and getattr(self, "group_by", "") is None:
+            raise InputError(f"{own} picks from groups, and there are none. {_NAME_GROUPS}")
 
     def rules_in_force(self) -> dict[str, Any]:
         return _changed(self, Rules)

@@ -1,4 +1,4 @@
-"""Dealing without restrictions: every order is filled the moment it is placed."""
+"""All portfolios' dealing in one month: at once where nothing restricts it, and else through their accounts."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -6,8 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from backtest.engine.events import Fills
+from backtest.engine.orders import Account, Filled
 from backtest.engine.policy import Target
-from backtest.engine.stages import Dealt, Stakes
+from backtest.engine.restrictions import FundTerms
+from backtest.engine.stages import Booked, Bus, Dealt, Stakes
 from backtest.engine.weights import DUST
 from strategies.arrays import Floats, Integers
 from strategies.kernels.compile import kernel
@@ -94,3 +96,44 @@ class InstantDesk:
             np.zeros(len(cash)),
             lambda i: list_fills(*stakes.of(i), *held.of(i)),
         )
+
+
+class QueuedDesk:
+    """``bands`` has each portfolio's trade band."""
+
+    def __init__(self, bus: Bus, terms: FundTerms, bands: Sequence[float | None]) -> None:
+        self._accounts, self._bands = [Account(terms) for _ in bands], bands
+        bus.subscribe(Booked, self._drift)
+
+    def deal(self, stakes: Stakes, targets: Sequence[Target], row: int) -> Dealt:
+        accounts = self._accounts
+        filled = [
+            account.deal(
+                None if target.weights is None else account.aim(target.funds, target.weights, band), row
+            )
+            for account, target, band in zip(accounts, targets, self._bands, strict=True)
+        ]
+        return dealt(accounts, filled)
+
+    def _drift(self, event: Booked) -> None:
+        for portfolio, account in enumerate(self._accounts):
+            account.drift(*event.drifted.of(portfolio))
+
+
+def dealt(accounts: Sequence[Account], filled: Sequence[Filled]) -> Dealt:
+    """The accounts as these fills have left them."""
+    funds = [(account.held > 0).nonzero()[0] for account in accounts]
+    sold, bought, waiting = np.array(
+        [
+            [queue["amount"].sum() for queue in (own.sales, own.purchases, account.sales)]
+            for account, own in zip(accounts, filled, strict=True)
+        ]
+    ).T
+    return Dealt(
+        Stakes.joined(funds, [account.held[own] for account, own in zip(accounts, funds, strict=True)]),
+        np.array([account.cash for account in accounts]),
+        sold + bought,
+        np.maximum(sold, bought),
+        waiting,
+        lambda portfolio: filled[portfolio].listed(),
+    )

@@ -7,7 +7,7 @@ from typing import Any
 from backtest.data.history import History
 from backtest.engine.accounts import Accountant, Accounts
 from backtest.engine.calendar import Calendar
-from backtest.engine.desk import Desk, InstantDesk
+from backtest.engine.desk import Desk, InstantDesk, QueuedDesk
 from backtest.engine.events import (
     FundsExited,
     MonthClosed,
@@ -18,7 +18,6 @@ from backtest.engine.events import (
     SelectionMade,
 )
 from backtest.engine.policy import NO_CHANGE, NOTHING, Policy, UniversePolicy
-from backtest.engine.queued_desk import QueuedDesk
 from backtest.engine.recorder import Month, Records
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.stages import Bus, Chosen, Closed, Opened
@@ -36,7 +35,8 @@ def run_months(
     """Hold each policy's portfolio, and the universe, through the calendar's months."""
     policies, bus, rebalancings = [*policies, UniversePolicy(history)], Bus(), calendar.rebalancings
     accountant, accounts = Accountant(history.panel, calendar.terms), Accounts(bus, len(policies))
-    desk: Desk = QueuedDesk(bus, fund_terms, len(policies)) if fund_terms.restrictions() else InstantDesk()
+    bands = [policy.band for policy in policies]
+    desk: Desk = QueuedDesk(bus, fund_terms, bands) if fund_terms.restrict or any(bands) else InstantDesk()
     records = Records(bus, policies, history, calendar, accountant)
     if observers:
         bus.subscribe(Closed, lambda _: _tell(observers, records))
@@ -46,8 +46,12 @@ def run_months(
         last_row = rebalancings.get(row)
         # A portfolio that is wiped out wants nothing more, and its record ends there.
         targets = [
-            NOTHING if not value else NO_CHANGE if last_row is None else policy.target(last_row)
-            for policy, value in zip(policies, accounts.values.tolist(), strict=True)
+            NOTHING
+            if not value
+            else NO_CHANGE
+            if last_row is None
+            else policy.target(last_row, accounts.stakes.of(place))
+            for place, (policy, value) in enumerate(zip(policies, accounts.values.tolist(), strict=True))
         ]
         if last_row is not None:
             bus.publish(Chosen(targets))

@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from backtest.config.settings import SelectSettings, Settings, Testing
+from backtest.config.method_lookup import UNIVERSE
+from backtest.config.settings import Rules, SelectSettings, Settings, Testing
 from backtest.config.wording import counted
 from backtest.data.groups import POOLED
 from backtest.data.history import History
 from backtest.engine.calendar import first_held
-from backtest.engine.policy import Cuts, Mandate
+from backtest.engine.policy import SIEVE_LEVEL, Cuts, Mandate
 from backtest.engine.testing import remarks_on
 from backtest.errors import command, spelled
 from strategies.method import Method
 from strategies.own_method import ranks
 from strategies.registry import label_of
+
+_NO_SIEVE = " SIEVE, which would say how many of them stand out from luck, cannot test these windows."
 
 
 def universe_notes(settings: Testing) -> list[str]:
@@ -43,6 +47,29 @@ def universe_notes(settings: Testing) -> list[str]:
     return list(map(spelled, notes))
 
 
+def _top_note(rules: Rules) -> str:
+    where = " of each group" * bool(rules.top_per_group)
+    kept = f", and an earlier pick stays while it ranks {rules.keep_top} or better" * bool(rules.keep_top)
+    return (
+        f"Each method holds its {counted(rules.number_held, 'strongest fund')}{where}, however weak their "
+        f"evidence{kept}. No false discovery rate is claimed."
+    )
+
+
+def sieve_notes(table: pd.DataFrame) -> list[str]:
+    """How many of the picks pass SIEVE, from a run's returns or a selection's summary."""
+    if "n_pass_sieve" not in table:
+        return []
+    picks = table[table["method"] != UNIVERSE]
+    means = picks.groupby("method", sort=False)[["n_pass_sieve", "n_selected"]].mean()
+    counts = "; ".join(
+        f"{round(passing, 1):g} of the {round(selected, 1):g} picked by {label_of(str(method))}"
+        for method, passing, selected in means.itertuples()
+    )
+    when = ", in the average month" * (picks["month"].nunique() > 1)
+    return [f"Funds that pass SIEVE at {SIEVE_LEVEL:.0%}{when}: {counts}. The others' alphas could be luck."]
+
+
 def study_notes(
     mandate: Mandate, methods: Sequence[Method], settings: Settings | SelectSettings, last_rows: Sequence[int]
 ) -> list[str]:
@@ -54,11 +81,14 @@ def study_notes(
             f"aside {counted(count, 'fund')}{' at some time' * (len(last_rows) > 1)}."
         )
     if settings.keep_level:
+        unless = f" (unless {settings.max_funds} stronger funds displace it)" * bool(settings.max_funds)
         notes.append(
-            f"A pick is kept while its q-value is at most {settings.keep_level:g}, so the level describes new "
+            f"A pick is kept while its q-value is at most {settings.keep_level:g}{unless}, so the level describes new "
             "picks only. More of the funds held may be false."
         )
-    if rules := [label_of(method.name) for method in methods if ranks(method)]:
+    if settings.holds_a_number:
+        notes.append(_top_note(settings) + _NO_SIEVE * (mandate.sieve is None))
+    elif rules := [label_of(method.name) for method in methods if ranks(method)]:
         notes.append(
             f"The level of a ranking rule ({', '.join(rules)}) is the share of funds that it holds, and promises "
             "nothing about false picks."

@@ -11,8 +11,8 @@ import pandas as pd
 from backtest.data.history import History
 from backtest.engine.accounts import Accountant
 from backtest.engine.calendar import Calendar
-from backtest.engine.policy import Policy
-from backtest.engine.restrictions import REASONS, reason_bit
+from backtest.engine.orders import WAITED_FOR
+from backtest.engine.policy import MethodPolicy, Policy
 from backtest.engine.stages import Booked, Bus, Chosen, Closed, Dealt, Opened
 from backtest.engine.tables import as_text, coded, in_parts, month_names
 from strategies.arrays import Floats, Integers
@@ -118,8 +118,26 @@ class Records:
             "risk_free": self.panel.rf[rows],
             "awaiting_redemption": _joined(months, "dealt.awaiting_redemption"),
         }
+        if (passing := self._passing_sieve()) is not None:
+            columns["n_pass_sieve"] = passing[in_force].ravel()
         alive = _joined(months, "opened.values") > 0
         return as_text(pd.DataFrame({name: column[alive] for name, column in columns.items()}))
+
+    def _passing_sieve(self) -> Integers | None:
+        """By rebalancing and portfolio, the picks that pass SIEVE; None unless a fixed number is held."""
+        first = self.policies[0]
+        if not isinstance(first, MethodPolicy) or (sieve := first.mandate.sieve) is None:
+            return None
+        chosen = [month.chosen.targets[:-1] for month in self.months if month.chosen]
+        return np.array(
+            [
+                [
+                    *(first.mandate.passing_sieve(each.picks, last_row) for each in targets),
+                    len(sieve[last_row]),
+                ]
+                for targets, last_row in zip(chosen, self._calendar.window_ends, strict=True)
+            ]
+        )
 
     def _evidence(self) -> Iterator[Floats]:
         """Alpha and q-value of each month's stakes, from the latest selection that chose each fund."""
@@ -160,10 +178,6 @@ class Records:
             yield pd.DataFrame(columns, copy=False)
 
     def trades(self) -> Iterator[pd.DataFrame]:
-        wording = [
-            ", ".join(reason for reason in REASONS if bits & reason_bit(reason))
-            for bits in range(2 ** len(REASONS))
-        ]
         for months in self._parts():
             fills = [month.dealt.fills(place) for month in months for place in range(len(self.policies))]
             counts = [len(each.funds) for each in fills]
@@ -186,6 +200,6 @@ class Records:
                 "amount": amounts,
                 "weight": weights,
                 "cost": self.accountant.cost_rate * np.abs(amounts),
-                "waited_for": coded(wording, reasons),
+                "waited_for": coded(WAITED_FOR, reasons),
             }
             yield pd.DataFrame(columns, copy=False)

@@ -1,8 +1,8 @@
-"""Funds' dealing terms. Each is a small part that says how much of every open order it lets through."""
+"""Funds' dealing terms, from the settings and the table of funds."""
 
 import re
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,82 +10,8 @@ import pandas as pd
 from backtest.config.settings import Liquidity
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
-from backtest.engine.orders import Queue, allot
 from backtest.errors import InputError
-from strategies.arrays import Floats, Integers
-
-REASONS = ("notice", "lock-up", "dealing date", "cash")
-
-
-def reason_bit(reason: str) -> int:
-    return 1 << REASONS.index(reason)
-
-
-class Restriction:
-    reason: ClassVar[str]
-
-    def redeemable(self, orders: Queue, held: Floats, row: int) -> Floats:
-        return orders.amounts
-
-    def subscribable(self, orders: Queue, row: int) -> Floats:
-        return orders.amounts
-
-    def subscribed(self, by_fund: Floats, row: int) -> None:
-        pass
-
-    def drift(self, by_fund: Floats) -> None:
-        """Each fund's weight was multiplied by this."""
-
-
-@dataclass
-class Notice(Restriction):
-    """A redemption is filled no sooner than this many months after it was ordered."""
-
-    months: Integers
-    reason = "notice"
-
-    def redeemable(self, orders: Queue, held: Floats, row: int) -> Floats:
-        return orders.amounts * (row - orders.rows >= self.months[orders.funds])
-
-
-@dataclass
-class DealingDates(Restriction):
-    """Money moves in or out only as a calendar period turns: quarterly is January, April, July, October."""
-
-    into: Integers
-    out: Integers
-    first_ordinal: int
-    reason = "dealing date"
-
-    def subscribable(self, orders: Queue, row: int) -> Floats:
-        return self._on_dates(self.into, orders, row)
-
-    def redeemable(self, orders: Queue, held: Floats, row: int) -> Floats:
-        return self._on_dates(self.out, orders, row)
-
-    def _on_dates(self, every: Integers, orders: Queue, row: int) -> Floats:
-        return orders.amounts * ((self.first_ordinal + row) % every[orders.funds] == 0)
-
-
-class LockUp(Restriction):
-    """Each subscription, with what it has gained or lost, stays for this many months from its own fill."""
-
-    reason = "lock-up"
-
-    def __init__(self, months: Integers) -> None:
-        self._months, self._lots = months, Queue(len(months))
-
-    def redeemable(self, orders: Queue, held: Floats, row: int) -> Floats:
-        lots = self._lots
-        lots.keep(row - lots.rows < self._months[lots.funds])
-        return allot(orders.funds, orders.amounts, held - lots.by_fund(lots.amounts))
-
-    def subscribed(self, by_fund: Floats, row: int) -> None:
-        self._lots.add(by_fund, row)
-
-    def drift(self, by_fund: Floats) -> None:
-        self._lots.scale(by_fund)
-
+from strategies.arrays import Integers
 
 _PARSERS = {declared.name: declared.metadata["parse"] for declared in fields(Liquidity)}
 
@@ -140,7 +66,10 @@ def _unmatched(table: pd.DataFrame | None, panel: Panel) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class FundTerms:
-    """The lock-up, notice, and intervals between dealing and subscription dates of every fund, in months."""
+    """The lock-up, notice, and intervals between dealing and subscription dates of every fund, in months.
+
+    Money moves only as a calendar period turns: quarterly is January, April, July and October.
+    """
 
     lock_up: Integers
     notice: Integers
@@ -175,13 +104,9 @@ class FundTerms:
             warnings=_unmatched(table, panel),
         )
 
-    def restrictions(self) -> list[Restriction]:
-        """New parts, for one portfolio; none if nothing is restricted."""
-        parts: list[Restriction] = []
-        if self.notice.any():
-            parts.append(Notice(self.notice))
-        if self.lock_up.any():
-            parts.append(LockUp(self.lock_up))
-        if max(self.dealing.max(), self.subscription.max()) > 1:
-            parts.append(DealingDates(self.subscription, self.dealing, self.first_ordinal))
-        return parts
+    @property
+    def restrict(self) -> bool:
+        """Whether any order can have to wait."""
+        return bool(
+            self.notice.any() or self.lock_up.any() or max(self.dealing.max(), self.subscription.max()) > 1
+        )

@@ -14,7 +14,7 @@ from backtest.selection.explanation import OUT, Explanation, Ineligibility, Reas
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 
-_STRANGER = Reason(OUT, "it is not among the returns")
+_STRANGER = Reason(OUT, "it is not among the returns", "stranger")
 
 
 def held_columns(held: Held | None, funds: pd.Index) -> dict[int, float]:
@@ -49,6 +49,7 @@ class Choice:
                 f"{mention('when_empty', 'hold')} keeps what you hold. Give your {named('holdings')}, or another "
                 f"rule{aside('when_empty')}."
             )
+        self.n_pass_sieve = policy.mandate.passing_sieve(self.target.picks, last_row)
         self.explanation = Explanation(policy, self.target, last_row, ineligibility, by_column)
 
     def _with_held_twins(self, funds: Integers, weights: Floats) -> dict[int, float]:

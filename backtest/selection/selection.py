@@ -25,7 +25,7 @@ from backtest.data.names import spelled_as
 from backtest.engine.calendar import Calendar, first_held, window_as_of
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.evidence_tables import cut_parts
-from backtest.engine.notes import study_notes
+from backtest.engine.notes import sieve_notes, study_notes
 from backtest.engine.policy import Mandate
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, mention, named, notify, spelled, suggestion
@@ -82,6 +82,7 @@ class Selection:
             for policy in mandate.policies(settings.lag, np.array(previous, np.intp))
         ]
         self.portfolio = self._stacked(Choice.positions)
+        self.notes += sieve_notes(self.summary()) if settings.holds_a_number else []
         self.orders = None
         if held is not None:
             least = (settings.min_trade or 0.0) / (held.value or 1.0)
@@ -134,6 +135,7 @@ class Selection:
                 "cash": cash_of(choice),
                 "cut": choice.explanation.cut,
             }
+            | ({} if choice.n_pass_sieve is None else {"n_pass_sieve": choice.n_pass_sieve})
             for choice in self._choices
         ]
         return pd.DataFrame(rows)
@@ -156,7 +158,7 @@ class Selection:
         if not (eligible := self._history.eligible[self._last_row, column]):
             lines = [f"{name} is not eligible for {self.month}: {self._ineligibility.why(column)}."]
         for choice in self._choices:
-            status, reason = choice.explanation.why(column)
+            status, reason, _ = choice.explanation.why(column)
             if eligible or status == IN:
                 weight = f", at a weight of {choice.weights[name]:.2%}" if status == IN else ""
                 lines.append(f"{portfolio_label(choice.method, choice.level)}: {status}{weight}: {reason}.")
@@ -293,7 +295,7 @@ class Selection:
         return tested_by(choice.method, self._mandate.findings)
 
     def _chosen(self, method: str | None, level: float | None) -> Choice:
-        level = None if level is None else parsed("level", parse_level, level)
+        level = level if level in (None, 1) else parsed("level", parse_level, level)
         matches = [
             choice
             for choice in self._choices
@@ -302,7 +304,7 @@ class Selection:
         ]
         if not matches:
             methods = ", ".join(dict.fromkeys(choice.method for choice in self._choices))
-            levels = ", ".join(f"{each:g}" for each in self._settings.levels)
+            levels = ", ".join(f"{each:g}" for each in self._mandate.levels)
             raise InputError(
                 f"No portfolio has method {method!r} and level {level!r}. Name one of the methods {methods} and "
                 f"one of the levels {levels}."
