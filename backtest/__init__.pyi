@@ -141,12 +141,18 @@ class Settings(_Settings):
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        top: Hold each method's N strongest funds, whatever their q-values. Default: `None`.
+        top_per_group: Hold the N strongest in each group of `group_by`. Default: `None`.
+        keep_top: Of those, keep an earlier pick while it ranks M or better. It cuts trading. Default:
+            `None`.
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
         max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        trade_band: Place no order that adds to or trims a stake by less than this weight. Default:
+            `None`.
         lag: Months by which funds report late. Default: `0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
@@ -198,10 +204,14 @@ class Settings(_Settings):
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
+        top: int | None = None,
+        top_per_group: int | None = None,
+        keep_top: int | None = None,
         weights: object | str | Iterable[object] | None = ('equal',),
         max_weight: float | None = None,
         max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
+        trade_band: float | None = None,
         lag: int | None = 0,
         lock_up: int | None = 0,
         notice: int | None = 0,
@@ -271,10 +281,14 @@ class Study(_Study):
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
+        top: int | None = None,
+        top_per_group: int | None = None,
+        keep_top: int | None = None,
         weights: object | str | Iterable[object] | None = ('equal',),
         max_weight: float | None = None,
         max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
+        trade_band: float | None = None,
         lag: int | None = 0,
         lock_up: int | None = 0,
         notice: int | None = 0,
@@ -325,10 +339,14 @@ class Study(_Study):
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
+        top: int | None = None,
+        top_per_group: int | None = None,
+        keep_top: int | None = None,
         weights: object | str | Iterable[object] | None = ('equal',),
         max_weight: float | None = None,
         max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
+        trade_band: float | None = None,
         lag: int | None = 0,
         lock_up: int | None = 0,
         notice: int | None = 0,
@@ -382,10 +400,14 @@ class Study(_Study):
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
+        top: int | None = None,
+        top_per_group: int | None = None,
+        keep_top: int | None = None,
         weights: object | str | Iterable[object] | None = ('equal',),
         max_weight: float | None = None,
         max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
+        trade_band: float | None = None,
         lag: int | None = 0,
         lock_up: int | None = 0,
         notice: int | None = 0,
@@ -519,10 +541,14 @@ class Study(_Study):
         seed: int | None = 0,
         keep_level: float | None = None,
         max_funds: int | None = None,
+        top: int | None = None,
+        top_per_group: int | None = None,
+        keep_top: int | None = None,
         weights: object | str | Iterable[object] | None = ('equal',),
         max_weight: float | None = None,
         max_group_weight: float | None = None,
         when_empty: str | None = 'cash',
+        trade_band: float | None = None,
         lag: int | None = 0,
         lock_up: int | None = 0,
         notice: int | None = 0,
@@ -1117,10 +1143,14 @@ def run(
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
+    top: int | None = None,
+    top_per_group: int | None = None,
+    keep_top: int | None = None,
     weights: object | str | Iterable[object] | None = ('equal',),
     max_weight: float | None = None,
     max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
+    trade_band: float | None = None,
     lag: int | None = 0,
     lock_up: int | None = 0,
     notice: int | None = 0,
@@ -1194,12 +1224,18 @@ def run(
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        top: Hold each method's N strongest funds, whatever their q-values. Default: `None`.
+        top_per_group: Hold the N strongest in each group of `group_by`. Default: `None`.
+        keep_top: Of those, keep an earlier pick while it ranks M or better. It cuts trading. Default:
+            `None`.
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
         max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        trade_band: Place no order that adds to or trims a stake by less than this weight. Default:
+            `None`.
         lag: Months by which funds report late. Default: `0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
@@ -1264,10 +1300,14 @@ def select(
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
+    top: int | None = None,
+    top_per_group: int | None = None,
+    keep_top: int | None = None,
     weights: object | str | Iterable[object] | None = ('equal',),
     max_weight: float | None = None,
     max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
+    trade_band: float | None = None,
     lag: int | None = 0,
     lock_up: int | None = 0,
     notice: int | None = 0,
@@ -1336,12 +1376,18 @@ def select(
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        top: Hold each method's N strongest funds, whatever their q-values. Default: `None`.
+        top_per_group: Hold the N strongest in each group of `group_by`. Default: `None`.
+        keep_top: Of those, keep an earlier pick while it ranks M or better. It cuts trading. Default:
+            `None`.
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
         max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        trade_band: Place no order that adds to or trims a stake by less than this weight. Default:
+            `None`.
         lag: Months by which funds report late. Default: `0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.
@@ -1502,10 +1548,14 @@ def sweep(
     seed: int | None = 0,
     keep_level: float | None = None,
     max_funds: int | None = None,
+    top: int | None = None,
+    top_per_group: int | None = None,
+    keep_top: int | None = None,
     weights: object | str | Iterable[object] | None = ('equal',),
     max_weight: float | None = None,
     max_group_weight: float | None = None,
     when_empty: str | None = 'cash',
+    trade_band: float | None = None,
     lag: int | None = 0,
     lock_up: int | None = 0,
     notice: int | None = 0,
@@ -1581,12 +1631,18 @@ def sweep(
         keep_level: Keep an earlier pick while its q-value is at most this. It cuts trading. Default:
             `None`.
         max_funds: Select at most this many, the strongest evidence first. Default: `None`.
+        top: Hold each method's N strongest funds, whatever their q-values. Default: `None`.
+        top_per_group: Hold the N strongest in each group of `group_by`. Default: `None`.
+        keep_top: Of those, keep an earlier pick while it ranks M or better. It cuts trading. Default:
+            `None`.
         weights: equal, inverse-vol, min-variance, risk-parity, or your own function or skfolio
             optimiser. List several to compare them. Default: `('equal',)`.
         max_weight: The most to put in one fund. What cannot be placed is cash. Default: `None`.
         max_group_weight: The most to put in one group of `group_by`. Default: `None`.
         when_empty: With nothing selected: cash, hold, or universe (all eligible funds). Default:
             `'cash'`.
+        trade_band: Place no order that adds to or trims a stake by less than this weight. Default:
+            `None`.
         lag: Months by which funds report late. Default: `0`.
         lock_up: Months before a subscription can be redeemed. Default: `0`.
         notice: Months from ordering a redemption to its fill. Default: `0`.

@@ -17,7 +17,7 @@ from backtest.engine.calendar import Calendar, held_rows
 from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.events import Observer
 from backtest.engine.evidence_tables import cut_parts, evidence_parts, merged_parts
-from backtest.engine.notes import study_notes
+from backtest.engine.notes import sieve_notes, study_notes
 from backtest.engine.recorder import Records
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, mention, notify
@@ -89,10 +89,12 @@ def run_backtest(
     records = stages.dealing(settings, methods, mandate, rows, observers=observers, tick=tick)
     twin = frictionless and stages.dealing(settings, methods, mandate, rows, frictionless=True)
     warnings += _wiped_out(records)
-    reading = {"warnings": warnings, "notes": study_notes(mandate, methods, settings, calendar.window_ends)}
+    returns = records.returns()
+    notes = study_notes(mandate, methods, settings, calendar.window_ends) + sieve_notes(returns)
+    reading = {"warnings": warnings, "notes": notes}
     sources = origins(**given._asdict())
     return Result(
-        returns=records.returns(),
+        returns=returns,
         holdings=records.holdings,
         trades=records.trades,
         evidence=partial(evidence_parts, mandate, calendar),

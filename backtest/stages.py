@@ -16,7 +16,7 @@ from backtest.data.panel import Panel, build_panel
 from backtest.engine.calendar import Calendar
 from backtest.engine.events import Observer
 from backtest.engine.loop import run_months
-from backtest.engine.policy import Cuts, Mandate
+from backtest.engine.policy import SIEVE_LEVEL, Cuts, Mandate
 from backtest.engine.recorder import Records
 from backtest.engine.restrictions import FundTerms
 from backtest.engine.testing import Findings, Tested, find_evidence, prepare
@@ -26,6 +26,8 @@ from backtest.errors import InputError, notify
 from backtest.experiments.calibration.cuts import measure_cuts
 from backtest.io.inputs import Inputs
 from backtest.store.provenance import is_simulated
+from strategies import registry
+from strategies.arrays import Integers
 from strategies.method import Method
 from strategies.outlook import OUTLOOK
 from strategies.own_method import state_of
@@ -197,7 +199,18 @@ class Stages:
         # The cuts come first: a user's method that keeps state must not bring later months to them.
         cuts = self._cuts(settings, methods, last_rows, steps)
         findings = self.evidence(settings, methods, last_rows, tick)
-        return Mandate(self.merged(settings, last_rows), findings, settings.levels, cuts, settings, ways)
+        sieve = self.sieve_passes(settings, last_rows) if settings.holds_a_number else None
+        return Mandate(
+            self.merged(settings, last_rows), findings, settings.levels, cuts, settings, ways, sieve
+        )
+
+    def sieve_passes(self, settings: Testing, last_rows: Sequence[int]) -> dict[int, Integers] | None:
+        """The funds that pass SIEVE on each of these windows; None if it cannot test them."""
+        try:
+            [found] = self.evidence(settings, [registry.get("sieve")], last_rows).values()
+        except InputError:
+            return None
+        return {row: tested.within(SIEVE_LEVEL) for row, tested in found.items()}
 
     def fund_terms(self, settings: Choosing) -> FundTerms:
         return FundTerms.of(self.panel(settings), settings, self.inputs.funds)
