@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint stubs docs benchmark
+.PHONY: demo app test lint stubs docs benchmark
 
 demo: .venv/has-base
 	$(BIN)/fundsieve demo
+
+app: .venv/has-base
+	$(BIN)/fundsieve app
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -n auto --dist loadfile

@@ -11,7 +11,7 @@ import backtest
 import strategies
 from strategies.lazy import exports
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _HOMES = {name: package.__name__ for package in (strategies, backtest) for name in package.__all__}
 __all__ = list(_HOMES)
 __getattr__, __dir__ = exports(__name__, _HOMES)

@@ -15,18 +15,35 @@ from backtest.config.wording import printable
 from backtest.errors import InputError, notices
 from strategies.wording import as_flags
 
-COMMANDS = ("demo", "run", "check", "rank", "select", "report", "calibrate", "simulate", "sweep")
+# Each command, in the order of the help, with the options that most people need.
+COMMANDS = {
+    "demo": "out methods levels",
+    "check": "config factors funds aum units sheet layout date-order columns",
+    "rank": "config factors funds group-by min-aum merge-duplicates exclude window as-of show out",
+    "run": "config out factors funds methods levels top min-aum rebalance-every cost-bps start end",
+    "select": "config factors funds methods levels top holdings min-aum as-of explain out",
+    "report": "",
+    "calibrate": "config factors funds methods levels min-aum group-by replications out",
+    "sweep": "config sweep out factors funds methods levels start end workers",
+    "simulate": "design methods levels replications seed out",
+}
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="fundsieve", message="fundsieve %(version)s")
 def app() -> None:
-    """Test every fund's alpha each month, hold the significant ones, and see what that would have earned."""
+    """Tell skilled funds from lucky ones: rank them, backtest a way of choosing, and get this month's orders."""
 
 
-for _name in COMMANDS:
+for _name, _usual in COMMANDS.items():
     _command = import_module(f"backtest.cli.{_name}").command
-    app.command(_name, cls=PanelledCommand, short_help=_command.__doc__.splitlines()[0])(_command)
+    _summary = _command.__doc__.splitlines()[0]
+    app.command(_name, cls=PanelledCommand, short_help=_summary, usual=_usual.split())(_command)
 
 
 def _explained(error: Exception) -> str:

@@ -1,7 +1,7 @@
 """Turns groups of options into a command's flags, so that each option is declared once."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import Field, fields
 from functools import wraps
 from pathlib import Path
@@ -23,7 +23,7 @@ _PANELS = {
     "Design": "Simulated panel",
     **dict.fromkeys(("Screens", "Universe"), "Universe: who is tested, and against whom"),
     **dict.fromkeys(("MethodOptions", "Testing", "Draws", "_DesignDefaults"), "Evidence: who has alpha"),
-    "Rules": "Portfolio: what to hold",
+    **dict.fromkeys(("Rules", "Trading"), "Portfolio: what to hold"),
     **dict.fromkeys(("Lag", "Liquidity", "Terms"), "Dealing: what can be had, and at what cost"),
     "Workers": "Running",
     "Execution": "Running",
@@ -44,13 +44,38 @@ class Flag(click.Option):
 
 
 class PanelledCommand(click.Command):
+    """``--help`` lists the ``usual`` options, if some are named, and ``--help-all`` every one under its heading."""
+
+    def __init__(self, *arguments: Any, usual: Sequence[str] = (), **attributes: Any) -> None:
+        super().__init__(*arguments, **attributes)
+        self.usual = usual
+        if usual:
+            click.option(
+                "--help-all",
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=self._help_all,
+                help="Show every option.",
+            )(self)
+
+    def _help_all(self, ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+        if asked:
+            ctx.meta["help_all"] = True
+            click.echo(ctx.get_help())
+            ctx.exit()
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        panels: dict[str, list[tuple[str, str]]] = {each: [] for each in ("Options", *_PANELS.values())}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                panels.setdefault(getattr(parameter, "panel", None) or "Options", []).append(record)
-        for heading, records in panels.items():
-            if records:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        panels: dict[str, list[click.Option]] = {each: [] for each in ("Options", *_PANELS.values())}
+        if self.usual and not ctx.meta.get("help_all"):
+            by_flag = {each.opts[0].strip("-"): each for each in options}
+            panels["Options"] = [by_flag[flag] for flag in (*self.usual, "help-all")]
+        else:
+            for each in options:
+                panels[getattr(each, "panel", None) or "Options"].append(each)
+        for heading, listed in panels.items():
+            if records := [record for each in listed if (record := each.get_help_record(ctx))]:
                 with formatter.section(heading):
                     formatter.write_dl(records)
 
