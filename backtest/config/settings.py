@@ -279,8 +279,8 @@ class Liquidity(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms(Liquidity, Lag):
-    """What we can get, and at what cost. All of it is off by default, and in the frictionless twin of a run."""
+class Trading(Liquidity, Lag):
+    """The terms that need no hindsight, and so bind a book as they do a backtest."""
 
     rebalance_every: int = option(1, _months(1), "Months between selections.", metavar="MONTHS")
     cost_bps: float = option(
@@ -289,6 +289,12 @@ class Terms(Liquidity, Lag):
         "Basis points charged on the value bought and sold.",
         metavar="BPS",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(Trading):
+    """What we can get, and at what cost. All of it is off by default, and in the frictionless twin of a run."""
+
     exit_return: float | None = option(
         None,
         number(lambda value: -1 <= value <= 1, "a decimal from -1 to 1, such as -0.3 for a 30% loss"),
@@ -364,8 +370,15 @@ class Draws(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelectSettings(Liquidity, Lag, Rules, Draws, Testing):
-    """Everything that decides one month's selection."""
+class Start(Options):
+    start: str | None = option(
+        None, options.month, "First month of the backtest (the first with a full window).", metavar="MONTH"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectSettings(Start, Trading, Rules, Draws, Testing):
+    """Everything that decides one month's selection. ``start`` bounds only the backtest that its paper shows."""
 
     min_trade: float | None = option(
         None,
@@ -380,7 +393,7 @@ class SelectSettings(Liquidity, Lag, Rules, Draws, Testing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Terms, Rules, Draws, Testing):
+class Settings(Start, Terms, Rules, Draws, Testing):
     """Everything that decides a backtest's numbers. The defaults are the paper's study.
 
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
@@ -390,9 +403,6 @@ class Settings(Terms, Rules, Draws, Testing):
         10000000.0
     """
 
-    start: str | None = option(
-        None, options.month, "First month held (the first with a full window).", metavar="MONTH"
-    )
     end: str | None = option(None, options.month, "Last month held (the last in the data).", metavar="MONTH")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.errors import InputError
-from backtest.io.side.holdings import MOST_WEIGHT
+from backtest.io.side.holdings import MOST_WEIGHT, is_cash, purchase_column
 
 
 class Held(NamedTuple):
@@ -32,13 +32,26 @@ def _sizes(given: Any, what: str) -> pd.Series:
     return sizes
 
 
+def _cash_among(names: pd.Index, panel: Panel) -> np.ndarray:
+    """A fund of the returns is a fund, whatever it is called."""
+    return np.array([is_cash(name) and name not in panel.funds for name in names], bool)
+
+
+def purchase_heading(given: Any) -> str | None:
+    """The heading of any purchase dates in the holdings, or in the file that they were read from."""
+    if not isinstance(given, pd.DataFrame):
+        return None
+    headings = list(map(str, given.columns))
+    return given.attrs.get("purchase_dates") if (at := purchase_column(headings)) is None else headings[at]
+
+
 def _from_amounts(table: pd.DataFrame, panel: Panel, month: pd.Period) -> Held:
     currencies = table.get("currency")
     amounts = panel.currencies.amounts(_sizes(table["amount"], "amount"), currencies, month)
     codes = [] if currencies is None else currencies.dropna().astype(str).str.strip().str.upper().unique()
     currency = panel.currencies.of_study if len(codes) > 1 else "".join(codes)
-    is_cash = table["is_cash"].to_numpy(bool) if "is_cash" in table else amounts.index.str.lower() == "cash"
-    return Held(amounts[~is_cash] / (amounts.sum() or 1.0), float(amounts.sum()), currency)
+    cash = table["is_cash"].to_numpy(bool) if "is_cash" in table else _cash_among(amounts.index, panel)
+    return Held(amounts[~cash] / (amounts.sum() or 1.0), float(amounts.sum()), currency)
 
 
 def read_held(given: Any, panel: Panel, month: pd.Period) -> Held:
@@ -67,4 +80,4 @@ def read_held(given: Any, panel: Panel, month: pd.Period) -> Held:
             "decimals, that add up to 1 or less; the rest is cash. For amounts of money, give a DataFrame with a "
             "column 'amount'."
         )
-    return held._replace(weights=weights[weights > 0])
+    return held._replace(weights=weights[(weights > 0) & ~_cash_among(weights.index, panel)])

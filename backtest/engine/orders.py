@@ -3,6 +3,7 @@
 A redemption is for part of a stake, and drifts with it. A subscription is up to a target weight.
 """
 
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -202,6 +203,10 @@ class Account:
     def cash(self) -> float:
         cash = 1 - float(self.held.sum())
         return cash if cash > _CRUMBS else 0.0
+
+    def copy(self) -> "Account":
+        """With the same terms, and a state of its own."""
+        return deepcopy(self, {id(self.terms): self.terms})
 
     def aim(self, funds: Integers, weights: Floats, band: float | None) -> Floats:
         """The weights to order, by fund: these, but for new orders to add or trim less than the band."""

@@ -1,7 +1,7 @@
 """Funds' dealing terms, from the settings and the table of funds."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,10 @@ def _unmatched(table: pd.DataFrame | None, panel: Panel) -> tuple[str, ...]:
     )
 
 
+def _usual(terms: Liquidity, term: str) -> int:
+    return terms.dealing if getattr(terms, term) is None else getattr(terms, term)
+
+
 @dataclass(frozen=True)
 class FundTerms:
     """The lock-up, notice, and intervals between dealing and subscription dates of every fund, in months.
@@ -103,6 +107,13 @@ class FundTerms:
             from_table=tuple(from_table),
             warnings=_unmatched(table, panel),
         )
+
+    def with_more(self, count: int, terms: Liquidity) -> "FundTerms":
+        """For further funds too, which have the terms that are set for all."""
+        more: dict[str, Any] = {
+            term: np.append(getattr(self, term), np.full(count, _usual(terms, term))) for term in _PARSERS
+        }
+        return replace(self, **more)
 
     @property
     def restrict(self) -> bool:

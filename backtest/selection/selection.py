@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -20,17 +20,23 @@ from backtest.config.settings import SelectSettings, Terms
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked
 from backtest.data.history import History
-from backtest.data.holdings import Held, read_held
+from backtest.data.holdings import Held, purchase_heading, read_held
 from backtest.data.names import spelled_as
+from backtest.data.panel import Panel
 from backtest.engine.calendar import Calendar, first_held, window_as_of
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.evidence_tables import cut_parts
 from backtest.engine.notes import sieve_notes, study_notes
 from backtest.engine.policy import Mandate
+from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress, Steps
-from backtest.errors import InputError, mention, named, notify, spelled, suggestion
-from backtest.selection.choice import Choice, held_columns
+from backtest.errors import InputError, aside, mention, named, notify, spelled, suggestion
+from backtest.io.side.holdings import dates_unused
+from backtest.selection.book import Book
+from backtest.selection.choice import Choice, Start
+from backtest.selection.dealing import is_due
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
+from backtest.selection.position import Position, of_book, of_holdings
 from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr, unused_copy
 from backtest.stages import Stages
 from backtest.store.writing import ensure_closed, ensure_writable, write_csv
@@ -45,7 +51,7 @@ class Selection:
     """What to hold in ``month``, for each method and level. Made by ``fundsieve.select``.
 
     ``portfolio`` has the columns of ``Result.holdings`` up to ``q_value``, the strongest evidence first.
-    ``orders`` turns the current holdings into each portfolio, and is None if none were given.
+    ``orders`` turns the holdings or the book into each portfolio, and is None if neither was given.
     ``doubts`` are the reasons to distrust the data of the window, gravest first.
     """
 
@@ -56,7 +62,7 @@ class Selection:
         last_row: int,
         settings: SelectSettings,
         methods: Sequence[Method],
-        held: Held | None,
+        start: Start,
         *,
         unused_methods: Mapping[str, Method | None],
         gather_data: Callable[[], FundData],
@@ -65,28 +71,48 @@ class Selection:
         doubts: list[Doubt],
     ) -> None:
         self._mandate, self._history, self._last_row = mandate, mandate.history, last_row
-        self._settings, self._held, self._gather_data = settings, held, gather_data
+        self._settings, self._held, self._gather_data = settings, start.held, gather_data
         self._stages, self._unused_methods = stages, unused_methods
         self._proposals: dict[Choice, Proposal] = {}
         self.month = str(self._history.panel.month(first_held(last_row, settings.lag)))
         self.warnings, self.simulated, self.doubts = list(map(spelled, warnings)), simulated, doubts
         self.notes = study_notes(mandate, methods, settings, [last_row])
         self._ineligibility = Ineligibility(self._history, last_row)
-        # The holdings stand for the previous selection, and a held share class for the fund it was merged into.
-        merged_into = self._ineligibility.merged_into
-        previous = [
-            merged_into.get(column, column) for column in held_columns(held, self._history.panel.funds)
-        ]
+        previous = start.position.selected
+        if start.position.rebalanced is None:
+            # Holdings stand for the previous selection, and a held share class for the fund it was merged into.
+            previous = np.unique(
+                [self._ineligibility.merged_into.get(each, each) for each in previous.tolist()]
+            )
         self._choices = [
-            Choice(policy, last_row, self._ineligibility, held)
-            for policy in mandate.policies(settings.lag, np.array(previous, np.intp))
+            Choice(policy, last_row, self._ineligibility, start, settings)
+            for policy in mandate.policies(settings.lag, previous.astype(np.intp))
         ]
         self.portfolio = self._stacked(Choice.positions)
         self.notes += sieve_notes(self.summary()) if settings.holds_a_number else []
-        self.orders = None
-        if held is not None:
-            least = (settings.min_trade or 0.0) / (held.value or 1.0)
-            self.orders = self._stacked(lambda choice: choice.orders(held, least))
+        self.orders = None if start.held is None else self._stacked(Choice.orders)
+
+    @property
+    def book(self) -> Book:
+        """The proposed portfolio after this month's fills, to save and to give to next month's `select`."""
+        return self.book_of()
+
+    def book_of(self, method: str | None = None, level: float | None = None) -> Book:
+        """As `book`, for one of several portfolios.
+
+        Args:
+            method: As for `save`.
+            level: As for `save`.
+
+        Returns:
+            The book that its orders leave.
+        """
+        return self._chosen(method, level).book
+
+    @cached_property
+    def open_orders(self) -> pd.DataFrame:
+        """The book's orders from earlier months that still stand, with the months in which each is sent and filled."""
+        return self._stacked(Choice.open_orders)
 
     def _stacked(self, table_of: Callable[[Choice], pd.DataFrame]) -> pd.DataFrame:
         labelled = []
@@ -362,16 +388,68 @@ def _check_min_trade(size: float | None, held: Held | None) -> None:
         )
 
 
+def _start(
+    holdings: Any, book: Any, panel: Panel, terms: FundTerms, settings: SelectSettings, row: int
+) -> Start:
+    if book is None:
+        held = None if holdings is None else read_held(holdings, panel, panel.month(row - 1))
+        position = of_holdings(
+            held or Held(pd.Series(dtype=float, index=panel.funds[:0])), panel, terms, settings, row
+        )
+        if heading := purchase_heading(holdings):
+            position.warnings.append(f"The {dates_unused(heading)}")
+        if held is not None and settings.rebalance_every > 1:
+            position.warnings.append(
+                "Holdings do not say when they were last rebalanced, so this is taken to be a rebalancing month. A "
+                f"book{aside('book')} remembers."
+            )
+        return Start(position, held, from_book=False)
+    if holdings is not None:
+        raise InputError(
+            f"A book has its own holdings. Give {mention('book')} or {mention('holdings')}, not both."
+        )
+    if not isinstance(book, Book):
+        raise InputError(
+            f"book must be a Book; got a {type(book).__name__}. Read a file or a table with fundsieve.read_book, or "
+            "start from cash with fundsieve.Book()."
+        )
+    position = of_book(book._entries, panel, terms, settings, row)
+    position.warnings += [*terms.warnings, *_book_warnings(position, settings)]
+    return Start(position, position.held, from_book=True)
+
+
+def _book_warnings(position: Position, settings: SelectSettings) -> Iterator[str]:
+    month, every = position.panel.month, settings.rebalance_every
+    if position.since == month(position.row) and not is_due(position, every):
+        yield (
+            f"The book is already in {position.since}, so that month's orders are in it and none is placed again. To "
+            "choose afresh, give the book of the month before."
+        )
+    if position.rebalanced is not None and position.rebalanced + every < position.row:
+        yield f"The book missed the rebalancing of {month(position.rebalanced + every)}, so it is rebalanced now."
+    if settings.min_trade:
+        yield (
+            f"{mention('min_trade')} only shortens the list of orders: the book records the small ones too. To place "
+            f"none of them, use {mention('trade_band', 'WEIGHT')}."
+        )
+
+
 def make_selection(
-    stages: Stages, settings: SelectSettings, *, holdings: Any = None, progress: Progress | None = None
+    stages: Stages,
+    settings: SelectSettings,
+    *,
+    holdings: Any = None,
+    book: Any = None,
+    progress: Progress | None = None,
 ) -> Selection:
     methods, history = settings.resolved_methods(), stages.begin(settings)
     last_row, panel, given = window_as_of(history, settings.as_of, settings.lag), history.panel, stages.inputs
-    today = panel.month(first_held(last_row, settings.lag) - 1)
-    held = None if holdings is None else read_held(holdings, panel, today)
-    _check_min_trade(settings.min_trade, held)
     fund_terms = stages.fund_terms(settings)
-    warnings = _warnings(history, last_row, held) + complete_only(methods, settings)
+    start = _start(holdings, book, panel, fund_terms, settings, first_held(last_row, settings.lag))
+    _check_min_trade(settings.min_trade, start.held)
+    warnings = (
+        _warnings(history, last_row, start.held) + start.position.warnings + complete_only(methods, settings)
+    )
     for warning in warnings:
         notify(warning)
     unused_methods = {method.name.lower(): unused_copy(method) for method in methods}
@@ -383,7 +461,7 @@ def make_selection(
         last_row,
         settings,
         methods,
-        held,
+        start,
         unused_methods=unused_methods,
         gather_data=partial(
             FundData.of, mandate.history, last_row, fund_terms, copy(given.aum), copy(given.funds)

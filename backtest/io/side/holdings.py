@@ -1,14 +1,16 @@
 """Today's holdings: a row for each fund, with its weight or its value."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from backtest.errors import mention
+from backtest.errors import InputError, aside, mention
 from backtest.io import currencies, vocabulary
+from backtest.io.cells.dates import Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import read_numbers
+from backtest.io.cells.numerals import is_missing, read_numbers
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import HEAD_ROWS
 from backtest.io.layouts.table import require_readable, require_whole_rows
@@ -27,9 +29,18 @@ _VALUES = vocabulary.words(
 # Weights rounded for display may add up to a little over the whole.
 MOST_WEIGHT = 1.005
 _CASH = re.compile(
-    rf"(?:(?:{currencies.CODE}) )?cash(?: (?:&|and) (?:cash )?equivalents?| balance| \(?(?:{currencies.CODE})\)?)?",
+    rf"(?:(?:{currencies.CODE}|uninvested|free|available) )?"
+    r"(?:cash(?: (?:&|and) (?:cash )?equivalents?| balances?| account| (?:at|in|on) (?:the )?(?:bank|hand|custodian))?"
+    r"|bank (?:balance|account)|current account)"
+    rf"(?: \(?(?:{currencies.CODE})\)?)?",
     re.I,
 )
+_PURCHASE_DATES = re.compile(
+    r"(?:date|month)?(?:of)?(?:purchased?|bought|buy|acquired|acquisition|subscribed|subscription|investment|invested"
+    r"|trade|dealing|entry)(?:date|month|on)?|(?:held)?since|kaufdatum"
+)
+# A month's first dealing day can fall as late as this, after a holiday and a weekend.
+_FIRST_DAYS = 4
 _SURELY_TOTAL = re.compile(
     r"sub[ -]?total\b.*|.*\bsub[ -]?total|total (?:portfolio|holdings|assets)|portfolio total", re.I
 )
@@ -37,7 +48,82 @@ _SURELY_TOTAL = re.compile(
 _PERHAPS_TOTAL = re.compile(r"|total (?!return|stock|bond|market|world|international).*|.* total", re.I)
 
 
+def is_cash(name: str) -> bool:
+    return bool(_CASH.fullmatch(vocabulary.as_seen(name)))
+
+
+def purchase_column(headings: Sequence[str]) -> int | None:
+    """Where the purchase dates are. "Investment" alone names the fund."""
+    keys = [vocabulary.key(heading) for heading in headings]
+    found = [at for at, key in enumerate(keys) if _PURCHASE_DATES.fullmatch(key) and key not in _NAMES]
+    return min(found, key=lambda at: "date" not in keys[at], default=None)
+
+
+def dates_unused(heading: str) -> str:
+    return (
+        f"purchase dates ({quoted(heading)}) are not used with {mention('holdings')}, so nothing is known of when "
+        f"a lock-up ends. Give the same table as a book{aside('book')}, which uses them."
+    )
+
+
 def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.DataFrame:
+    """A row for each fund. ``attrs`` has the heading of any purchase dates."""
+    table, seen = find_positions(grid, context), set()
+    heading = table.attrs.get("purchase_dates")
+    for name, line in table["line"].items():
+        if (plain := vocabulary.as_seen(str(name))) in seen:
+            remedy = (
+                f"Give the file as a book{aside('book')}, which keeps each purchase apart"
+                if heading
+                else "Add its rows up"
+            )
+            raise context.refusal(f"{quoted(str(name))} is listed again on {line}. {remedy}.")
+        seen.add(plain)
+    if heading:
+        context.note(dates_unused(heading))
+    if "weight" in table:
+        return table.loc[[not is_cash(name) for name in table.index], ["weight"]]
+    if (
+        "currency" in table
+        and len(distinct := sorted(set(table["currency"].dropna()))) > 1
+        and not mixed_currencies
+    ):
+        raise context.refusal(
+            f"the amounts are in different currencies ({listed(distinct)}), so they cannot be added up. Write them "
+            f"in one currency or as weights, or give exchange rates with {mention('fx', 'FILE')}."
+        )
+    return table.filter(["amount", "is_cash", "currency"])
+
+
+def _dates(texts: Sequence[str], lines: Sequence[str], context: Context) -> list[pd.Timestamp | None]:
+    """None where a cell is blank."""
+    filled = [at for at, text in enumerate(texts) if text and not is_missing(text)]
+    try:
+        days = resolve([texts[at] for at in filled], lambda at: lines[filled[at]], context, series=False).days
+    except InputError as error:
+        cause = str(error).partition(". Give ")[0].partition(". Write ")[0]
+        raise InputError(f"{cause}. Write the dates like 2017-07-01.") from None
+    found = dict(zip(filled, days, strict=True))
+    return [pd.Timestamp(found[at]) if at in found else None for at in range(len(texts))]
+
+
+def months_of(texts: Sequence[str], lines: Sequence[str], context: Context) -> list[pd.Period | None]:
+    return [day and day.to_period("M") for day in _dates(texts, lines, context)]
+
+
+def dealing_months(texts: Sequence[str], lines: Sequence[str], context: Context) -> list[pd.Period | None]:
+    """The month from whose start each purchase counts. Part of a month serves no lock-up."""
+    days = _dates(texts, lines, context)
+    if late := [day for day in days if day and day.day > _FIRST_DAYS]:
+        context.note(
+            f"a purchase after a month's first days counts from the start of the next: {late[0]:%Y-%m-%d} from "
+            f"{late[0].to_period('M') + 1}."
+        )
+    return [day and day.to_period("M") + int(day.day > _FIRST_DAYS) for day in days]
+
+
+def find_positions(grid: Grid, context: Context) -> pd.DataFrame:
+    """Each row that is a holding or cash, with its ``line`` and the text of any ``purchase_date``."""
     header_row, fund_column, column = _find_header(grid, context)
     headings = grid.row(header_row)
     rows = np.arange(header_row + 1, grid.n_rows)
@@ -56,7 +142,7 @@ def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.D
     rows, names = rows[kept], [_unescaped(label) for label in labels[kept]]
     if not len(rows):
         context.note("no holdings are listed, so everything is cash.")
-        return pd.DataFrame({"weight": np.empty(0)}, pd.Index([], dtype=str, name="fund"))
+        return pd.DataFrame({"weight": np.empty(0), "line": ""}, pd.Index([], dtype=str, name="fund"))
     require_whole_rows(grid, rows, int(grid.widths[header_row]), context)
     _require_one_portfolio(grid, headings, rows, context)
     numbers = read_numbers(grid, rows, np.array([column]), context)
@@ -68,20 +154,18 @@ def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.D
         ]
         context.note(f"left out {listed(totals)}: the sum of the rows above.")
     rows, names = rows[funds], [name for name, fund in zip(names, funds, strict=True) if fund]
-    amounts, seen = numbers.values[funds, 0], set()
+    amounts = numbers.values[funds, 0]
     for row, name, amount in zip(rows, names, amounts, strict=True):
         if not name or not amount >= 0:
             fault = "a missing or negative holding" if name else "no fund name"
             raise context.refusal(f"{grid.line(row)} has {fault}. Correct it, or remove the row.")
-        if vocabulary.as_seen(name) in seen:
-            raise context.refusal(f"{quoted(name)} is listed again on {grid.line(row)}. Add its rows up.")
-        seen.add(vocabulary.as_seen(name))
-    index = pd.Index(names, name="fund")
-    is_cash = np.array([bool(_CASH.fullmatch(name)) for name in names], dtype=bool)
+    held = pd.DataFrame({"line": [grid.line(row) for row in rows]}, pd.Index(names, name="fund"))
+    if (dated := _dated_column(grid, headings, rows, {fund_column, column}, context)) is not None:
+        held["purchase_date"], held.attrs["purchase_dates"] = grid.column(dated, rows), headings[dated]
     if vocabulary.key(headings[column]) in _WEIGHTS:
-        weights = _from_weights(amounts, numbers.percent[funds, 0], headings[column], grid, context)
-        return pd.DataFrame({"weight": weights}, index)[~is_cash]
-    held = pd.DataFrame({"amount": amounts, "is_cash": is_cash}, index)
+        held["weight"] = _from_weights(amounts, numbers.percent[funds, 0], headings[column], grid, context)
+        return held
+    held["amount"], held["is_cash"] = amounts, np.array(list(map(is_cash, names)), bool)
     stated = _currencies(grid, header_row, rows, column)
     if any(stated):
         held["currency"] = stated
@@ -92,12 +176,24 @@ def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.D
             f"the amounts are in {listed(distinct)}, but {grid.line(rows[stated.index(None)])} names no currency. "
             "Add it."
         )
-    elif not mixed_currencies:
-        raise context.refusal(
-            f"the amounts are in different currencies ({listed(distinct)}), so they cannot be added up. Write them "
-            f"in one currency or as weights, or give exchange rates with {mention('fx', 'FILE')}."
-        )
     return held
+
+
+def _dated_column(
+    grid: Grid, headings: list[str], rows: np.ndarray, taken: set[int], context: Context
+) -> int | None:
+    """That of the purchase dates. Dates under another heading may be those of the valuation, so they are only noted."""
+    free = ["" if at in taken else heading for at, heading in enumerate(headings)]
+    if (found := purchase_column(free)) is not None:
+        return found
+    for at, heading in enumerate(free):
+        spellings = [spell(text) for text in set(grid.column(at, rows)) if text and heading]
+        if len(spellings) > 1 and all(each and each.sureness == Sureness.SPELLED for each in spellings):
+            context.note(
+                f"the dates under {quoted(heading)} are not used. If they are those of purchase, head them so: "
+                "purchase date."
+            )
+    return None
 
 
 def _currencies(grid: Grid, header_row: int, rows: np.ndarray, column: int) -> list[str | None]:
