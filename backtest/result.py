@@ -75,7 +75,9 @@ class Result(RunTables, Publishable):
         return pd.DataFrame(map(skill.skill_at, self._selections()), columns=skill.COLUMNS)
 
     def fund(self, name: str) -> "FundPage":
-        """One fund's page: its record against its peers, its alpha, and the evidence on it through time.
+        """One fund's page: its edge and why, its past alpha, its record against its peers, and the evidence on it.
+
+        The edge is OUTLOOK's, from the last window on which the fund was tested, whichever methods were run.
 
         Args:
             name: Its name in the returns.
@@ -194,15 +196,18 @@ class Result(RunTables, Publishable):
             self.info["calibration"] = plain(kept)
         save(self, folder, write_reports if report else None, keep=self._own_reports)
 
-    def brief(self) -> Brief:
+    def brief(self, trials: int | None = None) -> Brief:
         """The verdict and the summary table, as the terminal and notebooks show them.
+
+        Args:
+            trials: The number of portfolios ever tried, which the verdict then allows for.
 
         Returns:
             Its parts, as plain text.
         """
         from backtest.report.run_brief import run_brief
 
-        return run_brief(self)
+        return run_brief(self, trials)
 
     def tables(self) -> list[TextTable]:
         """The summary, as text, with the notes that change what its figures mean."""

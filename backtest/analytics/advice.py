@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.analytics.labels import level_label, listed, method_label, tested_by
+from backtest.analytics.labels import at_levels, listed, method_label, tested_by
 from backtest.config.method_lookup import UNIVERSE
 from backtest.errors import command, mention
 
@@ -58,7 +58,7 @@ def cash_advice(summary: pd.DataFrame) -> list[str]:
 def _facts(idle: pd.DataFrame) -> str:
     parts = []
     for method, rows in idle.groupby("method", sort=False):
-        levels = "" if method == UNIVERSE else " at " + listed([level_label(x) for x in rows["level"]])
+        levels = "" if method == UNIVERSE else " " + at_levels(rows["level"].tolist())
         counts = listed([str(count) for count in rows["months_in_cash"]])
         parts.append(f"{method_label(str(method))}{levels} ({counts} of {rows['months'].iloc[0]} months)")
     return "; ".join(parts)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.labels import level_label
+from backtest.analytics.labels import TOP, level_label
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.regression import regress
 from backtest.analytics.windows import Scores, Selected
@@ -119,7 +119,8 @@ class Forward:
     """Takes the selections one at a time, and then gives the table of ``Result.forward``."""
 
     def __init__(self, info: Mapping[str, Any], cuts: pd.DataFrame | None, horizon: int, bins: int) -> None:
-        self._horizon, self._bins, self._levels = horizon, bins, info["settings"]["levels"]
+        self._horizon, self._bins = horizon, bins
+        self._levels = [level for level in info["settings"]["levels"] if level != TOP]
         self._methods = {method["name"]: method for method in info["methods"]}
         self._cuts = {} if cuts is None else cuts.set_index(["month", "method", "level"])["cut"].to_dict()
         self._followed: dict[str, _Followed] = {}

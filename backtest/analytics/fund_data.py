@@ -1,5 +1,6 @@
 """What is known of the funds themselves: their returns, the factors, their size and their terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,14 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtest.config.settings import Money, Testing
+from backtest.data.currency import Currencies
+from backtest.data.eligibility import MERGED
 from backtest.data.history import History
 from backtest.data.names import spelled_as
-from backtest.data.panel import Panel, checked_table, on_months
+from backtest.data.panel import Panel
+from backtest.data.screens import Screened
 from backtest.engine.restrictions import FundTerms
 from backtest.errors import InputError, suggestion
 from strategies.arrays import Floats, Mask
 
 TERMS = ("lock_up", "notice", "dealing", "subscription")
+_UNIVERSE = ("window", "min_months", "merge_duplicates", "group_by", "min_group", "peers")
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,8 @@ class FundData:
     """Arrays are months by funds, with NaN where nothing was reported.
 
     ``details`` has a row a fund: its dealing terms in months, then the user's other columns as text.
-    ``discounted`` marks the returns that a screen kept out of the tests.
+    ``discounted`` marks the returns that a screen kept out of the tests. ``eligible`` marks who could be tested
+    on the window that ends in each month, before any merging; runs saved by earlier releases lack it.
     """
 
     months: pd.PeriodIndex
@@ -32,9 +39,10 @@ class FundData:
     factors: pd.DataFrame
     risk_free: Floats
     discounted: Mask | None = None
+    eligible: Mask | None = None
 
     @classmethod
-    def of(cls, history: History, last_row: int, terms: FundTerms, aum: Any, funds: Any) -> "FundData":
+    def of(cls, history: History, last_row: int, terms: FundTerms, *_: Any) -> "FundData":
         """The panel up to ``last_row``."""
         panel, rows = history.panel, slice(last_row + 1)
         months, is_excess = panel.months[rows], np.array_equal(panel.excess, panel.reported, equal_nan=True)
@@ -42,13 +50,38 @@ class FundData:
         discounted = np.isnan(history.excess[rows]) & ~np.isnan(panel.excess[rows])
         return cls(
             months=months,
-            details=pd.DataFrame(in_months | _as_text(funds, panel.funds), index=panel.funds),
+            details=pd.DataFrame(in_months | _as_text(history.particulars.table), index=panel.funds),
             returns=panel.reported[rows] + panel.rf[rows, None] if is_excess else panel.reported[rows],
-            aum=_aligned_aum(aum, months, panel),
+            aum=None if (aum := history.particulars.aum) is None else aum[rows],
             factors=pd.DataFrame(panel.factors[rows], index=months, columns=panel.factor_names),
             risk_free=panel.rf[rows],
             discounted=discounted if discounted.any() else None,
+            eligible=history.eligible[rows] | (history.standing[rows] == MERGED),
         )
+
+    def history(self, settings: Mapping[str, Any]) -> History:
+        """The universe of the run that had these settings, on every window, with no duplicates merged yet."""
+        universe = Testing.pick({name: settings[name] for name in _UNIVERSE if name in settings})
+        panel = Panel(
+            months=self.months,
+            funds=self.funds,
+            as_given=self.returns,
+            reported=self.returns,
+            excess=self.excess,
+            factors=self.factors.to_numpy(float),
+            factor_names=list(self.factors.columns),
+            rf=self.risk_free,
+            rf_source="",
+            is_excess=False,
+            absent_months=self.months[:0],
+            currencies=Currencies.of(self.funds, None, None, None, None, Money()),
+            warnings=[],
+        )
+        screened = Screened(
+            None, self.eligible, [], counted=None if self.discounted is None else ~self.discounted
+        )
+        aum = None if self.aum is None else pd.DataFrame(self.aum, self.months, self.funds)
+        return History.of(panel, screened, universe, self.details, aum)
 
     @property
     def funds(self) -> pd.Index:
@@ -85,30 +118,12 @@ class FundData:
         return int(self.funds.get_indexer(pd.Index([name]))[0])
 
 
-def _as_text(table: pd.DataFrame | None, funds: pd.Index) -> dict[str, Any]:
-    if table is None:
-        return {}
-    table = table.set_axis(spelled_as(table.index, funds))
-    table = table[~table.index.duplicated()]
+def _as_text(table: pd.DataFrame | None) -> dict[str, Any]:
     return {
-        str(name): column.astype(str).where(column.notna(), "").reindex(funds, fill_value="")
-        for name, column in table.items()
+        str(name): column.astype(str).where(column.notna(), "")
+        for name, column in ({} if table is None else table).items()
         if name not in (*TERMS, "fund")
     }
-
-
-def _aligned_aum(aum: Any, months: pd.PeriodIndex, panel: Panel) -> Floats | None:
-    """None if it cannot be read: only a screen that needs AUM has cause to refuse it."""
-    if aum is None or getattr(aum, "attrs", {}).get("fundsieve", {}).get("refusal"):
-        return None
-    try:
-        own_months, names, values = checked_table(panel.currencies.aum(aum, months), "AUM figures")
-    except InputError:
-        return None
-    names = spelled_as(names, panel.funds)
-    table = pd.DataFrame(on_months(values, own_months, months), columns=names).loc[:, ~names.duplicated()]
-    aligned = table.reindex(columns=panel.funds).to_numpy()
-    return np.where(aligned > 0, aligned, np.nan)
 
 
 def numbered(column: pd.Series, known: pd.Index) -> np.ndarray:

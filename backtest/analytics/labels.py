@@ -8,6 +8,8 @@ from backtest.config.settings import WEIGHTS
 from strategies.registry import METHODS, label_of
 
 _ALL_DIGITS = 17
+# The level that is recorded for a portfolio of a fixed number of funds.
+TOP = 1.0
 
 
 def tested_by(portfolio: str, methods: Container[str]) -> str:
@@ -39,7 +41,16 @@ def digits_to_tell(value: float, others: Sequence[float], least: int) -> int:
 
 
 def portfolio_label(method: str, level: float) -> str:
-    return method_label(method) if math.isnan(level) else f"{method_label(method)} at {level_label(level)}"
+    return method_label(method) if math.isnan(level) else f"{method_label(method)} {at_levels([level])}"
+
+
+def at_levels(levels: Sequence[float]) -> str:
+    """The words that follow a method's name."""
+    return "(top funds)" if list(levels) == [TOP] else f"at {listed([*map(level_label, levels)])}"
+
+
+def level_heading(level: float) -> str:
+    return "Top" if level == TOP else level_label(level)
 
 
 def listed(words: Sequence[str]) -> str:

@@ -11,6 +11,8 @@ import pandas as pd
 
 from backtest.analytics.fund_data import FundData, Numbering, numbered
 from backtest.analytics.regression import FundFits, PastAlphas, fit_funds, past_alphas
+from backtest.data.history import History
+from backtest.engine.calendar import first_held
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 
@@ -44,6 +46,16 @@ class Selected:
     group_names: list[str]
     group_by: str | None
     with_peers: bool
+
+    @classmethod
+    def of(
+        cls, history: History, data: FundData, last_row: int, lag: int, group_by: str | None
+    ) -> "Selected":
+        """On the window that ends in ``last_row``, with no method's scores."""
+        groups, funds = np.full(len(data.funds), -1), np.flatnonzero(history.eligible[last_row])
+        groups[funds] = history.groups.tested_with(funds)
+        row, window = first_held(last_row, lag), history.rows(last_row)
+        return cls(data, row, window, {}, groups, history.groups.names, group_by, history.groups.peers)
 
     @cached_property
     def regressions(self) -> list[Peers]:

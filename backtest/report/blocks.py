@@ -56,6 +56,7 @@ class Table:
 class Figure(NamedTuple):
     value: str
     label: str
+    emphasis: str = ""  # a CSS class: "faint"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtest.analytics import metrics
 from backtest.analytics.attribution import rolling_betas
-from backtest.analytics.labels import level_label
+from backtest.analytics.labels import level_heading
 from backtest.report.colours import BENCHMARK_COLOUR
 from backtest.report.comparison import Comparison, Portfolio, Role, families
 
@@ -104,7 +104,7 @@ def panels(
 ) -> list[Panel]:
     """A panel a method: by default the selections, each over its universe; ``portfolios`` are shown alone."""
     strokes = {
-        level: Stroke(level_label(level), *_LEVEL_STROKES[number % len(_LEVEL_STROKES)])
+        level: Stroke(level_heading(level), *_LEVEL_STROKES[number % len(_LEVEL_STROKES)])
         for number, level in enumerate(comparison.levels)
     }
     found = []
@@ -114,7 +114,7 @@ def panels(
         if with_benchmark and run.benchmark is not None:
             drawn.append((BENCHMARK, run.benchmark))
         drawn += [(strokes.get(portfolio.level, SOLID), portfolio) for portfolio in family]
-        never = [level_label(p.level) for p in family if not p.months_invested and p.picks_funds]
+        never = [level_heading(p.level) for p in family if not p.months_invested and p.picks_funds]
         lines = [(stroke, placed(measure(p), run.months[0], comparison.months, start)) for stroke, p in drawn]
         remark = f"never invested at {', '.join(never)}" if never else ""
         found.append(Panel(family[0].family, family[0].colour, lines, remark))

@@ -17,6 +17,7 @@ _COLOURS = {
     "sn": "#882255",
     "farm": "#44AA99",
     "sieve": "#1F4E9E",
+    "outlook": "#7B3294",
     "top_return": "#8C6D31",
     "top_sharpe": "#B08EA2",
     "top_alpha": "#637939",

@@ -12,7 +12,7 @@ import pandas as pd
 
 from backtest.analytics import metrics
 from backtest.analytics.fund_data import numbered
-from backtest.analytics.labels import level_label, listed, method_label, portfolio_label, tested_by
+from backtest.analytics.labels import at_levels, method_label, portfolio_label, tested_by
 from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.config.method_lookup import UNIVERSE
 from backtest.data.doubts import Doubt
@@ -239,6 +239,6 @@ def named(portfolios: Iterable[Portfolio]) -> str:
     for family in families(portfolios):
         first = family[0]
         every = len(family) > 2 and len(family) == sum(p.method == first.method for p in first.run.selections)
-        levels = "every level" if every else listed([level_label(p.level) for p in family])
-        parts.append(f"{first.family} at {levels}" if first.picks_funds else first.family)
+        levels = "at every level" if every else at_levels([p.level for p in family])
+        parts.append(f"{first.family} {levels}" if first.picks_funds else first.family)
     return "; ".join(parts)

@@ -12,13 +12,17 @@ import pandas as pd
 
 from backtest.analytics import metrics
 from backtest.analytics.fund_data import TERMS
+from backtest.analytics.labels import TOP
+from backtest.analytics.outlook import Outlook
 from backtest.analytics.profile import Profile
 from backtest.analytics.regression import PastAlphas
 from backtest.config.wording import counted, printable
+from backtest.errors import spelled
 from backtest.report import charts, formats
 from backtest.report.alerts import as_line, one_month_caution
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
-from backtest.report.formats import fine_percent, number, percent
+from backtest.report.formats import number, percent
+from backtest.report.outlook import rate, sources, track_record_verdict, why
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.setting_words import in_words
 from strategies.kernels.selection import is_selected
@@ -56,9 +60,16 @@ def shown_q_values(alpha: np.ndarray, q_values: np.ndarray, ranks: bool) -> np.n
 
 
 def fund_blocks(
-    profile: Profile, trails: Sequence[Trail], first_row: int, anchor_of: Callable[[int], str] = lambda _: ""
+    profile: Profile,
+    trails: Sequence[Trail],
+    first_row: int,
+    anchor_of: Callable[[int], str] = lambda _: "",
+    outlook: Outlook | None = None,
 ) -> list[Block]:
-    """Charts start no earlier than ``first_row``. ``anchor_of`` leads to a twin's page, if it has one."""
+    """Charts start no earlier than ``first_row``. ``anchor_of`` leads to a twin's page, if it has one.
+
+    ``outlook`` is that of the profile's window.
+    """
     reported = np.flatnonzero(~np.isnan(profile.record[first_row:])) + first_row
     if not len(reported):
         return [Paragraph("It has no return in these months."), _facts(profile)]
@@ -67,15 +78,54 @@ def fund_blocks(
     single = [chart for chart in drawn if chart is not None and len(chart.panels) == 1]
     tables = [_sources(profile), _facts(profile), _twins(profile, anchor_of)]
     return [
-        *_figures(profile),
+        *_expected(profile, outlook),
+        *_record(profile),
         Columns(single, layout="pairs"),
         *(chart for chart in drawn if chart is not None and len(chart.panels) > 1),
         Columns([table for table in tables if table.rows], layout="thirds"),
     ]
 
 
-def _figures(profile: Profile) -> list[Block]:
-    cohort, returns, estimate = profile.cohort, profile.returns, profile.past
+def _ranked(profile: Profile, measure: str) -> str:
+    rank = profile.rank(measure)
+    return "" if rank is None else f"; rank {rank:,} of {len(profile.cohort.peers.funds):,}"
+
+
+def _expected(profile: Profile, outlook: Outlook | None) -> list[Block]:
+    """The edge beside the past alpha, after the verdict on such forecasts; or the past alpha alone."""
+    past, cohort = profile.past, profile.cohort
+    alpha, low, high = (rate(float(each), signed=False) for each in past[:3])
+    interval = f" ({low} to {high})" * math.isfinite(past.low)
+    past_alpha = Figure(alpha, f"past alpha a year{interval}{_ranked(profile, 'alpha')}")
+    if outlook is None or (fund := outlook.fund(profile.column)) is None:
+        blocks: list[Block] = [] if outlook is None else [Paragraph(why(outlook, profile.column), "No edge.")]
+        blocks += [Figures([past_alpha])] * math.isfinite(past.alpha)
+        if past.decisive_month >= 0:
+            month = cohort.data.months[cohort.selected.window][int(past.decisive_month)]
+            blocks.append(Paragraph(one_month_caution(month, float(past.alpha_without)), emphasis="flag"))
+        return blocks
+    emphasis, where = "faint" * (not fund.works), f" in {formats.shortened(fund.group)}" * bool(fund.group)
+    figures = [
+        Figure(rate(fund.edge), f"edge a year (80% range {rate(fund.low)} to {rate(fund.high)})", emphasis),
+        Figure(f"{fund.rank:,} of {fund.peers:,}", f"rank by edge{where}", emphasis),
+        past_alpha,
+    ]
+    meaning = (
+        f"The edge is the alpha to expect in the year after {formats.month(outlook.month)}, beyond a typical fund "
+        "that takes the same risk."
+    )
+    if outlook.works and not fund.works:
+        meaning += " Ranking has not been shown to work in its group, so do not rely on it."
+    return [
+        track_record_verdict(outlook),
+        Figures(figures),
+        Paragraph(f"{meaning} {sources(fund)}", "Why."),
+        *(Paragraph(caution.text, formats.sentence(caution.label), "flag") for caution in fund.cautions),
+    ]
+
+
+def _record(profile: Profile) -> list[Block]:
+    cohort, returns = profile.cohort, profile.returns
     window, count = cohort.data.months[cohort.selected.window], len(cohort.peers.funds)
     if len(returns) < metrics.MONTHS_A_YEAR:
         return [
@@ -83,31 +133,17 @@ def _figures(profile: Profile) -> list[Block]:
                 f"It reported in {len(returns)} of the months {formats.span(window)}: too few for figures."
             )
         ]
-
-    def ranked(measure: str) -> str:
-        return "" if (rank := profile.rank(measure)) is None else f"; rank {rank:,} of {count:,}"
-
-    interval = (
-        f" ({fine_percent(float(estimate.low))} to {fine_percent(float(estimate.high))})"
-        * math.isfinite(estimate.low)
-    )
     figures = [
-        Figure(percent(metrics.cagr(returns)), f"return a year{ranked('return')}"),
-        Figure(fine_percent(float(estimate.alpha)), f"past alpha a year{interval}{ranked('alpha')}"),
-        Figure(number(metrics.sharpe(profile.excess)), f"Sharpe ratio{ranked('sharpe')}"),
+        Figure(percent(metrics.cagr(returns)), f"return a year{_ranked(profile, 'return')}"),
+        Figure(number(metrics.sharpe(profile.excess)), f"Sharpe ratio{_ranked(profile, 'sharpe')}"),
         Figure(percent(metrics.volatility(returns)), "volatility"),
         Figure(percent(metrics.max_drawdown(returns)), "worst drawdown"),
     ]
     gaps = f", of which it reported {len(returns)} months" * (len(returns) < len(window))
     where = f" in {formats.shortened(cohort.name)}" if cohort.name else ""
     peers = f"Its peers are the {counted(count, 'fund')} tested then{where}."
-    note = f"These figures cover {formats.span(window)}{gaps}. {peers}"
-    cautions = [
-        Paragraph(one_month_caution(window[row], float(estimate.alpha_without)), "Caution.", "flag")
-        for row in [int(estimate.decisive_month)]
-        if row >= 0
-    ]
-    return [Paragraph(note, emphasis="note"), Figures(figures), *cautions]
+    note = f"The past alpha and these figures cover {formats.span(window)}{gaps}. {peers}"
+    return [Paragraph(note, emphasis="note"), Figures(figures)]
 
 
 def _growth(profile: Profile, rows: slice) -> list[charts.Chart]:
@@ -134,7 +170,7 @@ def _rolling_alpha(profile: Profile, rows: slice) -> charts.Chart | None:
     window, months = profile.cohort.selected.window, profile.cohort.data.months[rows]
     note = f"On windows of up to {window.stop - window.start} months, with its 95% interval."
     panel = charts.Panel("", _COLOUR, [(charts.SOLID, alpha)], band=(low, high))
-    return charts.Chart("Alpha a year", note, months, [panel], percent=True)
+    return charts.Chart("Past alpha a year", note, months, [panel], percent=True)
 
 
 def _evidence(trails: Sequence[Trail]) -> charts.Chart | None:
@@ -148,7 +184,8 @@ def _evidence(trails: Sequence[Trail]) -> charts.Chart | None:
         charts.Panel(
             trail.label * (len(trails) > 1),
             trail.colour,
-            [(_CUT, line(trail.cuts)), (charts.SOLID, line(trail.q_values))],
+            [(_CUT, line(trail.cuts))] * bool((trail.cuts != TOP).any())
+            + [(charts.SOLID, line(trail.q_values))],
             shaded=trail.held,
         )
         for trail in tested
@@ -254,6 +291,10 @@ class FundPage:
         return f'<iframe sandbox style="width:100%;height:900px;border:0" srcdoc="{escape(self.to_html())}"></iframe>'
 
     def __repr__(self) -> str:
-        figures = [figure for block in self._blocks if isinstance(block, Figures) for figure in block.figures]
-        lines = [self.name, *map(as_line, [*self._flags, *self._standing]), *map(" ".join, figures)]
+        lines = [self.name]
+        for block in [*self._flags, *self._standing, *self._blocks]:
+            if isinstance(block, Paragraph):
+                lines.append(spelled(as_line(block)))
+            elif isinstance(block, Figures):
+                lines += [f"{figure.value} {figure.label}" for figure in block.figures]
         return printable("\n".join(lines))

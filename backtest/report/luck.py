@@ -9,7 +9,8 @@ import numpy as np
 
 from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE, SharpeBootstrap
-from backtest.analytics.deflated import MIN_MONTHS, deflated_sharpe
+from backtest.analytics.deflated import MIN_MONTHS, deflated_sharpe, deflated_vs_universe
+from backtest.config.options import integer, parsed
 from backtest.errors import InputError, named
 from backtest.report.comparison import Comparison, Portfolio
 
@@ -61,8 +62,8 @@ class Luck:
 
     def __init__(self, comparison: Comparison, *, seed: int = 0, trials: int | None = None) -> None:
         selections = comparison.selections
-        self.seed, self.reported = seed, len(selections)
-        self.trials = self.reported if trials is None else trials
+        self.seed, self.reported = parsed("seed", integer(0), seed), len(selections)
+        self.trials = self.reported if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
         if self.trials < len(selections):
             raise InputError(
                 f"{named('trials')} counts every portfolio tried, so it must be at least the "
@@ -85,6 +86,12 @@ class Luck:
         self.best_rule = _best([p for p in self.contenders if p not in self.candidates])
         sharpes = [portfolio.sharpe for portfolio in selections]
         self.deflated = {p: deflated_sharpe(p.excess, sharpes, self.trials) for p in self.contenders}
+        leads = deflated_vs_universe(
+            [p.net for p in selections], [p.run.universe.net for p in selections], self.trials
+        )
+        self.deflated_lead = {
+            p: lead for p, lead in zip(selections, leads, strict=True) if p in self.contenders
+        }
         self.sharpe: dict[Portfolio, Interval] = {}
         self.over_universe: dict[Portfolio, Interval] = {}
         self.over_benchmark: dict[Portfolio, Interval] = {}

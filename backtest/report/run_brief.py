@@ -4,11 +4,13 @@ import math
 
 import pandas as pd
 
-from backtest.analytics.labels import level_label
+from backtest.analytics.labels import level_heading
+from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.config.wording import counted
 from backtest.report.alerts import as_line
 from backtest.report.brief import Brief
 from backtest.report.comparison import Comparison, Portfolio, Role, Run
+from backtest.report.figures import factor_fit
 from backtest.report.luck import Luck
 from backtest.report.sections import overview
 from backtest.report.setting_words import in_words, rules_in_words
@@ -17,14 +19,14 @@ from backtest.report.verdict import verdict
 from backtest.store.tables import RunTables
 
 
-def run_brief(result: RunTables) -> Brief:
+def run_brief(result: RunTables, trials: int | None = None) -> Brief:
     comparison = Comparison([result])
     [run] = comparison.runs
     notes = [*_conditions(comparison), *overview.cash_notes(comparison)]
     return Brief(
         _heading(run),
         alarms=[str(doubt) for doubt in run.doubts if doubt.serious],
-        verdict=as_line(verdict(comparison, Luck(comparison))).replace("−", "-"),
+        verdict=as_line(verdict(comparison, Luck(comparison, trials=trials))).replace("−", "-"),
         tables=[TextTable("", _table(run))],
         notes=notes + [str(doubt) for doubt in run.doubts if not doubt.serious],
         warnings=run.info["warnings"],
@@ -36,7 +38,15 @@ def summary_table(result: RunTables) -> TextTable:
     comparison = Comparison([result])
     [run] = comparison.runs
     alarms = [str(doubt) for doubt in run.doubts if doubt.serious]
-    return TextTable(_heading(run), _table(run), [*alarms, *run.info["warnings"], *_conditions(comparison)])
+    table, notes = _table(run), [*alarms, *run.info["warnings"], *_conditions(comparison)]
+    if not run.factors.columns.empty:
+        fits = [factor_fit(portfolio) for portfolio in run.compared]
+        table["Alpha"] = [_figure(MONTHS_A_YEAR * fit.coefficients[0], ".2%") for fit in fits]
+        table["t"] = [_figure(fit.t_statistics[0], ".2f") for fit in fits]
+        notes.append(
+            "Alpha is a year's, from excess returns regressed on the factors; t is its Newey-West ratio."
+        )
+    return TextTable(_heading(run), table, notes)
 
 
 def _heading(run: Run) -> str:
@@ -58,7 +68,7 @@ def _table(run: Run) -> pd.DataFrame:
         cut = {"Last cut": _figure(run.cuts_of(portfolio)[-1], ".3f") if picks else ""}
         return {
             "Method": portfolio.family,
-            "Level": level_label(portfolio.level) if picks else "",
+            "Level": level_heading(portfolio.level) if picks else "",
             **({} if run.measured_cuts is None else cut),
             "Sharpe": _figure(portfolio.sharpe, ".2f"),
             "Mean monthly return": _figure(summary["mean_return"], ".2%"),

@@ -31,10 +31,13 @@ def fund_page(result: RunTables, name: str) -> FundPage:
         standing.append(
             Paragraph(f"It has no return after {formats.month(data.months[last_row])}.", emphasis="flag")
         )
+    outlook = result._outlook(selected.window.stop - 1)
+    if outlook is None:
+        text = "This run was saved before fundsieve kept who passed its screens in every month. Repeat it to get one."
+        standing.append(Paragraph(text, "No edge or rank.", "note"))
     [profile] = profiles(selected, [column])
-    return FundPage(
-        profile.name, comparison.stamp, overview.flags(comparison), standing, fund_blocks(profile, trails, 0)
-    )
+    blocks = fund_blocks(profile, trails, 0, outlook=outlook)
+    return FundPage(profile.name, comparison.stamp, overview.flags(comparison), standing, blocks)
 
 
 def _scores(run: Run, column: int) -> tuple[dict[str, np.ndarray], Selected]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtest.analytics import skill
 from backtest.analytics.forward import Forward
+from backtest.analytics.windows import Selected
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison, Portfolio, Run
 from backtest.report.held import Held
@@ -18,8 +19,11 @@ HORIZON, BINS = 12, 5
 
 
 class Afterwards(NamedTuple):
+    """``last`` is the selection in force in the last month that is reported."""
+
     forward: pd.DataFrame
     skill: pd.DataFrame
+    last: Selected | None
 
 
 def afterwards(comparison: Comparison) -> dict[Run, Afterwards]:
@@ -27,11 +31,12 @@ def afterwards(comparison: Comparison) -> dict[Run, Afterwards]:
     found = {}
     for run in comparison.runs:
         if run.result._has("evidence", "fund_returns"):
-            forward, shares = Forward(run.info, run.measured_cuts, HORIZON, BINS), []
+            forward, shares, last = Forward(run.info, run.measured_cuts, HORIZON, BINS), [], None
             for selected in run.result._selections():
                 forward.add(selected)
                 shares.append(skill.skill_at(selected))
-            found[run] = Afterwards(forward.table(), pd.DataFrame(shares, columns=skill.COLUMNS))
+                last = selected if selected.data.month_names[selected.row] <= run.month_names[-1] else last
+            found[run] = Afterwards(forward.table(), pd.DataFrame(shares, columns=skill.COLUMNS), last)
     return found
 
 

@@ -65,7 +65,7 @@ def _record(portfolio: Portfolio, yardsticks: list[Yardstick]) -> str:
 def _judgement(leader: Portfolio, yardsticks: list[Yardstick], luck: Luck) -> list[str]:
     """The heading, and then any sentence that qualifies it."""
     # The intervals allow for the portfolios in the report, but not for others that were tried.
-    outnumbered = luck.trials > luck.reported and luck.deflated[leader] < CONFIDENCE
+    outnumbered = luck.trials > luck.reported and not luck.deflated_lead[leader] >= CONFIDENCE
     clear = [each.name for each in yardsticks if each.gap and each.gap.low > 0 and not outnumbered]
     standing = [each for each in yardsticks if not each.portfolio.wiped_out]
     unbeaten = [each.name for each in standing if each.portfolio.sharpe >= leader.sharpe - metrics.ROUNDING]
@@ -130,10 +130,10 @@ def cautions(luck: Luck) -> list[Paragraph]:
     sentences = ["A backtest is not a forecast."]
     if luck.trials > 1:
         sentences = [f"{leader.label} was picked with hindsight, from {luck.trials:,} portfolios."]
-        if (deflated := luck.deflated[leader]) < CONFIDENCE:
+        if (deflated := luck.deflated_lead[leader]) < CONFIDENCE:
             sentences.append(
-                f"Its deflated Sharpe ratio, which allows for that, is {probability(deflated)}: short of the "
-                "usual bar of 95%."
+                "Allowing for that, the confidence that it earns more than holding every eligible fund is "
+                f"{probability(deflated)}: short of the usual bar of 95%."
             )
     if 0 < (adjusted := metrics.lo_sharpe(leader.excess)) < 0.9 * leader.sharpe:
         sentences.append(f"Allowing for smoothed returns cuts its Sharpe ratio to {number(adjusted)}.")

@@ -27,14 +27,16 @@ MAX_ROWS = 1_048_575  # Excel's limit, less the header
 _MAX_CHARACTERS = 32_767
 _ROWS_AT_ONCE = 10_000
 _COLUMNS_BY_FORMAT = {
-    "0.0%": "level deflated_sharpe fdr fdr_se power power_se null_picks null_picks_se stopped zero "
-    "skilled unskilled cut",
+    "0.0%": "level deflated_sharpe deflated_vs_universe fdr fdr_se power power_se null_picks null_picks_se "
+    "stopped zero skilled unskilled cut in_range",
     "0.00%": "return excess_return gross_return fund_return mean_return cagr volatility max_drawdown cvar "
     "turnover mean_turnover weight current_weight change cash awaiting_redemption factor_alpha "
     "gross_cagr frictionless_cagr contribution from_cash from_factors from_alpha from_costs trade "
-    "effect cluster_weight redeemable after_lock_ups",
+    "effect cluster_weight redeemable after_lock_ups edge low high past_alpha long_record last_year said earned "
+    "unranked worst_month redeemable_at_most once_filled once_filled_at_most sold bought cash_earliest unfilled "
+    "all_funds proposed present backtest",
     "0.000%": "alpha alpha_before cost risk_free",
-    "0.00": "t t_later beta current_beta universe_beta correlation "
+    "0.00": "t t_later beta current_beta universe_beta correlation rank_correlation "
     "sharpe sharpe_low sharpe_high lo_sharpe sortino calmar factor_alpha_t statistic "
     "gross_sharpe frictionless_sharpe",
     "0.0": "mean_funds",

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from backtest.config.options import integer, parsed, switch
+from backtest.config.options import parsed, switch
 from backtest.config.wording import counted
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison
-from backtest.report.luck import MOST_TRIALS, Luck
+from backtest.report.luck import Luck
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.sections import afterwards, data, holdings, overview, performance, risk, terms
 from backtest.report.sections import calibration as calibration_section
@@ -39,9 +39,8 @@ class Report:
         seed: int = 0,
         all_rows: bool = False,
     ) -> None:
-        trials = None if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
         comparison = Comparison(results, names)
-        luck = Luck(comparison, seed=parsed("seed", integer(0), seed), trials=trials)
+        luck = Luck(comparison, seed=seed, trials=trials)
         most_rows = math.inf if parsed("all_rows", switch, all_rows) else MOST_ROWS
         self._view = StudyView(comparison, luck, most_rows)
         self._title, self._calibration = title or "Fund selection backtest", calibration
@@ -94,7 +93,7 @@ def _page(title: str, view: StudyView, calibration: Calibration | None) -> str:
     sections = [
         afterwards.section(view),
         performance.sources(view),
-        holdings.section(comparison, view.held),
+        holdings.section(view),
         performance.section(comparison, luck),
         risk.section(comparison),
         luck_section.section(comparison, luck),

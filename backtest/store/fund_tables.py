@@ -11,6 +11,7 @@ from backtest.engine.tables import coded, in_parts
 
 Parts = Callable[[], Iterable[pd.DataFrame]]
 _RISK_FREE = "RF"
+_OPTIONAL = ("aum", "discounted", "eligible")
 
 
 def fund_tables(gather: Callable[[], FundData]) -> dict[str, Parts]:
@@ -32,8 +33,7 @@ def _fund_returns(data: FundData) -> Iterator[pd.DataFrame]:
             "month": coded(data.month_names, rows),
             "fund": coded(data.funds, funds),
             "return": data.returns[rows, funds],
-            **({} if data.aum is None else {"aum": data.aum[rows, funds]}),
-            **({} if data.discounted is None else {"discounted": data.discounted[rows, funds]}),
+            **{name: own[rows, funds] for name in _OPTIONAL if (own := getattr(data, name)) is not None},
         }
         yield pd.DataFrame(columns, copy=False)
 
@@ -59,10 +59,10 @@ def read_fund_data(
     arrays: dict[str, np.ndarray] = {}
     for part in fund_returns:
         cells = numbered(part["month"], month_names), numbered(part["fund"], details.index)
-        for name in part.columns.intersection(["return", "aum", "discounted"]):
+        for name in part.columns.intersection(["return", *_OPTIONAL]):
             if name not in arrays:
                 arrays[name] = np.full((len(months), len(details)), np.nan)
             arrays[name][cells] = part[name].to_numpy()
     risk_free = factors.pop(_RISK_FREE).to_numpy()
-    discounted = arrays["discounted"] == 1 if "discounted" in arrays else None
-    return FundData(months, details, arrays["return"], arrays.get("aum"), factors, risk_free, discounted)
+    masks = {name: arrays[name] == 1 for name in ("discounted", "eligible") if name in arrays}
+    return FundData(months, details, arrays["return"], arrays.get("aum"), factors, risk_free, **masks)

@@ -122,6 +122,7 @@ def describe_run(
     panel, held = history.panel, slice(rows.start, rows.stop)
     chosen = {name: getattr(settings, name) for name in settings.names()}
     chosen["methods"] = [method["name"] for method in methods]
+    chosen["levels"] = mandate.levels
     chosen["weights"] = [weighting.label for weighting in mandate.weightings]
     rules = {name: chosen[name] for name in settings.rules_in_force()}
     chosen["start"], chosen["end"] = str(panel.month(rows[0])), str(panel.month(rows[-1]))

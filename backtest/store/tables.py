@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from backtest.config.options import parsed
 from backtest.engine.tables import as_text
 from backtest.errors import InputError
 from backtest.store.fund_tables import Parts, read_fund_data
+
+if TYPE_CHECKING:
+    from backtest.analytics.outlook import Outlook
 
 FORMAT_VERSION = 1
 # Runs of the first release lack these tables.
@@ -104,6 +107,19 @@ class RunTables:
 
     def _selections(self) -> Iterator[Selected]:
         return selections(self._parts("evidence"), self._fund_data, self.info)
+
+    def _outlook(self, last_row: int) -> "Outlook | None":
+        """Learnt when it is first wanted. None for an older run that did not keep who passed its screens."""
+        from backtest.analytics.outlook import forecast
+
+        data = self._fund_data
+        if last_row not in self._outlooks and (data.eligible is not None or not self.info["screens"]):
+            self._outlooks[last_row] = forecast(data.history(self.info["settings"]), last_row)
+        return self._outlooks.get(last_row)
+
+    @cached_property
+    def _outlooks(self) -> dict[int, "Outlook"]:
+        return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_large": {name: self._table(name) for name in self._large}, "_info": self.info}

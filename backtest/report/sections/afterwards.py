@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.forward import SPILL, SPREAD, direction, is_clear, picks_label
-from backtest.analytics.labels import level_label, listed, method_label
+from backtest.analytics.labels import TOP, level_label, listed, method_label
 from backtest.report import charts
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.comparison import Run
@@ -28,20 +28,21 @@ def section(view: StudyView) -> Section:
             text = "This run was saved before fundsieve kept every fund's returns. Repeat it to get this section."
             blocks.append(Paragraph(run.prefix + text))
         elif not found.skill.empty:
-            colours = {run.tested_by(p.method): p.colour for p in reversed(run.selections)}
-            by_method = {
-                str(name): rows.set_index("bin") for name, rows in found.forward.groupby("method", sort=False)
-            }
-            blocks += [
-                _answer(run, by_method, view.comparison.in_doubt),
-                _bars(run, by_method, colours),
-                _table(run, by_method, colours),
-                _skill(run, found.skill),
-            ]
+            blocks += [answer(view, run), bars(view, run), _table(view, run), _skill(run, found.skill)]
     return Section("afterwards", "Did picking work?", blocks)
 
 
-def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Paragraph:
+def _by_method(view: StudyView, run: Run) -> dict[str, pd.DataFrame]:
+    table = view.afterwards[run].forward
+    return {str(name): rows.set_index("bin") for name, rows in table.groupby("method", sort=False)}
+
+
+def _colours(run: Run) -> dict[str, str]:
+    return {run.tested_by(p.method): p.colour for p in reversed(run.selections)}
+
+
+def answer(view: StudyView, run: Run) -> Paragraph:
+    by_method = _by_method(view, run)
     spreads = {method_label(name): rows.loc[SPREAD] for name, rows in by_method.items()}
     text = (
         f"At each selection, the tested funds are sorted into fifths by their evidence, and followed for the next "
@@ -53,7 +54,7 @@ def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Par
         text += " Each fifth is drawn from all the groups."
     if len(run.months) < len(run.result.factors):
         text += " This section covers the whole of the run's own record."
-    if in_doubt:
+    if view.comparison.in_doubt:
         return Paragraph(
             text, f"{run.prefix}The doubt about the data applies to these figures too.", "answer"
         )
@@ -75,7 +76,8 @@ def _answer(run: Run, by_method: dict[str, pd.DataFrame], in_doubt: bool) -> Par
     return Paragraph(text, run.prefix + heading, "answer")
 
 
-def _bars(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str]) -> Block:
+def bars(view: StudyView, run: Run) -> Block:
+    by_method, colours = _by_method(view, run), _colours(run)
     panels = [
         charts.BarPanel(method_label(name), colours[name], rows["alpha"].iloc[:BINS].tolist())
         for name, rows in by_method.items()
@@ -86,8 +88,9 @@ def _bars(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str])
     )
 
 
-def _table(run: Run, by_method: dict[str, pd.DataFrame], colours: dict[str, str]) -> Table:
-    levels, body = run.info["settings"]["levels"], []
+def _table(view: StudyView, run: Run) -> Table:
+    by_method, colours = _by_method(view, run), _colours(run)
+    levels, body = [level for level in run.info["settings"]["levels"] if level != TOP], []
     for name, rows in by_method.items():
         earned = rows.loc[[SPREAD, *map(picks_label, levels)]]
         cells: list[Cell | str] = [*map(estimate_cell, map(percent, earned["alpha"]), earned["t"])]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from backtest.analytics.labels import TOP
 from backtest.config.wording import counted
 from backtest.report import formats
 from backtest.report.alerts import lesser_doubts
@@ -17,6 +18,8 @@ def section(comparison: Comparison) -> Section:
     text = f"{describe_methods(methods)} A test selects a fund when its alpha is positive and its q-value is within "
     is_measured = any(run.measured_cuts is not None for run in comparison.runs)
     text += "the cut that was measured for the level." if is_measured else "the level, which is thus the cut."
+    if comparison.levels == [TOP]:
+        text = f"{describe_methods(methods)} Each holds its strongest funds, whatever their q-values."
     blocks: list[Block] = [Paragraph(text.strip(), "Methods.")]
     for run in comparison.runs:
         doubts = [("Lesser doubts", text) for text in lesser_doubts(run.doubts)]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.holdings import first_months, overlap, spells
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import TOP, level_label, listed
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.config.wording import counted
 from backtest.errors import command, mention
@@ -14,23 +14,24 @@ from backtest.report.comparison import Comparison, Portfolio, families
 from backtest.report.formats import MISSING, number, percent, small_probability
 from backtest.report.held import Held
 from backtest.report.sections.rows import abreast, rows
+from backtest.report.study_view import StudyView
 
 _PICKS_NAMED, _PICKS_SHOWN = 5, 8
 _METHODS_ABREAST = 10
 
 
-def section(comparison: Comparison, held: Held) -> Section:
+def section(view: StudyView) -> Section:
+    comparison, held = view.comparison, view.held
     blocks: list[Block] = [
         Paragraph(
-            "What each method held in the last month of the record, strongest evidence first: the "
-            "monthly alpha and q-value when last selected, and the weight at each level. The q-value is the lowest "
+            "What each method held in the last month of the record, strongest evidence first, with the weight at "
+            "each level. Past alpha is a year's, by least squares on the last window, and is no forecast; † marks one "
+            "that a single month makes half of. The q-value, from when the fund was last selected, is the lowest "
             f"level at which a fund passes. For next month's portfolio, use {command('select')}.",
             "Latest picks.",
             "lead",
         ),
-        Columns(
-            [_picks(comparison, family, held) for family in families(comparison.selections)], layout="lists"
-        ),
+        Columns([_picks(view, family) for family in families(comparison.selections)], layout="lists"),
     ]
     overlaps = [
         part
@@ -70,7 +71,8 @@ def leaders_funds(leader: Portfolio | None, held: Held) -> list[Paragraph]:
     return [Paragraph(text, heading, "note")]
 
 
-def _picks(comparison: Comparison, family: list[Portfolio], held: Held) -> Block:
+def _picks(view: StudyView, family: list[Portfolio]) -> Block:
+    comparison, held = view.comparison, view.held
     title, picks = (
         f"{family[0].family}, {formats.month(family[0].run.months[-1])}",
         latest_picks(family, held),
@@ -81,15 +83,28 @@ def _picks(comparison: Comparison, family: list[Portfolio], held: Held) -> Block
         state = "Wiped out." if all(portfolio.wiped_out for portfolio in family) else "No fund at any level."
         return Table(title, [], [], f"{state} {history if last >= 0 else 'It never held a fund.'}")
     weights = [held.latest[portfolio].set_index("fund")["weight"].to_dict() for portfolio in family]
+    found = view.afterwards.get(family[0].run)
+
+    def past_alpha(fund: str) -> str:
+        if found is None or found.last is None:
+            return MISSING
+        past, column = found.last.past_alphas, found.last.data.funds.get_loc(fund)
+        return formats.fine_percent(past.alpha[column]) + "†" * bool(past.decisive_month[column] >= 0)
+
     body = [
         Row(
             f"{fund} (stopped reporting)" if stopped else fund,
-            [percent(alpha, 2), small_probability(q_value)]
+            [past_alpha(fund), small_probability(q_value)]
             + [formats.fine_percent(weight[fund]) if fund in weight else "–" for weight in weights],
         )
-        for fund, alpha, q_value, stopped in picks.itertuples()
+        for fund, _, q_value, stopped in picks.itertuples()
     ]
-    headers = ["Fund", "Alpha", "q-value", *(f"At {level_label(p.level)}" for p in family)]
+    headers = [
+        "Fund",
+        "Past alpha",
+        "q-value",
+        *("Weight" if p.level == TOP else f"At {level_label(p.level)}" for p in family),
+    ]
     note = f"{counted(len(picks), 'fund')} held"
     if stopped_funds := int(picks["stopped"].sum()):
         note += f". {stopped_funds:,} of them stopped reporting, and come last"
@@ -110,7 +125,9 @@ def _overlap(level: float, group: list[Portfolio], held: Held) -> Table:
         )
 
     body = [Row(p.family, [cell(p, other) for other in group], p.colour) for p in group]
-    return Table(f"At level {level_label(level)}", ["", *(p.family for p in group)], body)
+    return Table(
+        "" if level == TOP else f"At level {level_label(level)}", ["", *(p.family for p in group)], body
+    )
 
 
 def _periods(comparison: Comparison, held: Held) -> Table:

@@ -35,8 +35,10 @@ def section(comparison: Comparison, luck: Luck) -> Section:
     blocks += [
         Paragraph(
             "The confidence that a Sharpe ratio is above what the luckiest of "
-            f"{counted(luck.trials, 'unskilled portfolio')} would show. It treats months as "
-            f"independent, and knows of other settings you tried only if you count them with {mention('trials')}.",
+            f"{counted(luck.trials, 'unskilled portfolio')} would show. Over cash, a rising market is enough to "
+            "pass, so it says nothing of picking. Over all funds, it is for the return less theirs. Both treat "
+            "months as independent, and know of other settings you tried only if you count them with "
+            f"{mention('trials')}.",
             "Deflated Sharpe ratio.",
         ),
         Paragraph(
@@ -90,7 +92,10 @@ def _table(comparison: Comparison, luck: Luck) -> Table:
             Cell("", whisker=(place(0), place(own.low), place(own.estimate), place(own.high))),
             *(gaps if portfolio.picks_funds else [""] * len(gaps)),
             Cell("yes" if kept else "no", f"p {small_probability(p_value)}", "strong" if kept else ""),
-            probability(luck.deflated[portfolio]) if portfolio in luck.deflated else "",
+            *(
+                probability(own[portfolio]) if portfolio in own else ""
+                for own in (luck.deflated, luck.deflated_lead)
+            ),
         ]
 
     headers = [
@@ -99,7 +104,8 @@ def _table(comparison: Comparison, luck: Luck) -> Table:
         *yardsticks,
         "Gap to the best selection",
         "Could be best",
-        "Deflated Sharpe",
+        "Deflated, over cash",
+        "Deflated, over all funds",
     ]
     note = (
         "Sharpe ratios and their gaps, with 95% intervals; the upright line is zero. Bold gaps exclude zero."

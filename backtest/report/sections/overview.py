@@ -2,7 +2,7 @@
 
 from backtest.analytics.advice import cash_advice, mostly_cash
 from backtest.analytics.deflated import MIN_MONTHS
-from backtest.analytics.labels import listed
+from backtest.analytics.labels import TOP, listed
 from backtest.config.wording import counted
 from backtest.errors import command, mention
 from backtest.report import alerts, charts, formats
@@ -127,13 +127,13 @@ def chart_and_table(view: StudyView) -> Block:
         starts_group = portfolio.role is not role and role is not Role.UNIVERSE
         body.append(Row(portfolio.label, [cells[name] for name in measures], portfolio.colour, starts_group))
         role = portfolio.role
-    note = (
-        "The Sharpe ratio is the return above cash for each unit of risk. The level is the share of false "
-        "picks that a method aims to allow"
-    )
-    if any(portfolio.run.tested_by(portfolio.method) == "ind" for portfolio in view.featured):
-        note += " (IND only tests each fund at that level)"
-    note += "; other levels are under Performance." if len(view.comparison.levels) > 1 else "."
+    note = "The Sharpe ratio is the return above cash for each unit of risk."
+    if tests := [p for p in view.featured if p.role is Role.SELECTION and p.level != TOP]:
+        has_ind = any(p.run.tested_by(p.method) == "ind" for p in tests)
+        note += " The level is the share of false picks that a method aims to allow"
+        note += " (IND only tests each fund at that level)." if has_ind else "."
+    if len(view.comparison.levels) > 1:
+        note += " Other levels are under Performance."
     if any(p in view.luck.candidates and p not in view.luck.judged for p in view.featured):
         note += (
             f" Grey ratios are not judged: that needs picks in half of the months, and {MIN_MONTHS} invested."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.labels import level_label
+from backtest.analytics.labels import level_heading
 from backtest.report import charts
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Section, Table
 from backtest.report.comparison import Comparison, Portfolio, families
@@ -48,7 +48,7 @@ def _by_level(comparison: Comparison, luck: Luck) -> Table:
         else:
             own = [replace(cells[first][name], span=len(levels)) for name in _MEASURES]
         body.append(Row(first.family, own, first.colour, starts_group=True))
-    headers = ["Method, by level", *(level_label(level) for _ in _MEASURES for level in levels)]
+    headers = ["Method, by level", *(level_heading(level) for _ in _MEASURES for level in levels)]
     return Table("", headers, body, groups=[(name, len(levels)) for name in _MEASURES])
 
 

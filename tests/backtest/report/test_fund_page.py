@@ -1,5 +1,7 @@
 """A fund's page against calculations that share no code with it."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import statsmodels.api as sm
 import backtest
 from backtest.report import charts, svg
 from backtest.report.charts import Chart
+from backtest.report.outlook import rate
 from tests.backtest.report.samples import Fixed, Page, panel
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -71,7 +74,7 @@ def test_charts(result):
         peers[1:], (1 + RETURNS.iloc[:, 0::2].drop(columns="f2").mean(axis=1)).cumprod()
     )
     fit = sm.OLS(EXCESS["f2"][14:50], sm.add_constant(OBSERVED[14:50])).fit()
-    [rolling] = charts["Alpha a year"].panels
+    [rolling] = charts["Past alpha a year"].panels
     found = [rolling.lines[0][1][50], rolling.band[0][50], rolling.band[1][50]]
     assert found == pytest.approx([12 * fit.params["const"], *12 * fit.conf_int().loc["const"]])
 
@@ -90,10 +93,55 @@ def test_a_loaded_run_gives_the_same_page(result, tmp_path):
     assert backtest.load(tmp_path).fund("f2")._repr_html_() == result.fund("f2")._repr_html_()
 
 
+@pytest.mark.parametrize(
+    "universe",
+    [
+        {"group_by": "style", "min_group": 10, "peers": True, "min_months": 30},
+        {"backfill": 6, "min_months": 30, "min_aum": "100m", "merge_duplicates": 0.8, "exclude": ["f7"]},
+    ],
+)
+def test_a_saved_run_gives_the_edge_that_rank_gives_after_its_verdict(universe, tmp_path):
+    aum = pd.DataFrame(
+        np.random.default_rng(0).uniform(5e7, 1e9, RETURNS.shape), RETURNS.index, RETURNS.columns
+    )
+    study = backtest.Study(RETURNS, FACTORS, funds=FUNDS, aum=aum, methods="ind", window=36, **universe)
+    study.replace(start="2017-06").run().save(tmp_path)
+    ranking = study.rank(as_of="2017-11")
+    best = ranking.table.iloc[0]
+    text = repr(backtest.load(tmp_path).fund(best["fund"]))
+    expected = (
+        f"{rate(best['edge'])} edge a year (80% range {rate(best['low'])} to {rate(best['high'])})\n1 of "
+    )
+    assert (
+        text.index(ranking.verdict)
+        < text.index(expected)
+        < text.index(f"{best['past_alpha']:.1%} past alpha")
+    )
+
+
+def test_an_older_run_with_screens_says_what_its_page_lacks():
+    old = backtest.load(Path(__file__).parents[2] / "fixtures" / "saved_runs" / "release_0_2")
+    name = old.holdings["fund"].iloc[-1]
+    assert "edge a year" in repr(old.fund(name))
+    old = backtest.load(Path(__file__).parents[2] / "fixtures" / "saved_runs" / "release_0_2")
+    old.info["screens"] = [{"description": "AUM"}]
+    assert "No edge or rank. This run was saved before" in repr(old.fund(name))
+    assert "past alpha a year" in repr(old.fund(name))
+
+
+def test_the_indian_fund_whose_alpha_is_one_month(shared):
+    returns = backtest.read_returns(shared / "data" / "india_mutual.csv")
+    factors = backtest.read_factors(shared / "data" / "india_mutual_factors.csv")
+    text = repr(backtest.run(returns.iloc[-61:], factors, methods="sieve").fund("S119539"))
+    assert "5.8% past alpha a year" in text
+    assert "One month makes the alpha." in text
+
+
 def test_a_fund_that_was_never_tested(result):
     text = repr(result.fund("f39"))
     assert "Never tested." in text
-    assert "rank" not in text
+    assert "; rank" not in text
+    assert "No edge." in text
     assert "flattered" not in text
 
 

@@ -104,7 +104,10 @@ def test_contributions(result, page):
 def test_what_happened_next(result, page):
     forward = result.forward().query("method == 'twin'").set_index("bin")
     spread, picks = forward.loc["top less bottom"], forward.loc["picks at 5%"]
-    assert page.row("afterwards", "twin")[:2] == [f"{x['alpha']:.1%} ({x['t']:.1f})" for x in (spread, picks)]
+    assert page.row("afterwards", "twin")[:3:2] == [
+        f"{x['alpha']:.1%} ({x['t']:.1f})" for x in (spread, picks)
+    ]
+    assert page.row("afterwards", "twin")[1] == f"{spread['t_later']:.1f}"
 
 
 def test_the_workbook_keeps_to_its_size_in_whole_months(result, tmp_path, monkeypatch):
@@ -172,7 +175,9 @@ def test_holding_periods_and_funds_that_stopped(page):
         *("1", "1", f"{1 / 6 / 6:.1%}"),
     ]
     assert page.row("holdings", "twin", table=-2) == ["100", "–", f"{100 * 75 / sum(lengths):.0f}", "0"]
-    assert page.row("holdings", "=1+1") == ["0.40%", "0.010", "20.0%", "20.0%"]
+    returns, factors = (table[-25:-1] for table in panel())
+    fit = sm.OLS(returns["f1"] - factors["RF"], sm.add_constant(factors.drop(columns="RF"))).fit()
+    assert page.row("holdings", "=1+1") == [f"{12 * fit.params['const']:.1%}", "0.010", "20.0%", "20.0%"]
 
 
 def test_users_text_stays_text(page):

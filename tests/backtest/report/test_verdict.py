@@ -83,6 +83,14 @@ def test_a_baseline_is_judged_when_nothing_else_can_be():
     assert "idle at 10% picked funds in 0 of 72 months: too few to judge" in text
 
 
+def test_a_fixed_number_of_funds_is_given_no_level():
+    result = study("ind", "top_sharpe", top=5)
+    text = repr(result) + result.to_html() + result.tear_sheet_html("ind") + result.fund("f1").to_html()
+    assert "IND (top funds)" in result.brief().verdict
+    assert not re.search("(at|level) 100%|share of false picks|within the level", text, re.IGNORECASE)
+    assert result.forward()["bin"].iloc[-1] == "top less bottom"
+
+
 def test_a_higher_ratio_with_a_lower_return_says_so():
     text = said(study(SKILLED, benchmark=12 * panel()[1]["market"].abs() - 0.14))
     assert "It earned less than the benchmark." in text
