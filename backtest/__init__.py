@@ -8,6 +8,7 @@ from strategies.lazy import exports
 
 _HOMES = {
     "Brief": ".report.brief",
+    "Book": ".selection.book",
     "Calibration": ".experiments.calibration.result",
     "Check": ".check",
     "Choice": ".io.context",
@@ -38,6 +39,7 @@ _HOMES = {
     "load": ".result",
     "rank": ".commands",
     "read_aum": ".io.readers",
+    "read_book": ".selection.book",
     "read_factors": ".io.readers",
     "read_funds": ".io.readers",
     "read_fx": ".io.readers",

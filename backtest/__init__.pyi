@@ -28,6 +28,7 @@ from backtest.report.writer import Report as Report
 from backtest.result import Result as Result
 from backtest.result import compare as compare
 from backtest.result import load as load
+from backtest.selection.book import Book as Book
 from backtest.selection.selection import Selection as Selection
 from backtest.store.run_folder import check_file as check_file
 from backtest.store.run_folder import check_folder as check_folder
@@ -47,6 +48,7 @@ from typing import Any
 
 __all__ = [
     "Brief",
+    "Book",
     "Calibration",
     "Check",
     "Choice",
@@ -77,6 +79,7 @@ __all__ = [
     "load",
     "rank",
     "read_aum",
+    "read_book",
     "read_factors",
     "read_funds",
     "read_fx",
@@ -162,7 +165,7 @@ class Settings(_Settings):
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
-        start: First month held (the first with a full window). Default: `None`.
+        start: First month of the backtest (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Examples:
@@ -368,6 +371,7 @@ class Study(_Study):
         self,
         *,
         holdings: Mapping[str, float] | Series | DataFrame | None = None,
+        book: Book | None = None,
         progress: Callable[[int, int], None] | None = None,
         methods: str | Method | type[Method] | Iterable[str | Method | type[Method]] | None = ('ind', 'pca', 'yd', 'yd_th'),
         levels: float | str | Iterable[float] | None = (0.05, 0.1, 0.15),
@@ -413,6 +417,9 @@ class Study(_Study):
         notice: int | None = 0,
         dealing: int | str | None = 1,
         subscription: int | str | None = None,
+        rebalance_every: int | None = 1,
+        cost_bps: float | None = 0.0,
+        start: str | date | Period | None = None,
         min_trade: float | str | None = None,
         as_of: str | date | Period | None = None,
     ) -> Selection:
@@ -835,6 +842,59 @@ def read_aum(
         [12000000.0, 13000000.0]
     """
 
+def read_book(
+    path: str | PathLike[str] | DataFrame | Series | ArrowTable,
+    *,
+    units: str | None = None,
+    layout: str | None = None,
+    columns: str | Iterable[str] | None = None,
+    date_column: str | int | None = None,
+    fund_column: str | int | None = None,
+    value_column: str | int | None = None,
+    sheet: str | int | None = None,
+    table: int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    time_zone: str | None = None,
+    zeros: str | None = None,
+) -> Book:
+    """Read a book that was saved, or start one from a list of holdings.
+
+    Args:
+        path: A book's own file. Or a file or DataFrame with a column of funds, one of weights or of
+            values, and one of purchase dates; a fund may have several rows, and a date may be blank.
+        units: What the returns file holds: decimal, percent, bps, prices, gross, log, log-percent.
+            Default: `None`.
+        layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
+        columns: The funds to keep, separated by commas. Default: `None`.
+        date_column: The column of dates, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number. Default: `None`.
+        value_column: The column, or repeated heading such as Close, that holds the values. Default:
+            `None`.
+        sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
+            `None`.
+        table: Which of several stacked tables, from 1. Default: `None`.
+        date_order: How to read 01/02/03: dmy, mdy or ymd. Default: `None`.
+        decimal: The decimal mark: point or comma. Default: `None`.
+        separator: The mark between columns. Default: `None`.
+        encoding: The text encoding, such as cp1250. Default: `None`.
+        time_zone: Where time stamps stored in UTC were made, such as Asia/Tokyo. Default: `None`.
+        zeros: What zeros mean: real, padding (missing at either end of a record) or missing. Default:
+            `None`.
+
+    Returns:
+        The book, to give to `select`.
+
+    Examples:
+        >>> with open("start.csv", "w") as file:
+        ...     print("fund,value,purchase date", file=file)
+        ...     print("Alder,600,2019-03", "Alder,300,2019-09", "Cash,100,", sep="\\n", file=file)
+        >>> fundsieve.read_book("start.csv").weights.round(2).to_dict()
+        {'Alder': 0.9}
+    """
+
 def read_factors(
     source: str | PathLike[str] | DataFrame | Series | ArrowTable | Sequence[str | PathLike[str] | DataFrame | Series | ArrowTable],
     *,
@@ -1245,7 +1305,7 @@ def run(
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
-        start: First month held (the first with a full window). Default: `None`.
+        start: First month of the backtest (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Returns:
@@ -1264,6 +1324,7 @@ def select(
     settings: Settings | None = None,
     *,
     holdings: Mapping[str, float] | Series | DataFrame | None = None,
+    book: Book | None = None,
     aum: DataFrame | None = None,
     funds: DataFrame | None = None,
     fx: DataFrame | None = None,
@@ -1313,6 +1374,9 @@ def select(
     notice: int | None = 0,
     dealing: int | str | None = 1,
     subscription: int | str | None = None,
+    rebalance_every: int | None = 1,
+    cost_bps: float | None = 0.0,
+    start: str | date | Period | None = None,
     min_trade: float | str | None = None,
     as_of: str | date | Period | None = None,
 ) -> Selection:
@@ -1325,6 +1389,9 @@ def select(
         settings: Settings to start from, as far as they apply here. Keywords override them.
         holdings: Today's weights by fund, in decimals; or a table with a column `weight` or `amount`,
             as from `read_holdings`. With them, the selection has orders.
+        book: In place of holdings, last month's `Selection.book`, or a new `Book`. It remembers
+            purchase dates, open orders, picks and the last rebalancing, so that the orders are those of
+            the backtest.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
         fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
@@ -1394,6 +1461,9 @@ def select(
         dealing: Months between dealing dates, or quarterly, semiannual, annual. Default: `1`.
         subscription: Months between the dates on which money can go in, or monthly, quarterly (as
             `dealing`). Default: `None`.
+        rebalance_every: Months between selections. Default: `1`.
+        cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
+        start: First month of the backtest (the first with a full window). Default: `None`.
         min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
             weight. Default: `None`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
@@ -1652,7 +1722,7 @@ def sweep(
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
-        start: First month held (the first with a full window). Default: `None`.
+        start: First month of the backtest (the first with a full window). Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Returns:

@@ -15,6 +15,7 @@ from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.calibration.result import Calibration
 from backtest.ranking.ranking import Ranking
 from backtest.result import Result
+from backtest.selection.book import Book
 from backtest.selection.selection import Selection
 from backtest.study import Study
 from backtest.sweeps.result import Sweep
@@ -61,6 +62,7 @@ def select(
     factors: pd.DataFrame | None = None,
     *,
     holdings: Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+    book: Book | None = None,
     aum: pd.DataFrame | None = None,
     funds: pd.DataFrame | None = None,
     fx: pd.DataFrame | None = None,
@@ -73,6 +75,8 @@ def select(
     Args:
         holdings: Today's weights by fund, in decimals; or a table with a column `weight` or `amount`, as from
             `read_holdings`. With them, the selection has orders.
+        book: In place of holdings, last month's `Selection.book`, or a new `Book`. It remembers purchase dates, open
+            orders, picks and the last rebalancing, so that the orders are those of the backtest.
 
     Returns:
         Each portfolio, and the reason why each fund is in or out.
@@ -83,7 +87,7 @@ def select(
         '2020-01'
     """
     study = Study(returns, factors, aum=aum, funds=funds, fx=fx, workers=workers)
-    return study.select(holdings=holdings, progress=progress, **options)
+    return study.select(holdings=holdings, book=book, progress=progress, **options)
 
 
 @takes(RankSettings, settings=Settings)

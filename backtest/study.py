@@ -25,6 +25,7 @@ from backtest.experiments.calibration.result import Calibration
 from backtest.io.inputs import Inputs, load_inputs
 from backtest.ranking.ranking import Ranking, rank_funds
 from backtest.result import Result
+from backtest.selection.book import Book
 from backtest.selection.selection import Selection, make_selection
 from backtest.stages import Stages
 from backtest.study_keys import KEYS, save_study
@@ -216,6 +217,7 @@ class Study:
         self,
         *,
         holdings: Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+        book: Book | None = None,
         progress: Progress | None = None,
         **options: Any,
     ) -> Selection:
@@ -225,7 +227,9 @@ class Study:
             Each portfolio, and the reason why each fund is in or out.
         """
         settings = SelectSettings(**self._given(SelectSettings, options))
-        return make_selection(self._stages, settings, holdings=holdings, progress=progress or self._progress)
+        return make_selection(
+            self._stages, settings, holdings=holdings, book=book, progress=progress or self._progress
+        )
 
     @takes(RankSettings)
     def rank(self, *, progress: Progress | None = None, **options: Any) -> Ranking:

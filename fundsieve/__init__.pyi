@@ -5,6 +5,7 @@
 Every public name of ``backtest`` and ``strategies`` is here. Start with ``help(fundsieve.run)``.
 """
 
+from backtest import Book as Book
 from backtest import Brief as Brief
 from backtest import Calibration as Calibration
 from backtest import Check as Check
@@ -36,6 +37,7 @@ from backtest import demo_funds as demo_funds
 from backtest import load as load
 from backtest import rank as rank
 from backtest import read_aum as read_aum
+from backtest import read_book as read_book
 from backtest import read_factors as read_factors
 from backtest import read_funds as read_funds
 from backtest import read_fx as read_fx
@@ -94,6 +96,7 @@ __all__ = [
     "names",
     "notices",
     "Brief",
+    "Book",
     "Calibration",
     "Check",
     "Choice",
@@ -123,6 +126,7 @@ __all__ = [
     "load",
     "rank",
     "read_aum",
+    "read_book",
     "read_factors",
     "read_funds",
     "read_fx",

@@ -21,7 +21,7 @@ COMMANDS = {
     "check": "config factors funds aum units sheet layout date-order columns",
     "rank": "config factors funds group-by min-aum merge-duplicates exclude window as-of show out",
     "run": "config out factors funds methods levels top min-aum rebalance-every cost-bps start end",
-    "select": "config factors funds methods levels top holdings min-aum as-of explain out",
+    "select": "config factors funds methods levels top book save-book holdings as-of explain out",
     "report": "",
     "calibrate": "config factors funds methods levels min-aum group-by replications out",
     "sweep": "config sweep out factors funds methods levels start end workers",
