@@ -1,7 +1,6 @@
 """A whole backtest, from a study's stages to its result."""
 
 from collections.abc import Sequence
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -100,9 +99,7 @@ def run_backtest(
         evidence=partial(evidence_parts, mandate, calendar),
         cuts=partial(cut_parts, mandate, calendar),
         merged=partial(merged_parts, history, calendar),
-        **fund_tables(
-            partial(FundData.of, history, rows[-1], fund_terms, copy(given.aum), copy(given.funds))
-        ),
+        **fund_tables(partial(FundData.of, history, rows[-1], fund_terms)),
         frictionless=twin.returns() if twin else None,
         factors=pd.DataFrame(panel.factors[rows.start : rows.stop], index=months, columns=panel.factor_names),
         benchmark=benchmark_returns,

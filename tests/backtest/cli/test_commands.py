@@ -1,7 +1,9 @@
 import hashlib
 import json
+import re
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import openpyxl
@@ -9,6 +11,7 @@ import pandas as pd
 import pytest
 
 import backtest
+from backtest.cli.app import COMMANDS, app
 from tests.backtest.cli.running import fundsieve
 from tests.panels import ragged
 
@@ -178,9 +181,10 @@ def test_a_run_is_kept_when_its_calibration_is_refused(panel, capsys):
 
 def test_the_demo_is_labelled_simulated(capsys):
     assert fundsieve("demo", "--no-report") == 0
-    assert capsys.readouterr().out.startswith(
-        "SIMULATED data: 2,550 funds, 7 factors; held 2010-01 to 2019-12"
-    )
+    screen = capsys.readouterr().out
+    assert screen.startswith("SIMULATED data: 2,550 funds, 7 factors; held 2010-01 to 2019-12")
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in screen.splitlines()) <= 36
+    assert all(words in screen for words in ("SIEVE", "80% range", "fundsieve app"))
     result = backtest.load("fundsieve-demo")
     assert result.info["simulated"]
     assert list(result.summary()["method"].unique()) == [
@@ -190,8 +194,10 @@ def test_the_demo_is_labelled_simulated(capsys):
         "yd_th",
         "yd_r",
         "decoy",
+        "sieve",
         "universe",
     ]
+    assert result.info["doubts"] == []
 
 
 def test_the_example_study_runs_with_a_calibrated_report():
@@ -201,6 +207,17 @@ def test_the_example_study_runs_with_a_calibrated_report():
     Path("o/report.html").unlink()
     assert fundsieve("report", "o") == 0
     assert 'id="calibration"' in Path("o/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", [name for name, usual in COMMANDS.items() if usual])
+def test_help_lists_a_dozen_options_and_help_all_every_one(name, capsys):
+    def listed(flag):
+        assert fundsieve(name, flag) == 0
+        return set(re.findall(r"^  (?:-h, )?(--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
+
+    every = {each.opts[0] for each in app.commands[name].params if each.opts[0].startswith("--")}
+    assert "--help-all" in (usual := listed("--help")) and len(usual) <= 13
+    assert listed("--help-all") == every | {"--help"}
 
 
 def test_help_imports_nothing_heavy():
