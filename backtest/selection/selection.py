@@ -51,7 +51,6 @@ class Selection:
     """What to hold in ``month``, for each method and level. Made by ``fundsieve.select``.
 
     ``portfolio`` has the columns of ``Result.holdings`` up to ``q_value``, the strongest evidence first.
-    ``orders`` turns the holdings or the book into each portfolio, and is None if neither was given.
     ``doubts`` are the reasons to distrust the data of the window, gravest first.
     """
 
@@ -90,7 +89,11 @@ class Selection:
         ]
         self.portfolio = self._stacked(Choice.positions)
         self.notes += sieve_notes(self.summary()) if settings.holds_a_number else []
-        self.orders = None if start.held is None else self._stacked(Choice.orders)
+
+    @cached_property
+    def orders(self) -> pd.DataFrame | None:
+        """What turns the holdings or the book into each portfolio, and when it is filled. None with neither."""
+        return None if self._held is None else self._stacked(Choice.orders)
 
     @property
     def book(self) -> Book:
