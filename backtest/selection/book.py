@@ -29,6 +29,11 @@ from backtest.io.side.book import (
 from backtest.store.writing import ensure_writable, write_csv
 
 
+def _require_csv(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() != ".csv":
+        raise InputError(f"A book is saved as CSV, so not as {path}. End its name in .csv.")
+
+
 class Book:
     """A portfolio at the start of its `month`, after that month's fills: stakes, cash, open orders and picks.
 
@@ -124,7 +129,7 @@ class Book:
         Args:
             path: The file to write, ending in .csv.
         """
-        self.check_path(path)
+        _require_csv(path)
         write_csv(as_table(self._entries), path)
 
     @staticmethod
@@ -134,8 +139,7 @@ class Book:
         Args:
             path: As for `save`.
         """
-        if Path(path).suffix.lower() != ".csv":
-            raise InputError(f"A book is saved as CSV, so not as {path}. End its name in .csv.")
+        _require_csv(path)
         ensure_writable(Path(path).parent)
 
     def __repr__(self) -> str:

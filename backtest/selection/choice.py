@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,20 +16,12 @@ from backtest.errors import InputError, aside, mention, named
 from backtest.selection.book import Book
 from backtest.selection.dealing import Dealing, is_due
 from backtest.selection.explanation import OUT, Explanation, Ineligibility, Reason
-from backtest.selection.position import Position
+from backtest.selection.start import Start
 from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 
 _STRANGER = Reason(OUT, "it is not among the returns", "stranger")
 _DATES = ["month_to_send", "month_filled", "earliest_filled"]
-
-
-class Start(NamedTuple):
-    """What a selection starts from. With neither holdings nor a book, ``held`` is None and the position is cash."""
-
-    position: Position
-    held: Held | None
-    from_book: bool
 
 
 class Choice:

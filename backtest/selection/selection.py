@@ -2,8 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,24 +19,20 @@ from backtest.config.settings import SelectSettings, Terms
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked
 from backtest.data.history import History
-from backtest.data.holdings import Held, purchase_heading, read_held
+from backtest.data.holdings import Held
 from backtest.data.names import spelled_as
-from backtest.data.panel import Panel
 from backtest.engine.calendar import Calendar, first_held, window_as_of
 from backtest.engine.cautions import complete_only, raise_doubts
 from backtest.engine.evidence_tables import cut_parts
 from backtest.engine.notes import sieve_notes, study_notes
 from backtest.engine.policy import Mandate
-from backtest.engine.restrictions import FundTerms
 from backtest.engine.threads import Progress, Steps
-from backtest.errors import InputError, aside, mention, named, notify, spelled, suggestion
-from backtest.io.side.holdings import dates_unused
+from backtest.errors import InputError, mention, notify, spelled, suggestion
 from backtest.selection.book import Book
-from backtest.selection.choice import Choice, Start
-from backtest.selection.dealing import is_due
+from backtest.selection.choice import Choice
 from backtest.selection.explanation import IN, OUT, UNTESTED, Ineligibility
-from backtest.selection.position import Position, of_book, of_holdings
 from backtest.selection.proposal import Proposal, Remarks, cash_of, promises_fdr, unused_copy
+from backtest.selection.start import Start, starting_point
 from backtest.stages import Stages
 from backtest.store.writing import ensure_closed, ensure_writable, write_csv
 from strategies.method import Method
@@ -372,71 +367,6 @@ def _warnings(history: History, last_row: int, held: Held | None) -> list[str]:
     return warnings
 
 
-def _check_min_trade(size: float | None, held: Held | None) -> None:
-    if size is None:
-        return
-    if held is None:
-        raise InputError(
-            f"{mention('min_trade')} leaves out small orders, and there are none without {named('holdings')}."
-        )
-    if held.value is None and size >= 1:
-        raise InputError(
-            f"{named('min_trade')} is {size:,g}, but the holdings are weights. Give a weight, such as 0.005 for "
-            "0.5%, or give the holdings as amounts."
-        )
-    if held.value is not None and size < 1:
-        raise InputError(
-            f"{named('min_trade')} is {size:g}, but the holdings are amounts. Give an amount in their units, such "
-            "as 50000, or give the holdings as weights."
-        )
-
-
-def _start(
-    holdings: Any, book: Any, panel: Panel, terms: FundTerms, settings: SelectSettings, row: int
-) -> Start:
-    if book is None:
-        held = None if holdings is None else read_held(holdings, panel, panel.month(row - 1))
-        position = of_holdings(
-            held or Held(pd.Series(dtype=float, index=panel.funds[:0])), panel, terms, settings, row
-        )
-        if heading := purchase_heading(holdings):
-            position.warnings.append(f"The {dates_unused(heading)}")
-        if held is not None and settings.rebalance_every > 1:
-            position.warnings.append(
-                "Holdings do not say when they were last rebalanced, so this is taken to be a rebalancing month. A "
-                f"book{aside('book')} remembers."
-            )
-        return Start(position, held, from_book=False)
-    if holdings is not None:
-        raise InputError(
-            f"A book has its own holdings. Give {mention('book')} or {mention('holdings')}, not both."
-        )
-    if not isinstance(book, Book):
-        raise InputError(
-            f"book must be a Book; got a {type(book).__name__}. Read a file or a table with fundsieve.read_book, or "
-            "start from cash with fundsieve.Book()."
-        )
-    position = of_book(book._entries, panel, terms, settings, row)
-    position.warnings += [*terms.warnings, *_book_warnings(position, settings)]
-    return Start(position, position.held, from_book=True)
-
-
-def _book_warnings(position: Position, settings: SelectSettings) -> Iterator[str]:
-    month, every = position.panel.month, settings.rebalance_every
-    if position.since == month(position.row) and not is_due(position, every):
-        yield (
-            f"The book is already in {position.since}, so that month's orders are in it and none is placed again. To "
-            "choose afresh, give the book of the month before."
-        )
-    if position.rebalanced is not None and position.rebalanced + every < position.row:
-        yield f"The book missed the rebalancing of {month(position.rebalanced + every)}, so it is rebalanced now."
-    if settings.min_trade:
-        yield (
-            f"{mention('min_trade')} only shortens the list of orders: the book records the small ones too. To place "
-            f"none of them, use {mention('trade_band', 'WEIGHT')}."
-        )
-
-
 def make_selection(
     stages: Stages,
     settings: SelectSettings,
@@ -446,10 +376,11 @@ def make_selection(
     progress: Progress | None = None,
 ) -> Selection:
     methods, history = settings.resolved_methods(), stages.begin(settings)
-    last_row, panel, given = window_as_of(history, settings.as_of, settings.lag), history.panel, stages.inputs
+    last_row = window_as_of(history, settings.as_of, settings.lag)
     fund_terms = stages.fund_terms(settings)
-    start = _start(holdings, book, panel, fund_terms, settings, first_held(last_row, settings.lag))
-    _check_min_trade(settings.min_trade, start.held)
+    start = starting_point(
+        holdings, book, history.panel, fund_terms, settings, first_held(last_row, settings.lag)
+    )
     warnings = (
         _warnings(history, last_row, start.held) + start.position.warnings + complete_only(methods, settings)
     )
@@ -466,9 +397,7 @@ def make_selection(
         methods,
         start,
         unused_methods=unused_methods,
-        gather_data=partial(
-            FundData.of, mandate.history, last_row, fund_terms, copy(given.aum), copy(given.funds)
-        ),
+        gather_data=partial(FundData.of, mandate.history, last_row, fund_terms),
         warnings=warnings,
         simulated=stages.simulated,
         doubts=raise_doubts(mandate.history, rows, methods, mandate.findings, settings.levels)(),

@@ -90,6 +90,10 @@ def as_table(entries: Entries) -> pd.DataFrame:
     )
     in_percent = ["target", "assumed", *["amount"] * (not entries.in_money)]
     table[in_percent] *= 100
+    figures = ["amount", "target", "assumed"]
+    table[figures] = table[figures].map(
+        lambda figure: float(f"{figure:.15g}")
+    )  # the rest is noise to a reader
     headings = {
         "kind": "entry",
         "fund": "fund",
