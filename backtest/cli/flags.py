@@ -23,8 +23,8 @@ _PANELS = {
     "Design": "Simulated panel",
     **dict.fromkeys(("Screens", "Universe"), "Universe: who is tested, and against whom"),
     **dict.fromkeys(("MethodOptions", "Testing", "Draws", "_DesignDefaults"), "Evidence: who has alpha"),
-    **dict.fromkeys(("Rules", "Trading"), "Portfolio: what to hold"),
-    **dict.fromkeys(("Lag", "Liquidity", "Terms"), "Dealing: what can be had, and at what cost"),
+    "Rules": "Portfolio: what to hold",
+    **dict.fromkeys(("Lag", "Liquidity", "Trading", "Terms"), "Dealing: what can be had, and at what cost"),
     "Workers": "Running",
     "Execution": "Running",
 }
