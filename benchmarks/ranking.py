@@ -58,7 +58,7 @@ def records(folder):
     kinds = fundsieve.read_funds(folder / "india_mutual_funds.csv")["category"].reindex(india.columns)
     rankings = {
         "Hedge funds, all forecasts": hedge.rank(),
-        "Hedge funds, held 2005 to 2009": hedge.rank(as_of="2009-12"),
+        "Hedge funds, held 2005 to 2009": hedge.rank(as_of="2010-11"),
         "Hedge funds, held 2010 to 2020": hedge.rank(start="2010-01"),
         "The same, known to have $10m": sized.rank(start="2010-01", min_aum="10m"),
         **{

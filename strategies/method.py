@@ -140,10 +140,11 @@ def _matrix(given: Any, what: str, remedy: str, gaps: bool = False) -> Floats:
     return values
 
 
-def _months(given: Any) -> list[tuple[int, int]] | None:
-    if not isinstance(index := getattr(given, "index", None), pd.PeriodIndex | pd.DatetimeIndex):
-        return None
-    return list(zip(index.year.tolist(), index.month.tolist(), strict=True))
+def _months(given: Any) -> list[int] | None:
+    """Counted from January 1970."""
+    if isinstance(index := getattr(given, "index", None), pd.DatetimeIndex):
+        index = index.tz_localize(None).to_period("M")
+    return index.asfreq("M").asi8.tolist() if isinstance(index, pd.PeriodIndex) else None
 
 
 def checked_window(X: Any, F: Any, *, gaps: bool) -> tuple[Floats, Floats, Labels]:
@@ -157,7 +158,7 @@ def checked_window(X: Any, F: Any, *, gaps: bool) -> tuple[Floats, Floats, Label
         raise InputError("The months of X are not in order. Put the oldest first: X.sort_index().")
     for ours, theirs in zip(months or [], factor_months or [], strict=False):
         if ours != theirs:
-            one, other = (f"{year}-{month:02}" for year, month in (ours, theirs))
+            one, other = (pd.Period(ordinal=month, freq="M") for month in (ours, theirs))
             raise InputError(f"X has {one} where F has {other}. Give both the same months.")
     factor_names = list(F.columns) if isinstance(F, pd.DataFrame) else range(factors.shape[1])
     if any(str(name).strip().upper() == "RF" for name in factor_names):

@@ -19,6 +19,7 @@ from strategies.method import BuiltIn, checked_window
 from strategies.ranking import rank_shares
 
 YEAR = 12
+SIGNALS = ("long_record", "last_year")
 # A window of fewer funds teaches nothing, and with fewer finished windows the range is not learnt.
 LEAST_FUNDS, LEAST_WINDOWS = 20, 12
 _CLIP, _WILD = 1.5, 0.9
@@ -160,6 +161,13 @@ def _fit(X: Floats, F: Floats) -> tuple[Floats, Floats, Floats]:
     return figures, loadings, on_basis
 
 
+def _signals(fits: Fits, n_months: int) -> Floats:
+    """Funds by ``SIGNALS``. A short record counts for less."""
+    long_record = (fits.t / np.sqrt(fits.months)).clip(-_CLIP, _CLIP) * np.sqrt(fits.months / n_months)
+    last_year = (fits.recent / fits.sd).clip(-_CLIP, _CLIP)
+    return np.column_stack([_centred(long_record), _centred(last_year)])
+
+
 class _Said(NamedTuple):
     """A forecast whose year has not yet passed."""
 
@@ -249,36 +257,31 @@ class OUTLOOK(BuiltIn):
         Returns:
             The edge as the statistic, a twelfth of it as alpha, and rank over count as the q-value. The
             details are `low` and `high` (the 80% range), `long_record` and `last_year` (which add up to the
-            edge), and `windows`, the number of finished ones that it has learnt from.
+            edge), `long_record_weight` and `last_year_weight` (the coefficients of the two signals), and
+            `windows`, the number of finished ones that it has learnt from.
         """
         returns, factors, _ = checked_window(X, F, gaps=True)
         self._require_months(*factors.shape)
-        lessons = _Lessons() if context is None else vars(self).setdefault("_lessons", _Lessons())
+        fits, lessons = Fits.of(returns, factors), _Lessons()
         if context is not None:
+            # Not a field: those are a method's options, and this is its memory.
+            lessons = vars(self).setdefault("_lessons", lessons)
             lessons.catch_up(context)
-        fits = Fits.of(returns, factors)
-        ranked, (parts, score) = ~np.isnan(fits.sd), (np.full((len(fits.sd), 2), np.nan), fits.sd)
+        ranked = ~np.isnan(fits.sd)
+        edge, q_value, details = np.zeros(len(ranked)), np.full(len(ranked), np.inf), {}
         if ranked.any():
-            long_record = (fits.t / np.sqrt(fits.months.clip(1))).clip(-_CLIP, _CLIP)
-            signals = (
-                long_record * np.sqrt(fits.months / len(returns)),
-                (fits.recent / fits.sd).clip(-_CLIP, _CLIP),
-            )
-            x = np.column_stack([_centred(signal) for signal in signals])
-            taming = np.minimum(1, np.quantile(fits.sd[ranked], _WILD) / fits.sd)
-            parts = x * lessons.coefficients(x[ranked]) * taming[:, None]
-            score = parts.sum(axis=1)
+            x = _signals(fits, len(returns))
+            weights = lessons.coefficients(x[ranked])
+            parts = x * weights * np.minimum(1, np.quantile(fits.sd[ranked], _WILD) / fits.sd)[:, None]
+            score, scale, (low, high) = parts.sum(axis=1), YEAR * fits.sd, lessons.range()
+            edge[ranked] = (scale * score)[ranked]
+            q_value[ranked] = rank_shares(edge[ranked])
+            details = {"low": scale * (score + low), "high": scale * (score + high)}
+            details |= dict(zip(SIGNALS, scale * parts.T, strict=True))
+            learnt = {f"{name}_weight": weight for name, weight in zip(SIGNALS, weights, strict=True)}
+            for name, value in {**learnt, "windows": lessons.finished}.items():
+                details[name] = np.full(len(edge), value, float)
             if context is not None and ranked.sum() >= LEAST_FUNDS:
                 lessons.waiting.append(_Said(context.returns.index[-1], X.columns, fits, x, score))
-        scale, (low, high) = YEAR * fits.sd, lessons.range()
-        edge, q_value = np.where(ranked, scale * score, 0), np.full(len(score), np.inf)
-        q_value[ranked] = rank_shares(edge[ranked])
-        details = {
-            "low": scale * (score + low),
-            "high": scale * (score + high),
-            "long_record": scale * parts[:, 0],
-            "last_year": scale * parts[:, 1],
-            "windows": np.full(len(edge), float(lessons.finished)),
-        }
         traits: dict[str, Any] = {"method": self.name, "two_sided": False, "requires_positive_alpha": False}
         return Evidence(edge / YEAR, edge, q_value, details=details, **traits)._labelled(X)

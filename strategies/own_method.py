@@ -146,7 +146,7 @@ def _returned(values: Any, name: str, funds: pd.Index) -> Floats:
     if values is None:
         raise InputError(f"test() returned no {name}. Return fundsieve.Evidence(alpha, statistic, q_value).")
     if isinstance(values, pd.Series) and len(values) == len(funds):
-        values = _in_order(values, name, funds)
+        values = _in_order(values, name, funds).to_numpy()
     if np.asarray(values).dtype == bool:
         raise InputError(
             f"test() returned true and false as {name}. Return numbers: a q_value is like a p-value."

@@ -1,5 +1,6 @@
 """What to expect of each fund of one window, why to be wary of it, and how such forecasts have fared."""
 
+import calendar
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,19 +8,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from backtest.analytics.profile import LEAST_SHARED_MONTHS
 from backtest.analytics.regression import past_alphas
 from backtest.analytics.track_record import TrackRecord, groups_of, track_record
 from backtest.data.history import History
-from backtest.data.merging import stand_ins
 from backtest.engine.testing import Tested, find_evidence
-from strategies.arrays import Floats, Integers
+from strategies.arrays import Floats
 from strategies.context import group_of
-from strategies.outlook import OUTLOOK, Fits
+from strategies.outlook import OUTLOOK, YEAR, Fits
 from strategies.window import Window
 
 # Of what the factors leave. Whole returns would make twins of nearly all the funds of one market.
 TWIN_CORRELATION = 0.9
-_DETAILS = ("low", "high", "long_record", "last_year", "windows")
+_FUNDS_AT_ONCE = 128
+# A fund is far riskier than the rest if its residual sd is so many times that of nine in ten of them.
+_EXTREME = 3
+_DETAILS = ("low", "high", "long_record", "last_year", "long_record_weight", "last_year_weight", "windows")
 _COLUMNS = ("fund", "group", "rank", "peers", "edge", *_DETAILS, "past_alpha", "months", "aum", "cautions")
 
 
@@ -29,7 +33,7 @@ class Caution(NamedTuple):
 
 
 class FundOutlook(NamedTuple):
-    """Rates are decimals a year. ``long_record`` and ``last_year`` add up to the edge.
+    """Rates are decimals a year. ``long_record`` and ``last_year`` add up to the edge, and have these weights.
 
     It is ranked among ``peers`` funds, itself included, by a forecast learnt from ``windows`` finished ones.
     ``works`` says whether ranking has been shown to work among them.
@@ -44,6 +48,8 @@ class FundOutlook(NamedTuple):
     high: float
     long_record: float
     last_year: float
+    long_record_weight: float
+    last_year_weight: float
     windows: int
     past_alpha: float
     months: int
@@ -62,7 +68,6 @@ class Outlook:
     month: pd.Period
     table: pd.DataFrame
     record: TrackRecord
-    against_peers: bool
 
     @property
     def works(self) -> bool:
@@ -75,11 +80,27 @@ class Outlook:
         return FundOutlook(**row.to_dict() | counts, works=self.record.works_in(row["group"]))
 
 
-def _twins_above(window: Window, best_first: Integers) -> dict[int, int]:
-    """By place in the window: the best-ranked fund whose abnormal returns move with this one's."""
-    X = window.X.take(best_first, axis=1)
-    leaders = best_first[stand_ins(Fits.of(X, window.F).abnormal(X, window.F), TWIN_CORRELATION)]
-    return {own: twin for own, twin in zip(best_first.tolist(), leaders.tolist(), strict=True) if own != twin}
+def one_month_caution(month: pd.Period, alpha_without: float) -> str:
+    """For a fund whose ``PastAlphas.decisive_month`` is this one."""
+    rest = f"{alpha_without:z.{1 + (abs(alpha_without) < 0.01)}%}".replace("-", "−")
+    when = f"{calendar.month_abbr[month.month]} {month.year}"
+    return f"One month, {when}, makes half or more of its past alpha: the other months make {rest} a year."
+
+
+def _twins_above(abnormal: Floats) -> Iterator[tuple[int, int]]:
+    """Each column that has a twin among the earlier ones, and the first such, on the months that they share."""
+    reported = (~np.isnan(abnormal)).astype(np.float32)
+    standard = (abnormal - np.nanmean(abnormal, axis=0)) / np.nanstd(abnormal, axis=0)
+    x = np.nan_to_num(standard).astype(np.float32)
+    squares, least = x * x, min(LEAST_SHARED_MONTHS, len(x))
+    for first in range(0, x.shape[1], _FUNDS_AT_ONCE):
+        own, above = slice(first, first + _FUNDS_AT_ONCE), slice(first + _FUNDS_AT_ONCE)
+        bound = (squares[:, own].T @ reported[:, above]) * (reported[:, own].T @ squares[:, above])
+        alike = x[:, own].T @ x[:, above] > TWIN_CORRELATION * np.sqrt(bound)
+        for column, row in enumerate(alike, first):
+            earlier = np.flatnonzero(row[:column])
+            for twin in earlier[reported[:, column] @ reported[:, earlier] >= least][:1].tolist():
+                yield column, twin
 
 
 def _group_table(history: History, window: Window, tested: Tested, aum: Floats) -> pd.DataFrame:
@@ -88,8 +109,10 @@ def _group_table(history: History, window: Window, tested: Tested, aum: Floats) 
     best_first = np.lexsort((history.name_order[window.columns], -edge))[: ranked.sum()]
     rank = np.full(len(edge), np.nan)
     rank[best_first] = 1 + np.searchsorted(-edge[best_first], -edge[best_first])
-    months = np.count_nonzero(~np.isnan(window.X), axis=0)
-    twins = _twins_above(window, best_first) if ranked.any() else {}
+    fits = Fits.of(window.X, window.F)
+    months, abnormal = fits.months.astype(int), fits.abnormal(window.X, window.F)[:, best_first]
+    twins = {best_first[own]: best_first[twin] for own, twin in _twins_above(abnormal)}
+    extreme = fits.sd > _EXTREME * pd.Series(fits.sd).quantile(0.9)
 
     def cautions(place: int) -> Iterator[Caution]:
         if not ranked[place]:
@@ -99,8 +122,8 @@ def _group_table(history: History, window: Window, tested: Tested, aum: Floats) 
         if months[place] < window.n_months:
             yield Caution(
                 "short record",
-                f"It has only {months[place]} of the window's {window.n_months} months, and young funds tend to be "
-                "listed after a good start.",
+                f"It has only {months[place]} of the window's {window.n_months} months."
+                + " Young funds tend to be listed after a good start." * bool(np.isnan(window.X[0, place])),
             )
         if past.is_smoothed[place]:
             yield Caution(
@@ -109,10 +132,15 @@ def _group_table(history: History, window: Window, tested: Tested, aum: Floats) 
                 "understated and its record looks steadier than it is.",
             )
         if (row := past.decisive_month[place]) >= 0:
-            month = history.panel.month(window.first_row + int(row)).strftime("%b %Y")
-            without = f"{past.alpha_without[place]:.1%}".replace("-", "−")
+            text = one_month_caution(
+                history.panel.month(window.first_row + int(row)), past.alpha_without[place]
+            )
+            yield Caution("one month makes the alpha", text)
+        if extreme[place]:
             yield Caution(
-                "one month makes the alpha", f"Without {month}, its past alpha is {without} a year."
+                "extreme risk",
+                f"Beyond the factors its volatility is {np.sqrt(YEAR) * fits.sd[place]:.1%} a year, far above its "
+                "peers'. Check its returns; if they are right, its edge is nothing beside that risk.",
             )
         if history.particulars.aum is not None and np.isnan(aum[place]):
             yield Caution(
@@ -121,7 +149,7 @@ def _group_table(history: History, window: Window, tested: Tested, aum: Floats) 
         if (twin := twins.get(place)) is not None:
             yield Caution(
                 "near twin ranked above",
-                f"Beyond the factors it moves with {names[twin]} (rank {rank[twin]:,.0f}), so the two are one bet.",
+                f"Beyond the factors it moves with {names[twin]} (rank {rank[twin]:,.0f}): holding both adds little.",
             )
 
     columns = {
@@ -164,5 +192,4 @@ def forecast(
         month=history.panel.month(last_row),
         table=table.sort_values(["edge", "fund"], ascending=[False, True]).astype({"rank": "Int64"}),
         record=track_record(history, evidence, range(first_judged_row, last_row + 1), workers),
-        against_peers=history.groups.peers,
     )

@@ -1,13 +1,14 @@
 """A ranking as a screenful, a page and a workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import groupby, starmap
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from backtest.analytics.outlook import FundOutlook
-from backtest.analytics.profile import Profile
+from backtest.analytics.profile import profiles
 from backtest.analytics.track_record import LEAST_T, LEAST_WINDOWS
 from backtest.config.wording import counted
 from backtest.ranking.view import RankingView
@@ -23,6 +24,9 @@ from backtest.report.text_tables import TextTable
 from backtest.report.workbook import write_tables
 
 _SCREENFUL, _TOP, _TOP_IN_GROUP = 15, 20, 3
+_MOST_PAGES, _MONTHS_DRAWN = 100, 120
+_SLIGHT = 0.001
+_SHORTER = {"one month makes the alpha": "one month", "near twin ranked above": "twin above"}
 _RULES = {
     "outlook": "OUTLOOK's edge",
     "past_alpha": "Past alpha",
@@ -40,7 +44,8 @@ _READING = (
     "An edge grows with the risk that the factors leave unexplained, so the funds at both ends of a ranking are the "
     "more volatile ones. Read it with its range.",
     "A low fee, or a factor that is left out, persists just as skill does. Funds that stop reporting drop out of the "
-    "track record, and funds that closed before the data were gathered were never in it.",
+    "track record, and funds that closed before the data were gathered were never in it. History that a "
+    "fund filled in when it was first listed can flatter it too.",
     "Neighbouring forecasts share most of their months. The t ratio allows for that, and leaves out the first two "
     "months after each forecast, into which smoothed returns spill.",
 )
@@ -51,13 +56,18 @@ def verdict(view: RankingView) -> str:
 
 
 def _description(view: RankingView) -> str:
-    against = [counted(len(view.factors), "factor")] * bool(view.factors)
-    against += ["their peers"] * view.outlook.against_peers
+    history, factors = view.history, len(view.history.panel.factor_names)
+    against = [counted(factors, "factor")] * bool(factors) + ["their peers"] * history.groups.peers
     groups = f" in {counted(len(view.groups), 'group')}" * bool(view.settings.group_by)
     return (
         f"{counted(len(view.outlook.table), 'eligible fund')}{groups}, measured against {' and '.join(against)} "
-        f"on {formats.span(view.window)}"
+        f"on {formats.span(history.panel.months[history.rows(view.last_row)])}"
     )
+
+
+def _screens(view: RankingView) -> list[str]:
+    screens = [screen["description"] for screen in view.history.screened.report]
+    return [f"Screened out: {'; '.join(screens)}."] * bool(screens)
 
 
 def _flags(view: RankingView) -> list[Paragraph]:
@@ -67,15 +77,12 @@ def _flags(view: RankingView) -> list[Paragraph]:
 
 def _stamp(view: RankingView) -> str:
     in_doubt = any(doubt.serious for doubt in view.doubts)
-    return alerts.stamp(simulated=view.simulated, look_ahead=view.looks_ahead, in_doubt=in_doubt)
-
-
-def _leaders(view: RankingView, top: int) -> list[FundOutlook]:
-    return [fund for column in view.leaders(top).index if (fund := view.outlook.fund(column))]
+    return alerts.stamp(simulated=view.simulated, look_ahead=view.history.looks_ahead, in_doubt=in_doubt)
 
 
 def _edge(edge: float, works: bool) -> str:
-    return rate(edge) if works else f"({rate(edge)})"
+    """Not in brackets, which an accountant reads as a loss."""
+    return rate(edge) + "?" * (not works)
 
 
 def _range(low: float, high: float) -> str:
@@ -84,89 +91,91 @@ def _range(low: float, high: float) -> str:
 
 def brief(view: RankingView, top: int | None) -> Brief:
     groups = len(view.groups)
-    funds = _leaders(
-        view, top or (min(_TOP_IN_GROUP, max(1, _SCREENFUL // groups)) if groups else _SCREENFUL)
-    )
+    each = top or (min(_TOP_IN_GROUP, max(1, _SCREENFUL // groups)) if groups else _SCREENFUL)
+    funds = list(view.leaders(each).values())[: None if top else _SCREENFUL]
     rows = [
         {
             "Fund": formats.shortened(fund.fund, 40),
-            **({"Group": formats.shortened(fund.group, 30)} if groups else {}),
-            "Rank": f"{fund.rank:,} of {fund.peers:,}" if groups else f"{fund.rank:,}",
+            **({"Group": formats.shortened(fund.group, 24)} if groups else {}),
+            "Rank": f"{fund.rank:,}/{fund.peers:,}" if groups else f"{fund.rank:,}",
             "Edge": _edge(fund.edge, fund.works),
             "80% range": _range(fund.low, fund.high),
             "Past alpha": rate(fund.past_alpha, signed=False),
-            "Cautions": ", ".join(caution.label for caution in fund.cautions),
+            "Cautions": ", ".join(_SHORTER.get(caution.label, caution.label) for caution in fund.cautions),
         }
         for fund in funds
     ]
     caption = "Edge: the alpha a year to expect beyond a typical fund of the same risk."
-    caption += " In brackets, it is unproven." * (not all(fund.works for fund in funds))
+    caption += " With a ?, it is unproven." * (not all(fund.works for fund in funds))
+    notes = [*_screens(view), *view.notes]
+    if more := groups and groups - len({fund.group for fund in funds}):
+        notes.insert(0, f"The page and the table have {counted(more, 'more group')}.")
+    if kinds := ", ".join(doubt.kind for doubt in view.doubts if not doubt.serious):
+        notes.append(f"The page explains some lesser doubts about the data ({kinds}).")
     return Brief(
         f"{'SIMULATED data: ranking' if view.simulated else 'Ranking'} for {view.month}: {_description(view)}",
         alarms=[str(doubt) for doubt in view.doubts if doubt.serious],
         verdict=verdict(view),
         tables=[TextTable(caption, pd.DataFrame(rows))],
-        notes=[*view.notes, *(str(doubt) for doubt in view.doubts if not doubt.serious)],
+        notes=[" ".join(notes)] * bool(notes),
         warnings=view.warnings,
     )
 
 
-def _top_table(title: str, funds: list[FundOutlook], note: str) -> Table:
-    least, most = min(0, *(fund.low for fund in funds)), max(0, *(fund.high for fund in funds))
-    sized, works = any(np.isfinite(fund.aum) for fund in funds), funds[0].works
+def _top_table(view: RankingView, funds: dict[int, FundOutlook], anchors: Mapping[int, str]) -> Table:
+    """``funds`` are of one group."""
+    first, ends = next(iter(funds.values())), np.array([(fund.low, fund.high) for fund in funds.values()])
+    # One wild fund would shrink every other range to a dot, so its own runs off the scale.
+    reach = 3 * np.median(np.abs(ends).max(axis=1))
+    scale = np.clip([min(0, ends.min()), max(0, ends.max())], -reach, reach)
+    sized, faint = view.history.particulars.aum is not None, "" if first.works else "faint"
 
-    def row(fund: FundOutlook) -> Row:
-        places = 3 + 94 * (np.array([0, fund.low, fund.edge, fund.high]) - least) / (most - least)
-        faint = "" if works else "faint"
+    def row(column: int, fund: FundOutlook) -> Row:
+        zero, low, edge, high = np.interp([0, fund.low, fund.edge, fund.high], scale, [3, 97]).round(1)
         cells: list[Cell | str] = [
             f"{fund.rank:,}",
-            Cell(_edge(fund.edge, works), emphasis=faint or "strong"),
+            Cell(_edge(fund.edge, fund.works), emphasis=faint or "strong"),
             Cell(_range(fund.low, fund.high), emphasis=faint),
-            Cell("", whisker=tuple(places.round(1).tolist())),
+            Cell("", whisker=(zero, low, edge, high)),
             *(Cell(rate(part), emphasis=faint) for part in (fund.long_record, fund.last_year)),
             rate(fund.past_alpha, signed=False),
             *[formats.compact(fund.aum) if np.isfinite(fund.aum) else formats.MISSING] * sized,
             "; ".join(caution.label for caution in fund.cautions),
         ]
-        return Row(formats.shortened(fund.fund), cells, words.EARNED if works else words.SAID)
+        colour = words.SAID if faint else words.EARNED
+        return Row(formats.shortened(fund.fund), cells, colour, link=anchors.get(column, ""))
 
-    headers = ["Fund", "Rank", "Edge" if works else "Edge, unproven", "80% range", "", "From its long record"]
+    headers = ["Fund", "Rank", "Edge, unproven" if faint else "Edge", "80% range", "", "From its long record"]
     headers += ["From its last year", "Past alpha", *["Assets"] * sized, "Cautions"]
-    return Table(title, headers, [*map(row, funds)], note, text_columns=[len(headers) - 2])
+    title = first.group and f"{formats.shortened(first.group)}: {counted(first.peers, 'fund')}"
+    slight = "The edges are tiny: there is little to choose between these funds." * (first.edge < _SLIGHT)
+    note = " ".join(filter(None, [first.group and _group_note(view, first), slight, words.reversals(first)]))
+    return Table(title, headers, [*starmap(row, funds.items())], note, text_columns=[len(headers) - 2])
 
 
-def _group_note(view: RankingView, group: str) -> str:
-    if (own := view.outlook.record.groups.get(group)) is None:
+def _group_note(view: RankingView, fund: FundOutlook) -> str:
+    if (own := view.outlook.record.groups.get(fund.group)) is None or not own.windows:
         return "This group has no track record."
-    finding = "has worked" if view.outlook.record.works_in(group) else "has not been shown to work"
     return (
-        f"Ranking {finding} in this group: highest fifth less lowest, it said {rate(own.said)} and earned "
-        f"{rate(own.earned)} a year (t = {t_ratio(own.t)}, {counted(own.windows, 'forecast')})."
+        f"Ranking {'has worked' if fund.works else 'has not been shown to work'} in this group: highest fifth less "
+        f"lowest, it said {rate(own.said)} and earned {rate(own.earned)} a year (t = {t_ratio(own.t)}, "
+        f"{counted(own.windows, 'forecast')})."
     )
 
 
-def _top_funds(view: RankingView, funds: list[FundOutlook]) -> list[Block]:
-    by_group: dict[str, list[FundOutlook]] = {}
-    for fund in funds:
-        by_group.setdefault(fund.group, []).append(fund)
-    tables = [
-        _top_table(
-            group and f"{formats.shortened(group)}: {counted(own[0].peers, 'fund')}",
-            own,
-            group and _group_note(view, group),
-        )
-        for group, own in by_group.items()
-    ]
-    return [Paragraph(_EDGE, emphasis="note"), *tables]
+def _top_funds(view: RankingView, funds: dict[int, FundOutlook], anchors: Mapping[int, str]) -> list[Block]:
+    by_group = groupby(funds.items(), key=lambda item: item[1].group)
+    tables = [_top_table(view, dict(own), anchors) for _, own in by_group]
+    return [Paragraph(f"{_EDGE} A fund's name leads to its page.", emphasis="note"), *tables]
 
 
-def _cautions(funds: list[FundOutlook]) -> list[Block]:
+def _cautions(funds: Iterable[FundOutlook]) -> list[Block]:
     rows = [
         Row(formats.shortened(fund.fund), [" ".join(caution.text for caution in fund.cautions)])
         for fund in funds
         if fund.cautions
     ]
-    return [Table("", [], rows, prose=True)] if rows else [Paragraph("None of the top funds has one.")]
+    return [Table("", [], rows, prose=True, fold_after=_TOP)] if rows else []
 
 
 def _record(view: RankingView) -> list[Block]:
@@ -240,24 +249,36 @@ def _notes(view: RankingView) -> list[str]:
 
 
 def _head(view: RankingView, title: str) -> dict[str, object]:
-    descriptions = [f"{_description(view)}."]
+    descriptions = [f"{_description(view)}.", *_screens(view)]
     return {"title": title, "stamp": _stamp(view), "descriptions": descriptions, "flags": _flags(view)}
 
 
 def page(view: RankingView, top: int | None) -> str:
-    funds = _leaders(view, top or (_TOP_IN_GROUP if view.settings.group_by else _TOP))
+    funds = view.leaders(top or (_TOP_IN_GROUP if view.settings.group_by else _TOP))
+    best_first = sorted(funds, key=lambda column: funds[column].rank)
+    anchors = {column: f"fund-{column}" for column in best_first[:_MOST_PAGES]}
+    first_row = max(0, view.last_row + 1 - max(_MONTHS_DRAWN, view.history.length))
     sections = [
-        Section("top", "Top funds", _top_funds(view, funds)),
-        Section("cautions", "Cautions", _cautions(funds)),
+        Section("top-funds", "Top funds", _top_funds(view, funds, anchors)),
+        Section("cautions", "Cautions", _cautions(funds.values())),
         Section("record", "Track record", _record(view)),
         Section("all", "All funds", [_all_funds(view)]),
         Section("notes", "How to read this", [*map(Paragraph, _notes(view))]),
     ]
+    fund_pages = [
+        (
+            anchors[profile.column],
+            profile.name,
+            fund_blocks(profile, [], first_row, lambda twin: anchors.get(twin, ""), view.outlook),
+        )
+        for profile in profiles(view.selected, list(anchors), first_row)
+    ]
     return render(
-        "report.html",
+        "ranking.html",
         **_head(view, f"Fund ranking for {formats.month(view.month)}"),
         summary=words.track_record_blocks(view.outlook),
         sections=[section for section in sections if section.blocks],
+        fund_pages=fund_pages,
         script=script("scorecard.js"),
     )
 
@@ -266,12 +287,10 @@ def track_record_page(view: RankingView) -> str:
     return render("fund.html", **_head(view, "Track record"), body=words.track_record_blocks(view.outlook))
 
 
-def fund_page(view: RankingView, profile: Profile) -> FundPage:
-    standing = [
-        words.track_record_verdict(view.outlook),
-        *words.fund_outlook_blocks(view.outlook, profile.column),
-    ]
-    return FundPage(profile.name, _stamp(view), _flags(view), standing, fund_blocks(profile, [], 0))
+def fund_page(view: RankingView, name: str) -> FundPage:
+    [profile] = profiles(view.selected, [view.selected.data.column(name)])
+    blocks = fund_blocks(profile, [], 0, outlook=view.outlook)
+    return FundPage(profile.name, _stamp(view), _flags(view), [], blocks)
 
 
 def write_workbook(view: RankingView, path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -280,5 +299,5 @@ def write_workbook(view: RankingView, path: Path, tables: Mapping[str, pd.DataFr
         ("Verdict", verdict(view)),
         ("Ranking", f"For {formats.month(view.month)}: {_description(view)}."),
     ]
-    lines += [("How to read it", note) for note in (_EDGE, *_notes(view))]
+    lines += [("How to read it", note) for note in (*_screens(view), _EDGE, *_notes(view))]
     write_tables(path, {**tables, "Notes": pd.DataFrame(lines, columns=["topic", "note"])}, opens_on="Notes")

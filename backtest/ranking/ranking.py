@@ -1,24 +1,21 @@
 """``rank``: every eligible fund by its edge, with the track record of such rankings."""
 
 import os
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.fund_data import FundData
 from backtest.analytics.outlook import Outlook
-from backtest.analytics.profile import profiles
-from backtest.analytics.windows import Selected
 from backtest.config.options import integer, parsed
 from backtest.config.ranking import RankSettings
 from backtest.config.settings import SelectSettings
+from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked
 from backtest.data.history import History
-from backtest.engine.calendar import first_held, window_as_of, window_end
+from backtest.engine.calendar import window_as_of, window_end
 from backtest.engine.cautions import raise_doubts
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, mention, named, notify, spelled
@@ -55,10 +52,10 @@ class Ranking:
         simulated: Whether the data are simulated.
     """
 
-    def __init__(self, view: RankingView, selected: Callable[[], Selected]) -> None:
-        self._view, self._selected, outlook = view, selected, view.outlook
+    def __init__(self, view: RankingView, q_values: Floats) -> None:
+        self._view, outlook = view, view.outlook
         labels = ["; ".join(caution.label for caution in own) for own in outlook.table["cautions"]]
-        self.table = self._marked(outlook.table.assign(q_value=view.q_values, cautions=labels)[_COLUMNS])
+        self.table = self._marked(outlook.table.assign(q_value=q_values, cautions=labels)[_COLUMNS])
         self.track_record = self._marked(outlook.record.table)
         self.works, self.month, self.simulated = outlook.works, str(view.month), view.simulated
         self.notes, self.warnings = ([*map(spelled, each)] for each in (view.notes, view.warnings))
@@ -91,9 +88,7 @@ class Ranking:
         """
         from backtest.ranking.page import fund_page
 
-        selected = self._selected()
-        [profile] = profiles(selected, [selected.data.column(name)])
-        return fund_page(self._view, profile)
+        return fund_page(self._view, name)
 
     def brief(self, top: int | None = None) -> "Brief":
         """The ranking in a screenful, as the terminal and a notebook show it.
@@ -112,7 +107,7 @@ class Ranking:
         """The ranking as a page.
 
         Args:
-            top: How many funds to explain, overall (20) or in each group (3). The rest are in a table.
+            top: How many funds get a page of their own, overall (20) or in each group (3). All are in a table.
 
         Returns:
             The whole page, which needs no other file.
@@ -190,7 +185,7 @@ def _first_judged_row(history: History, settings: RankSettings, last_row: int) -
 def _require_a_ranking(outlook: Outlook, history: History, last_row: int) -> None:
     edges, where = outlook.table["edge"].dropna(), f"on the window {history.span(last_row)}"
     if len(edges) < 2 <= len(outlook.table):
-        explained = "Their peers explain" if outlook.against_peers else "The factors explain"
+        explained = "Their peers explain" if history.groups.peers else "The factors explain"
         raise InputError(
             f"The funds cannot be ranked {where}. {explained} their returns exactly, as when they are copies of one "
             "another, or they have too few months for so many factors. Check the returns, or use fewer factors."
@@ -215,12 +210,10 @@ def _q_values(stages: Stages, settings: SelectSettings, last_row: int, notes: li
     return q_values
 
 
-def _selected(stages: Stages, settings: SelectSettings, history: History, last_row: int) -> Selected:
-    data = FundData.of(history, last_row, stages.fund_terms(settings), stages.inputs.aum, stages.inputs.funds)
-    groups, funds = np.full(len(data.funds), -1), np.flatnonzero(history.eligible[last_row])
-    groups[funds] = history.groups.tested_with(funds)
-    row, window = first_held(last_row, settings.lag), history.rows(last_row)
-    return Selected(data, row, window, {}, groups, history.groups.names, settings.group_by, settings.peers)
+def _doubts(history: History, last_row: int, first_judged_row: int) -> list[Doubt]:
+    """About the months that the track record rests on, back to any break in the factors."""
+    first = min(span.start for span in history.panel.complete_spans(history.length) if last_row in span)
+    return raise_doubts(history, range(max(first, history.rows(first_judged_row).start), last_row + 1))()
 
 
 def rank_funds(stages: Stages, given: RankSettings, progress: Progress | None = None) -> Ranking:
@@ -245,17 +238,18 @@ def rank_funds(stages: Stages, given: RankSettings, progress: Progress | None = 
     notes = notes_on(outlook, history, settings, last_row)
     q_values = _q_values(stages, settings, last_row, notes)
     tick(1)
-    view = RankingView(
-        outlook=outlook,
-        q_values=q_values[outlook.table.index],
-        month=history.panel.month(first_held(last_row, settings.lag)),
-        window=history.panel.months[history.rows(last_row)],
-        factors=history.panel.factor_names,
-        settings=given,
-        notes=notes,
-        warnings=warnings,
-        doubts=raise_doubts(history, range(history.rows(last_row).start, last_row + 1))(),
-        simulated=stages.simulated,
-        looks_ahead=history.looks_ahead,
+    history, terms = stages.merged(settings, [last_row]), stages.fund_terms(settings)
+    return Ranking(
+        RankingView(
+            outlook=outlook,
+            history=history,
+            last_row=last_row,
+            terms=terms,
+            settings=given,
+            notes=notes,
+            warnings=warnings,
+            doubts=_doubts(history, last_row, first_judged_row),
+            simulated=stages.simulated,
+        ),
+        q_values[outlook.table.index],
     )
-    return Ranking(view, partial(_selected, stages, settings, history, last_row))

@@ -1,59 +1,75 @@
 """All that is shown of a ranking, whatever the output."""
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
-from backtest.analytics.outlook import Outlook
+from backtest.analytics.fund_data import FundData
+from backtest.analytics.outlook import FundOutlook, Outlook
+from backtest.analytics.windows import Selected
 from backtest.config.ranking import RankSettings
 from backtest.config.settings import SelectSettings
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
 from backtest.data.groups import POOLED
 from backtest.data.history import History
+from backtest.engine.calendar import first_held
+from backtest.engine.restrictions import FundTerms
 from backtest.errors import mention
-from strategies.arrays import Floats
 from strategies.outlook import LEAST_FUNDS
 
 
 @dataclass(frozen=True, kw_only=True)
 class RankingView:
-    """``q_values`` are SIEVE's, in the order of the outlook's table. ``month`` is the first that is forecast."""
+    """The ranking is from the window that ends in ``last_row``."""
 
     outlook: Outlook
-    q_values: Floats
-    month: pd.Period
-    window: pd.PeriodIndex
-    factors: list[str]
+    history: History
+    last_row: int
+    terms: FundTerms
     settings: RankSettings
     notes: list[str]
     warnings: list[str]
     doubts: list[Doubt]
     simulated: bool
-    looks_ahead: bool
 
     @property
+    def month(self) -> pd.Period:
+        """The first that is forecast."""
+        return self.history.panel.month(first_held(self.last_row, self.settings.lag))
+
+    @cached_property
+    def selected(self) -> Selected:
+        data = FundData.of(self.history, self.last_row, self.terms)
+        return Selected.of(self.history, data, self.last_row, self.settings.lag, self.settings.group_by)
+
+    @cached_property
     def groups(self) -> pd.DataFrame:
-        """Those that are ranked now: the proven first, and then by size."""
-        record, columns = self.outlook.record, ["said", "earned", "t", "rank_correlation", "in_range"]
+        """Those that are ranked now: the proven first, then by size, and the pool of small ones last."""
+        record, figures = self.outlook.record, ["said", "earned", "t", "rank_correlation", "in_range"]
+        sizes = Counter(self.outlook.table["group"] if self.settings.group_by else [])
         rows = [
             {
                 "group": group,
-                "funds": count,
+                "funds": sizes[group],
                 **(record.groups[group].scores.iloc[0] if group in record.groups else {"windows": 0}),
-                "works": record.works_in(str(group)),
+                "works": record.works_in(group),
             }
-            for group, count in self.outlook.table["group"].value_counts().items()
-            if self.settings.group_by
+            for group in sorted(
+                sizes, key=lambda own: (own == POOLED, not record.works_in(own), -sizes[own], own)
+            )
         ]
-        table = pd.DataFrame(rows, columns=["group", "funds", *columns, "windows", "works"])
-        return table.astype({"windows": int}).sort_values(["works", "funds", "group"], ascending=[0, 0, 1])
+        return pd.DataFrame(rows, columns=["group", "funds", *figures, "windows", "works"]).astype(
+            {"windows": int}
+        )
 
-    def leaders(self, top: int) -> pd.DataFrame:
-        """The outlook's rows for the best funds, overall or group by group."""
-        best = self.outlook.table.dropna(subset="edge").groupby("group").head(top)
-        order = pd.Index(self.groups["group"]).get_indexer(best["group"])
-        return best.iloc[order.argsort(kind="stable")]
+    def leaders(self, top: int) -> dict[int, FundOutlook]:
+        """The best funds by panel column, overall or group by group."""
+        best = self.outlook.table.groupby("group").head(top)
+        order = pd.Index(self.groups["group"]).get_indexer(best["group"]).argsort(kind="stable")
+        return {column: fund for column in best.index[order] if (fund := self.outlook.fund(column))}
 
 
 def notes_on(outlook: Outlook, history: History, settings: SelectSettings, last_row: int) -> list[str]:

@@ -15,14 +15,15 @@ from strategies import outlook as method
 
 WORKS, UNPROVEN = "Ranking has worked on these funds.", "Ranking has not been shown to work on these funds."
 SAID, EARNED = "#9aa2ab", "#0b5c8e"
+_LATELY = 36
 _FIFTHS = ("Lowest", "2", "3", "4", "Highest")
 
 
 def rate(value: float, *, signed: bool = True) -> str:
-    """With a further digit below 1%, where the whole edge of a bond fund lies."""
+    """With further digits below 1%, where the whole edge of a bond or cash fund lies."""
     if not math.isfinite(value):
         return formats.MISSING
-    return number(100 * value, 1 if abs(value) >= 0.00995 else 2, signed=signed) + "%"
+    return number(100 * value, 1 + (abs(value) < 0.00995) + (abs(value) < 0.0001), signed=signed) + "%"
 
 
 def t_ratio(t: float) -> str:
@@ -54,24 +55,31 @@ def _what_followed(record: TrackRecord) -> str:
     ).rstrip()
 
 
+def _lately(record: TrackRecord) -> str:
+    """A long record can hide that ranking has stopped working, or has only lately begun to."""
+    if record.windows < 2 * _LATELY:
+        return ""
+    said, gained = record.by_window.tail(_LATELY).mean()
+    return f"In the latest {_LATELY} alone, it said {rate(said)} and earned {rate(gained)}."
+
+
 def track_record_verdict(outlook: Outlook) -> Paragraph:
-    record, sentences = outlook.record, [_what_followed(outlook.record)]
+    record, heading = outlook.record, WORKS if outlook.works else UNPROVEN
+    sentences = [_what_followed(record), _lately(record)]
     if outlook.table["windows"].max() < method.LEAST_WINDOWS:
         sentences.append(
             "Nothing has been learnt yet, so the edges and ranges rest on OUTLOOK's starting guess."
         )
+    groups = outlook.table["group"].unique()
     if not record.works:
         sentences.append("Do not rely on the edges: funds with no skill at all are given edges too.")
-    elif record.groups:
-        groups = outlook.table["group"].unique()
-        proven = sum(map(record.works_in, groups))
-        sentences.append(
-            f"Taken alone, {proven:,} of the {counted(len(groups), 'group')} can show as much"
-            + ("; do not rely on the edges in the rest." if proven < len(groups) else ".")
-        )
+    elif (proven := sum(map(record.works_in, groups))) < len(groups):
+        some = f"only {proven:,}" if proven else "none"
+        heading = f"Ranking has worked overall, but is proven in {some} of the {len(groups):,} groups."
+        sentences.append(f"Do not rely on the edges {'in the others' if proven else 'of any one group'}.")
     else:
         sentences.append("It holds for a spread of funds, and any one of them may well disappoint.")
-    return Paragraph(" ".join(sentences), WORKS if record.works else UNPROVEN, "answer")
+    return Paragraph(" ".join(filter(None, sentences)), heading, "answer")
 
 
 def _by_fifth(record: TrackRecord) -> charts.Bars:
@@ -113,18 +121,21 @@ def _place(fund: FundOutlook) -> str:
 
 def sources(fund: FundOutlook) -> str:
     """What the edge comes from."""
-    parts = sorted(
-        {"its long record": fund.long_record, "its last year": fund.last_year}.items(), key=_larger
+    parts = {"its long record": fund.long_record, "its last year": fund.last_year}
+    most, rest = (
+        f"{name} {_does(parts[name])}" for name in sorted(parts, key=lambda name: -abs(parts[name]))
     )
-    (first, most), (second, rest) = parts
-    return (
-        f"{first.capitalize()} {_does(most)}, and {second} {_does(rest)}. Its past alpha was "
-        f"{rate(fund.past_alpha, signed=False)} a year."
-    )
+    past = f"Its past alpha was {rate(fund.past_alpha, signed=False)} a year."
+    return f"{most[0].upper()}{most[1:]}, and {rest}. {past} {reversals(fund)}".rstrip()
 
 
-def _larger(part: tuple[str, float]) -> float:
-    return -abs(part[1])
+def reversals(fund: FundOutlook) -> str:
+    """Without this, a reader could not tell why a good record lowers an edge."""
+    weights = {"long record": fund.long_record_weight, "last year": fund.last_year_weight}
+    against = " or ".join(name for name, weight in weights.items() if weight < 0)
+    return against and (
+        f"Among these funds a strong {against} has been followed by weaker results, so it counts against a fund."
+    )
 
 
 def _does(part: float) -> str:
@@ -142,12 +153,3 @@ def why(outlook: Outlook, column: int) -> str:
         f"{rate(fund.edge)} a year, with an 80% range of {rate(fund.low)} to {rate(fund.high)}.{unproven} "
         f"{sources(fund)}"
     )
-
-
-def fund_outlook_blocks(outlook: Outlook, column: int) -> list[Paragraph]:
-    heading, fund = f"Outlook from {formats.month(outlook.month)}.", outlook.fund(column)
-    cautions = outlook.table["cautions"].get(column, ())
-    return [
-        Paragraph(why(outlook, column), heading, "" if fund and fund.works else "note"),
-        *(Paragraph(caution.text, formats.sentence(caution.label), "flag") for caution in cautions),
-    ]

@@ -77,8 +77,9 @@ def test_each_group_is_ranked_as_if_alone(ranking):
     groups = found.groups.set_index("group")
     assert groups["works"].to_dict() == {"skill": True, "luck": False}
     assert groups.loc["skill", "t"] == pytest.approx(ranking.track_record["t"][0])
+    assert "proven in only 1 of the 2 groups" in found.verdict
     edges = found.brief(top=2).tables[0].cells["Edge"]
-    assert edges.str.startswith("(").tolist() == [False, False, True, True]
+    assert edges.str.endswith("?").tolist() == [False, False, True, True]
 
 
 def test_a_study_does_not_learn_twice(monkeypatch):
@@ -91,21 +92,35 @@ def test_a_study_does_not_learn_twice(monkeypatch):
 
 def test_each_caution_stands_beside_its_fund():
     rng = np.random.default_rng(1)
-    returns = pd.DataFrame(rng.normal(0, 0.01, (60, 8)), RETURNS.index[:60], [*"abcdefgh"]) + 0.001
+    returns = (
+        pd.DataFrame(rng.normal(0, 0.01, (60, 20)), RETURNS.index[:60], [*"abcdefghijklmnopqrst"]) + 0.001
+    )
     returns.iloc[:15, 0] = np.nan
     returns["b"] = returns["b"].ewm(alpha=0.3).mean()
     returns["c"] -= returns["c"].mean() - 0.002
     returns.iloc[30, 2] += 0.5
     returns["d"] += 0.01
     returns["e"] = returns["d"] - 0.002 + rng.normal(0, 0.001, 60)
+    returns["g"] *= 25
     aum = pd.DataFrame(1e8, returns.index, returns.columns).assign(f=0.0)
     found = fundsieve.rank(returns, FACTORS, aum=aum)
     cautions = found.table.set_index("fund")["cautions"]
     expected = {"a": "short record", "b": "smoothed", "e": "near twin ranked above", "f": "unknown size"}
     for fund, label in expected.items():
         assert cautions.index[cautions.str.contains(label)].tolist() == [fund]
+    assert set(cautions.index[cautions.str.contains("extreme risk")]) == {"c", "g"}
     assert "one month makes the alpha" in cautions["c"] and not cautions["d"]
     assert "moves with d (rank 1)" in found.fund("e").to_html()
+
+
+def test_a_good_year_that_counts_against_a_fund_is_explained():
+    rng = np.random.default_rng(2)
+    turns = np.sin(np.arange(66) * np.pi / 12)[:, None] * rng.normal(0, 0.03, 30)
+    returns = pd.DataFrame(turns + rng.normal(0, 0.01, turns.shape), RETURNS.index).add_prefix("F")
+    found = fundsieve.rank(returns, FACTORS, window=24)
+    best = found.table["fund"][0]
+    assert returns[best].tail(12).mean() < 0
+    assert "last year has been followed by weaker results" in found.fund(best).to_html()
 
 
 @pytest.mark.parametrize(
