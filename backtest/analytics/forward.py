@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtest.analytics.labels import TOP, level_label
 from backtest.analytics.metrics import MONTHS_A_YEAR
-from backtest.analytics.regression import regress
+from backtest.analytics.regression import fit_funds, regress
 from backtest.analytics.windows import Scores, Selected
 from strategies.arrays import Floats
 from strategies.kernels.selection import is_selected
@@ -20,6 +20,11 @@ COLUMNS = ["method", "bin", "alpha", "t", "stopped", "funds", "t_later"]
 SPILL = 2
 # Their statistic is the product of two alphas, which is positive if both are negative.
 _PRODUCT_STATISTICS = ("strategies.yd:", "strategies.yd_th:", "strategies.yd_r:")
+
+
+def spill(excess: Floats, factors: Floats, lag: int) -> int:
+    """The months held into which smoothing carries a window's returns: none if these funds show no smoothing."""
+    return SPILL - lag if lag < SPILL and (fit_funds(excess, factors).widening > 1).any() else 0
 
 
 def picks_label(level: float) -> str:
@@ -166,10 +171,10 @@ def is_clear(t_ratio: float) -> bool:
     return bool(round(abs(t_ratio), 1) >= 2)
 
 
-def direction(row: Mapping[str, Any] | pd.Series) -> int:
-    """What a row of the table shows: 1 for alpha, −1 for a negative one, and 0 for nothing beyond luck.
+def predicted(spread: pd.Series) -> bool:
+    """Whether the top bin beat the bottom by more than luck, from that row of the table.
 
-    Smoothing alone carries a window's luck into the next months, so the later ones must show it too.
+    Smoothing alone carries a window's luck into the next months, so the later ones must show it too. It also
+    biases the ratios downwards, which is why a negative one is no finding.
     """
-    agree = is_clear(row["t"]) and is_clear(row["t_later"]) and row["t"] * row["t_later"] > 0
-    return int(np.sign(row["t"])) if agree else 0
+    return all(spread[name] > 0 and is_clear(spread[name]) for name in ("t", "t_later"))

@@ -102,6 +102,7 @@ class FundFits:
     error: Floats
     betas: Floats
     betas_through_origin: Floats
+    factors: Floats
     residuals: Floats
     months: Integers
     rank: int
@@ -140,11 +141,34 @@ class FundFits:
             widening[known] = np.exp((centre + (z - centre) * spread / (spread + noise)).sum(axis=0)).clip(1)
         return widening
 
+    def late_exposure(self, widening: Floats) -> Floats:
+        """The part of each alpha that is only a factor's premium, reported a month or two late.
+
+        It is taken to be in proportion to the fund's betas and to its smoothing, so all the funds together need
+        just one coefficient a lag. They are fitted to the residuals.
+        """
+        F, (n, k) = self.factors, self.factors.shape
+        if not k or (widening == 1).all():
+            return np.zeros(len(self.alpha))
+        design = np.column_stack([np.ones(n), F])
+        lagged = np.array([np.vstack([np.tile(F.mean(axis=0), (lag, 1)), F[:-lag]]) for lag in (1, 2)])
+        fitted = np.linalg.pinv(design) @ lagged
+        unexplained, slow = lagged - design @ fitted, np.nan_to_num(self.betas) * (widening - 1)
+        weighted = slow * np.nan_to_num(1 / (self.error**2 * self.months))
+        normal = np.einsum("amj,bmj->ab", unexplained @ (weighted * self.months / n @ slow.T), unexplained)
+        products = np.einsum("amj,mj->a", unexplained, self.residuals @ weighted.T)
+        return np.linalg.lstsq(normal, products, rcond=None)[0] @ fitted[:, 0] @ slow
+
+    @cached_property
+    def t_ratios(self) -> Floats:
+        """Allowing for smoothing."""
+        return (self.alpha - self.late_exposure(self.widening)) / (self.error * self.widening)
+
     @property
     def p_values(self) -> Floats:
-        """Two-sided, allowing for smoothing. NaN where the factors explain a fund exactly, or months are too few."""
+        """Two-sided. NaN where the factors explain a fund exactly, or months are too few."""
         p_values, known = np.full(len(self.alpha), np.nan), self.error > 0
-        ratios, freedom = self.alpha / (self.error * self.widening), self.degrees_of_freedom
+        ratios, freedom = self.t_ratios, self.degrees_of_freedom
         for count in np.unique(freedom[known]).tolist():
             alike = known & (freedom == count)
             p_values[alike] = student_p_values(ratios[alike], count)
@@ -156,9 +180,9 @@ class FundFits:
 
         freedom = np.where(self.degrees_of_freedom >= FEWEST_SPARE, self.degrees_of_freedom, np.nan)
         margin = stdtrit(freedom, 0.975) * self.error * widening
-        return metrics.MONTHS_A_YEAR * np.array(
-            [self.alpha + 0 * freedom, self.alpha - margin, self.alpha + margin]
-        )
+        late = self.late_exposure(widening)
+        ends = self.alpha - late.clip(min=0) - margin, self.alpha - late.clip(max=0) + margin
+        return metrics.MONTHS_A_YEAR * np.array([np.where(np.isnan(freedom), np.nan, self.alpha), *ends])
 
 
 def fit_funds(excess: Floats, factors: Floats) -> FundFits:
@@ -183,16 +207,18 @@ def fit_funds(excess: Floats, factors: Floats) -> FundFits:
         sides = np.stack([loadings[:, gappy].T, with_alpha[:, gappy].T], axis=2)
         loadings[:, gappy], with_alpha[:, gappy] = np.linalg.solve(grams + 1e-14 * np.eye(rank), sides).T
     loadings[:, counts <= rank] = np.nan
-    residuals = excess - basis @ loadings
+    residuals = excess - basis @ np.nan_to_num(loadings)
     if not is_whole:
         residuals *= reported
     squares = np.einsum("mf,mf->f", residuals, residuals)
-    squares[squares <= 1e-20 * np.einsum("mf,mf->f", excess, excess)] = np.nan
+    squares[(squares <= 1e-20 * np.einsum("mf,mf->f", excess, excess)) | (counts <= rank)] = np.nan
     # Each coefficient's covariance with alpha, in units of the residual variance.
     coefficients, covariances = to_coefficients @ loadings, to_coefficients @ with_alpha
     alpha, betas, scale = coefficients[0], coefficients[1:], np.maximum(np.abs(covariances[0]), 1e-300)
     error = np.sqrt(squares * scale / np.maximum(counts - rank, 1))
-    return FundFits(alpha, error, betas, betas - alpha * covariances[1:] / scale, residuals, counts, rank)
+    return FundFits(
+        alpha, error, betas, betas - alpha * covariances[1:] / scale, design[:, 1:], residuals, counts, rank
+    )
 
 
 def betas_through_origin(excess: Floats, factors: Floats) -> Floats:
@@ -227,7 +253,7 @@ def past_alphas(excess: Floats, factors: Floats) -> PastAlphas:
     """For a window of funds that are peers of each other."""
     fits = fit_funds(excess, factors)
     alpha, low, high = fits.yearly(fits.widening)
-    beyond = np.nan_to_num(fits.residuals)
+    beyond = fits.residuals
     without = alpha - metrics.MONTHS_A_YEAR * (fits.alpha + beyond.max(axis=0)) / np.maximum(fits.months, 1)
     decisive = np.where((alpha > 0) & (without <= alpha / 2), beyond.argmax(axis=0), -1)
     return PastAlphas(alpha, low, high, decisive, without, _serial_correlations(excess))

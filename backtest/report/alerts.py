@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from backtest.data.doubts import Doubt
-from backtest.report import formats
 from backtest.report.blocks import Paragraph
 
 SIMULATED = "These are not real funds; no figure here says how real funds did."
@@ -24,14 +21,6 @@ def serious_doubts(doubts: Iterable[Doubt], prefix: str = "") -> list[Paragraph]
 
 def lesser_doubts(doubts: Iterable[Doubt]) -> list[str]:
     return [f"{doubt.text} {doubt.remedy}" for doubt in doubts if not doubt.serious]
-
-
-def one_month_caution(month: str | pd.Period, alpha_without: float) -> str:
-    """For a fund whose ``PastAlphas.decisive_month`` is this one."""
-    return (
-        f"One month, {formats.month(month)}, makes half or more of its past alpha: the other months make "
-        f"{formats.fine_percent(alpha_without)} a year."
-    )
 
 
 def as_line(paragraph: Paragraph) -> str:

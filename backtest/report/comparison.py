@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
+from backtest.analytics.forward import spill
 from backtest.analytics.fund_data import numbered
 from backtest.analytics.labels import at_levels, method_label, portfolio_label, tested_by
 from backtest.analytics.summary import portfolio_rows, summarise
@@ -179,6 +180,33 @@ class Run:
             return np.full(len(self.months), portfolio.level)
         own = (cuts["method"] == self.tested_by(portfolio.method)) & (cuts["level"] == portfolio.level)
         return cuts[own].set_index("month")["cut"].reindex(self.month_names, method="ffill").to_numpy(float)
+
+    @cached_property
+    def spill(self) -> int:
+        if not self.result._has("fund_returns"):
+            return 0
+        data, settings = self.result._fund_data, self.info["settings"]
+        rows = slice(-len(self.result.factors) - settings["window"], None)
+        return spill(data.tested_excess[rows], data.factors.to_numpy(float)[rows], settings["lag"])
+
+    def held_later(self) -> dict[Portfolio, np.ndarray]:
+        """Each selection's excess returns had it held the same stakes ``spill`` months later, from that month on."""
+        data, count = self.result._fund_data, len(self.months)
+        excess = np.nan_to_num(data.excess[data.month_names.get_indexer(self.month_names)])
+        earned = {portfolio: np.zeros(count) for portfolio in self.selections}
+        for part in map(self.cut, self.result._parts("holdings")):
+            months, funds = (
+                numbered(part["month"], self.month_names) + self.spill,
+                numbered(part["fund"], data.funds),
+            )
+            weights, rows_of = part["weight"].to_numpy(), self.rows_of(part)
+            for portfolio, own in earned.items():
+                rows = rows_of[portfolio][months[rows_of[portfolio]] < count]
+                own += np.bincount(months[rows], weights[rows] * excess[months[rows], funds[rows]], count)
+        return {
+            p: (own[: len(p.net)] + p.net - p.column("gross_return"))[self.spill :]
+            for p, own in earned.items()
+        }
 
     @property
     def doubts(self) -> list[Doubt]:

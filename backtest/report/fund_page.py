@@ -13,13 +13,13 @@ import pandas as pd
 from backtest.analytics import metrics
 from backtest.analytics.fund_data import TERMS
 from backtest.analytics.labels import TOP
-from backtest.analytics.outlook import Outlook
+from backtest.analytics.outlook import Outlook, one_month_caution
 from backtest.analytics.profile import Profile
 from backtest.analytics.regression import PastAlphas
 from backtest.config.wording import counted, printable
 from backtest.errors import spelled
 from backtest.report import charts, formats
-from backtest.report.alerts import as_line, one_month_caution
+from backtest.report.alerts import as_line
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
 from backtest.report.formats import number, percent
 from backtest.report.outlook import rate, sources, track_record_verdict, why
@@ -28,7 +28,7 @@ from backtest.report.setting_words import in_words
 from strategies.kernels.selection import is_selected
 
 FLATTERED = (
-    "A pick's alpha is flattered by having been picked: among many funds, those that pass a test had more than "
+    "A pick's past alpha is flattered by having been picked: among many funds, those that pass a test had more than "
     "their share of luck. Expect less from here on."
 )
 _COLOUR, _MOST_DETAILS = "#0b5c8e", 10
@@ -119,7 +119,8 @@ def _expected(profile: Profile, outlook: Outlook | None) -> list[Block]:
     return [
         track_record_verdict(outlook),
         Figures(figures),
-        Paragraph(f"{meaning} {sources(fund)}", "Why."),
+        Paragraph(meaning, emphasis="note"),
+        Paragraph(sources(fund), "Why."),
         *(Paragraph(caution.text, formats.sentence(caution.label), "flag") for caution in fund.cautions),
     ]
 
@@ -191,7 +192,10 @@ def _evidence(trails: Sequence[Trail]) -> charts.Chart | None:
         for trail in tested
     ]
     title = "q-value" if len(trails) > 1 else f"q-value for {formats.shortened(tested[0].label)}"
-    note = f"Lower is stronger; a negative alpha counts as 1. Shaded while {tested[0].shading}."
+    note = (
+        "Lower is stronger. A test counts a negative alpha as 1, and a ranking rule gives the rank over the count. "
+        f"Shaded while {tested[0].shading}."
+    )
     return charts.Chart(title, note, tested[0].months, panels, baseline=1, decades=3)
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -103,6 +103,29 @@ class Luck:
     def could_be_best(self, portfolio: Portfolio) -> bool:
         """Whether a tested portfolio is in the model confidence set."""
         return self.p_values[portfolio] >= 1 - CONFIDENCE
+
+    @cached_property
+    def spilt(self) -> list[Portfolio]:
+        """Those with a clear lead over all funds that smoothed returns could explain.
+
+        A smoothed fund reports part of a good month over the next ones, so buying it at once pays with no skill.
+        A lead that skill made is still there if every stake is taken that much later.
+        """
+        leading = [
+            p for p, gap in self.over_universe.items() if gap.low > 0 or self.deflated_lead[p] >= CONFIDENCE
+        ]
+        later = {run: run.held_later() for run in {p.run for p in leading} if run.spill}
+        return [p for p in leading if p.run in later and not self._leads_later(p, later[p.run])]
+
+    def _leads_later(self, portfolio: Portfolio, later: dict[Portfolio, np.ndarray]) -> bool:
+        own, universe = later[portfolio], portfolio.run.universe.excess[portfolio.run.spill :]
+        if self.over_universe[portfolio].low <= 0:  # its lead is in return alone
+            leads = deflated_vs_universe([*later.values()], [universe] * len(later), self.trials)
+            return leads[list(later).index(portfolio)] >= CONFIDENCE
+        if not metrics.sharpe(own) > metrics.sharpe(universe):
+            return False
+        bootstrap = SharpeBootstrap(np.column_stack([own, universe]), seed=self.seed)
+        return bool(bootstrap.sharpe[0] - bootstrap.sharpe[1] > bootstrap.joint_margins([(0, 1)])[0, 1])
 
     def _resample(self) -> None:
         # Portfolios with identical returns share a column, and so share every result.

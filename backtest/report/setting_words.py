@@ -47,6 +47,7 @@ _PHRASES: dict[str, Callable[[Any], str]] = {
     "top": lambda count: f"the strongest {counted(count, 'fund')}",
     "top_per_group": lambda count: f"the strongest {counted(count, 'fund')} in each group",
     "keep_top": lambda rank: f"picks kept while they rank in the first {rank:,}",
+    "trade_band": lambda weight: f"no change to a stake of under {level_label(weight)}",
     "weights": _weights,
     "max_weight": lambda weight: f"at most {level_label(weight)} in a fund",
     "max_group_weight": lambda weight: f"at most {level_label(weight)} in a group",

@@ -67,6 +67,7 @@ def _summary(run: Run, luck: Luck) -> pd.DataFrame:
             **(cost_figures(portfolio) if portfolio in run.frictionless else {}),
             **{f"from_{part}": getattr(split, part) for part in ("cash", "factors", "alpha", "costs")},
             "deflated_vs_universe": luck.deflated_lead.get(portfolio, math.nan),
+            "smoothing_could_explain_lead": portfolio in luck.spilt,
             **marks,
         }
 

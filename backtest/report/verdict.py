@@ -6,13 +6,21 @@ from typing import NamedTuple
 from backtest.analytics import metrics
 from backtest.analytics.bootstrap import CONFIDENCE
 from backtest.analytics.deflated import MIN_MONTHS
+from backtest.analytics.forward import SPILL
 from backtest.analytics.labels import listed
 from backtest.config.wording import counted
+from backtest.errors import mention
 from backtest.report.blocks import Paragraph
 from backtest.report.comparison import Comparison, Portfolio, Role
 from backtest.report.figures import cost_figures
 from backtest.report.formats import number, percent, probability
 from backtest.report.luck import Interval, Luck, identical
+
+SPILT = (
+    "These funds report part of a good month over the next ones, which rewards a quick buyer with no skill. Had "
+    "every stake been taken from the third month after its window, the lead would not be clear: try "
+    f"{mention('lag', SPILL)}."
+)
 
 
 class Yardstick(NamedTuple):
@@ -67,6 +75,8 @@ def _judgement(leader: Portfolio, yardsticks: list[Yardstick], luck: Luck) -> li
     # The intervals allow for the portfolios in the report, but not for others that were tried.
     outnumbered = luck.trials > luck.reported and not luck.deflated_lead[leader] >= CONFIDENCE
     clear = [each.name for each in yardsticks if each.gap and each.gap.low > 0 and not outnumbered]
+    if is_spilt := bool(clear) and leader in luck.spilt:
+        clear = []
     standing = [each for each in yardsticks if not each.portfolio.wiped_out]
     unbeaten = [each.name for each in standing if each.portfolio.sharpe >= leader.sharpe - metrics.ROUNDING]
     if unbeaten := ["cash"] * (leader.sharpe <= 0) + unbeaten:
@@ -74,6 +84,11 @@ def _judgement(leader: Portfolio, yardsticks: list[Yardstick], luck: Luck) -> li
         return [f"Picking did not beat {' or '.join(unbeaten)}, for the risk taken.", *but]
     richer = [each.name for each in standing if each.portfolio.summary["cagr"] > leader.summary["cagr"]]
     less = f" It earned less than {listed(richer)}." if richer else ""
+    if is_spilt:
+        return [
+            f"{leader.label} came out ahead for the risk taken, but smoothed returns could explain that.{less}",
+            SPILT,
+        ]
     if unclear := [each.name for each in yardsticks if each.name not in clear]:
         why = f"among {luck.trials:,} trials" if outnumbered else f"its lead over {listed(unclear)}"
         how = "that could be luck" if outnumbered else "cannot be told from luck"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.forward import SPILL, SPREAD, direction, is_clear, picks_label
+from backtest.analytics.forward import SPILL, SPREAD, is_clear, picks_label, predicted
 from backtest.analytics.labels import TOP, level_label, listed, method_label
 from backtest.report import charts
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
@@ -64,10 +64,9 @@ def answer(view: StudyView, run: Run) -> Paragraph:
             " Even the weakest fifth earned alpha, which suggests a return that the factors miss, or that closed "
             "funds are missing: read the gaps between the fifths, and not their heights."
         )
-    clear = {name: way > 0 for name, spread in spreads.items() if (way := direction(spread))}
+    clear = [name for name, spread in spreads.items() if predicted(spread)]
     groups = {
-        "Stronger evidence was followed by more alpha for {}.": [name for name in clear if clear[name]],
-        "Stronger evidence was followed by less alpha for {}.": [name for name in clear if not clear[name]],
+        "Stronger evidence was followed by more alpha for {}.": clear,
         "For {}, the evidence cannot be shown to have predicted anything.": [
             n for n in spreads if n not in clear
         ],
@@ -105,9 +104,9 @@ def _table(view: StudyView, run: Run) -> Table:
         *(f"Picks at {level_label(x)}" for x in levels),
     ]
     note = (
-        "In brackets, t statistics, bold where 2 or more in size. Picks count only in the months that follow a "
-        "selection with any. A fund that stops reporting drops out, and its last losses with it, which flatters "
-        "its fifth."
+        "In brackets, t statistics, bold where 2 or more in size; on smoothed funds they err low. Picks count "
+        "only in the months that follow a selection with any. A fund that stops reporting drops out, and its "
+        "last losses with it, which flatters its fifth."
     )
     groups = [("Alpha a year afterwards", 2 + len(levels)), ("Stopped reporting", 2)]
     return Table("", [*headers, "Weakest", "Strongest"], body, note, groups)

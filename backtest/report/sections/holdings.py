@@ -10,7 +10,7 @@ from backtest.config.wording import counted
 from backtest.errors import command, mention
 from backtest.report import formats
 from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Section, Table
-from backtest.report.comparison import Comparison, Portfolio, families
+from backtest.report.comparison import Comparison, Portfolio, Role, families
 from backtest.report.formats import MISSING, number, percent, small_probability
 from backtest.report.held import Held
 from backtest.report.sections.rows import abreast, rows
@@ -83,7 +83,7 @@ def _picks(view: StudyView, family: list[Portfolio]) -> Block:
         state = "Wiped out." if all(portfolio.wiped_out for portfolio in family) else "No fund at any level."
         return Table(title, [], [], f"{state} {history if last >= 0 else 'It never held a fund.'}")
     weights = [held.latest[portfolio].set_index("fund")["weight"].to_dict() for portfolio in family]
-    found = view.afterwards.get(family[0].run)
+    found, ranks = view.afterwards.get(family[0].run), family[0].role is Role.RANKING_RULE
 
     def past_alpha(fund: str) -> str:
         if found is None or found.last is None:
@@ -94,7 +94,7 @@ def _picks(view: StudyView, family: list[Portfolio]) -> Block:
     body = [
         Row(
             f"{fund} (stopped reporting)" if stopped else fund,
-            [past_alpha(fund), small_probability(q_value)]
+            [past_alpha(fund), formats.fine_percent(q_value) if ranks else small_probability(q_value)]
             + [formats.fine_percent(weight[fund]) if fund in weight else "–" for weight in weights],
         )
         for fund, _, q_value, stopped in picks.itertuples()
@@ -102,7 +102,7 @@ def _picks(view: StudyView, family: list[Portfolio]) -> Block:
     headers = [
         "Fund",
         "Past alpha",
-        "q-value",
+        "In the top" if ranks else "q-value",
         *("Weight" if p.level == TOP else f"At {level_label(p.level)}" for p in family),
     ]
     note = f"{counted(len(picks), 'fund')} held"

@@ -9,6 +9,7 @@ from backtest.report.comparison import Comparison, Portfolio, named
 from backtest.report.formats import MISSING, number, probability, small_probability
 from backtest.report.luck import Interval, Luck
 from backtest.report.sections.rows import rows
+from backtest.report.verdict import SPILT
 
 
 def section(comparison: Comparison, luck: Luck) -> Section:
@@ -22,6 +23,10 @@ def section(comparison: Comparison, luck: Luck) -> Section:
     if comparison.in_doubt:
         text = "These tests take the returns at face value, so a clear gap is no sign of skill."
         blocks.insert(0, Paragraph(text, "The data is in doubt.", "answer"))
+    if luck.spilt:
+        blocks.append(
+            Paragraph(SPILT, f"Smoothed returns could explain the lead of {named(luck.spilt)}.", "flag")
+        )
     if len(luck.tested) > 1:
         kept = [portfolio for portfolio in luck.tested if luck.could_be_best(portfolio)]
         who = "every portfolio tested" if len(kept) == len(luck.tested) else named(kept)

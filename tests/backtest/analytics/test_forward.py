@@ -13,6 +13,7 @@ from backtest import InputError
 from backtest.analytics.forward import ranks_by_evidence
 from backtest.analytics.regression import fit_funds, past_alphas
 from backtest.analytics.windows import Scores
+from benchmarks.placebo import no_skill
 from tests.panels import ragged
 
 RETURNS, FACTORS = ragged(3)
@@ -86,6 +87,11 @@ def test_skill_is_found_among_smoothed_funds_only_where_there_is_some(share, low
         pd.DataFrame(returns, months).add_prefix("F"), factors, methods="ind", rf=0, rebalance_every=12
     )
     assert low <= result.skill()["skilled"].mean() < high
+
+
+def test_a_premium_that_is_reported_late_is_no_skill():
+    returns, factors = no_skill("stale", 0)
+    assert backtest.run(returns, factors, methods="ind", rebalance_every=12).skill()["skilled"].mean() < 0.04
 
 
 def test_one_month_that_makes_half_of_an_alpha():

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -12,6 +13,7 @@ from backtest.report.alerts import as_line
 from backtest.report.comparison import Comparison
 from backtest.report.luck import Luck
 from backtest.report.verdict import cautions, verdict
+from benchmarks.placebo import no_skill
 from tests.backtest.report.samples import Fixed, Page, panel, report, study
 
 SKILLED, PLAIN, OTHER = (
@@ -89,6 +91,19 @@ def test_a_fixed_number_of_funds_is_given_no_level():
     assert "IND (top funds)" in result.brief().verdict
     assert not re.search("(at|level) 100%|share of false picks|within the level", text, re.IGNORECASE)
     assert result.forward()["bin"].iloc[-1] == "top less bottom"
+
+
+def test_a_lead_that_smoothing_gives_is_told_from_one_that_skill_gives():
+    returns, factors = no_skill("smoothed", 0, n_funds=200, n_months=120)
+    options = {"methods": "top_return", "levels": 0.1, "window": 12}
+    result = backtest.run(returns, factors, **options)
+    assert "but smoothed returns could explain that" in said(result)
+    assert "Smoothed returns could explain the lead of Top return at 10%" in result.to_html()
+    [run] = Comparison([result]).runs
+    delayed = backtest.run(returns, factors, lag=2, **options).series("top_return")
+    np.testing.assert_allclose(run.held_later()[run.selections[0]], delayed)
+    returns.iloc[:, :20] += 0.01
+    assert "by more than luck would explain" in said(backtest.run(returns, factors, **options))
 
 
 def test_a_higher_ratio_with_a_lower_return_says_so():

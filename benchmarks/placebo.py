@@ -1,0 +1,162 @@
+"""Every claim that a page makes, on simulated funds with no skill and factors that have premia.
+
+Run from a clone: python -m benchmarks.placebo [PANELS]
+Prints how often each claim is made. Exits 1 if one is made too often to be chance.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+import fundsieve
+from backtest.analytics.forward import SPREAD, predicted
+from backtest.analytics.regression import past_alphas
+from backtest.report.comparison import Comparison
+from backtest.report.luck import Luck
+
+DESIGNS = ("plain", "smoothed", "skewed", "stale")
+METHODS = ("sieve", "outlook", "ind")
+BEYOND_LUCK = "more than luck would explain"
+PANELS = 60
+# A sound claim fails its bound in one run of a thousand.
+_FALSE_ALARM = 0.001
+
+
+def no_skill(design, seed, *, n_funds=300, n_months=160):
+    """Returns and factors. A fund earns its betas times the factors, and noise of mean zero.
+
+    Skewed noise has a long left tail. Smoothed noise is reported over three months; in the stale design the whole
+    return is, so part of each fund's exposure shows up late.
+    """
+    rng, n = np.random.default_rng([seed, DESIGNS.index(design)]), n_months + 2
+    factors = rng.normal([0.010, 0.008, 0.006], [0.04, 0.04, 0.015], (n, 3))
+    shape = n, n_funds
+    noise = (2 - rng.gamma(2, size=shape)) / np.sqrt(2) if design == "skewed" else rng.standard_normal(shape)
+    noise *= rng.uniform(0.01, 0.03, n_funds)
+    exposure = factors @ rng.normal(0.25, 0.15, (3, n_funds))
+
+    def reported(earned, *, late):
+        return 0.55 * earned[2:] + 0.3 * earned[1:-1] + 0.15 * earned[:-2] if late else earned[2:]
+
+    returns = reported(exposure, late=design == "stale") + reported(
+        noise, late=design in ("smoothed", "stale")
+    )
+    months = pd.period_range("2005-01", periods=n_months, freq="M")
+    return (
+        pd.DataFrame(returns, months).add_prefix("F"),
+        pd.DataFrame(factors[2:], months, ["equity", "gold", "bonds"]).assign(RF=0.0),
+    )
+
+
+class Pages:
+    """What the commands give for one panel, each made when a claim first reads it."""
+
+    def __init__(self, returns, factors, window=60):
+        self.returns, self.factors, self.window = returns, factors, window
+        self.study = fundsieve.Study(returns, factors, methods=METHODS, levels=0.10, window=window, workers=1)
+
+    @cached_property
+    def result(self):
+        return self.study.run()
+
+    @cached_property
+    def luck(self):
+        return Luck(Comparison([self.result]))
+
+    @cached_property
+    def spreads(self):
+        return self.result.forward().set_index(["bin", "method"]).loc[SPREAD]
+
+    @cached_property
+    def ranking(self):
+        return self.study.rank()
+
+    @cached_property
+    def top(self):
+        return self.study.replace(methods="outlook", top=20)
+
+    def intervals_above_zero(self):
+        excess, factors = self.returns.tail(self.window), self.factors.tail(self.window).drop(columns="RF")
+        return np.mean(past_alphas(excess.to_numpy(), factors.to_numpy()).low > 0)
+
+    def best_of_sweep(self):
+        swept = self.study.replace(methods="outlook").sweep({"levels": [0.05, 0.1, 0.2, 0.3]})
+        return swept.table["deflated_vs_universe"].max()
+
+
+class Claim(NamedTuple):
+    """``made`` gives whether a panel's page makes it, or for what share of the funds. ``allowed`` is its own rate."""
+
+    made: Callable[[Pages], float]
+    allowed: float = 0.05
+    of_funds: bool = False
+
+    def bound(self, n_panels):
+        """A share of many funds is known closely; a count of panels is binomial."""
+        return self.allowed if self.of_funds else binom.isf(_FALSE_ALARM, n_panels, self.allowed) / n_panels
+
+
+CLAIMS = {
+    "Report: the verdict says beyond luck": Claim(lambda p: BEYOND_LUCK in p.result.brief().verdict),
+    "Report: a gap to all funds is above zero, with no caution": Claim(
+        lambda p: any(gap.low > 0 and own not in p.luck.spilt for own, gap in p.luck.over_universe.items())
+    ),
+    "Report: deflated, over all funds, reaches 95%, with no caution": Claim(
+        lambda p: any(lead >= 0.95 and own not in p.luck.spilt for own, lead in p.luck.deflated_lead.items())
+    ),
+    **{
+        f"Report: {method.upper()}'s evidence was followed by alpha": Claim(
+            lambda p, method=method: predicted(p.spreads.loc[method])
+        )
+        for method in METHODS
+    },
+    "Report: share of funds called skilled": Claim(lambda p: p.result.skill()["skilled"].mean(), 0.04, True),
+    "Fund page: share of intervals above zero": Claim(Pages.intervals_above_zero, 0.04, True),
+    "Paper: SIEVE at 10% picks a fund": Claim(
+        lambda p: len(p.study.replace(methods="sieve").select().portfolio) > 0, 0.10
+    ),
+    "Paper: the top 20 beat all funds beyond luck": Claim(
+        lambda p: BEYOND_LUCK in p.top.run().brief().verdict
+    ),
+    "Ranking and fund page: ranking has worked": Claim(lambda p: p.ranking.works),
+    "Sweep: the best deflated_vs_universe reaches 95%": Claim(lambda p: p.best_of_sweep() >= 0.95),
+}
+
+
+def rates(panels, window=60):
+    """How often each claim is made, over these pairs of returns and factors."""
+    with fundsieve.notices():
+        made = [
+            [float(claim.made(pages)) for claim in CLAIMS.values()]
+            for pages in (Pages(*panel, window) for panel in panels)
+        ]
+    return pd.Series(np.mean(made, axis=0), list(CLAIMS))
+
+
+def main(n_panels):
+    found = pd.DataFrame(
+        {design: rates(no_skill(design, seed) for seed in range(n_panels)) for design in DESIGNS}
+    )
+    print(f"Percent of {n_panels} simulated panels with no skill, or of their funds. * is above the bound.\n")
+    print("| Claim | Allowed | Bound |", " | ".join(map(str.capitalize, DESIGNS)), "|")
+    print("| --- " * (3 + len(DESIGNS)) + "|")
+    over = found.gt([claim.bound(n_panels) for claim in CLAIMS.values()], axis=0)
+    for name, claim in CLAIMS.items():
+        cells = [
+            f"{100 * rate:.1f}{' *' * over.loc[name, design]}" for design, rate in found.loc[name].items()
+        ]
+        print(
+            f"| {name} | {100 * claim.allowed:.0f} | {100 * claim.bound(n_panels):.1f} |",
+            " | ".join(cells),
+            "|",
+        )
+    return int(over.any(axis=None))
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else PANELS))
