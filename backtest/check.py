@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.config.options import require_known
 from backtest.config.settings import Money
-from backtest.config.sources import Coverage, Screens, Sources
+from backtest.config.sources import Coverage, Screens
 from backtest.config.wording import counted, printable
 from backtest.data.diagnostics import coverage
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import doubts_html, with_doubts
 from backtest.data.doubts.review import all_doubts
 from backtest.data.doubts.sample import Sample
+from backtest.data.doubts.universe import label_doubt, labels_alike
 from backtest.data.frames import checked_table
 from backtest.data.history import screen_panel
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.errors import InputError, spelled
 from backtest.io.context import Choice, listed
-from backtest.io.inputs import Inputs, load_inputs
+from backtest.io.inputs import Inputs
 from backtest.io.origin import FileReading, file_readings
 from backtest.stages import Stages
 
@@ -49,7 +49,7 @@ class Check:
         refusal: The error that a study of these tables would raise at once, or None.
 
     Examples:
-        >>> check = fundsieve.Check.read(returns="data/simulated_funds.csv")
+        >>> check = fundsieve.Study.read(returns="data/simulated_funds.csv").check()
         >>> [doubt.kind for doubt in check.doubts if doubt.serious]
         []
     """
@@ -64,26 +64,6 @@ class Check:
     refusal: InputError | None = None
     _window: int = 60
     _of_factors: bool = False
-
-    @classmethod
-    def read(cls, **keys: Any) -> "Check":
-        """Read files and check them. Unlike a study, it needs no returns: factors can be checked alone.
-
-        Args:
-            keys: Those of a study file: paths, reading options, screens, currencies and `window`.
-
-        Returns:
-            The check of those files.
-
-        Examples:
-            >>> "RF" in fundsieve.Check.read(factors="data/simulated_factors.csv").latest
-            True
-        """
-        groups = (Sources, Coverage, Screens, Money)
-        require_known(keys, [name for group in groups for name in group.names()])
-        for group in groups:
-            group.pick(keys)
-        return check_inputs(load_inputs(Sources.pick(keys), quiet=True, factors_alone=True), keys)
 
     def _settings(self) -> dict[str, list[tuple[Any, Choice]]]:
         """By study-file key, each value with its choice. Only `file_option` has several."""
@@ -232,7 +212,7 @@ def _sample(inputs: Inputs, screens: Screens, money: Money) -> Sample:
 
 
 def _mismatches(inputs: Inputs, panel: Panel) -> list[Doubt]:
-    """Where the other tables leave part of the returns uncovered. A study would refuse, or say so itself."""
+    """Faults of the other tables, which a study that meets them would refuse, or point out itself."""
     found = []
     for what, data in (("factors", inputs.factors), ("benchmark", inputs.benchmark)):
         if data is None:
@@ -252,4 +232,12 @@ def _mismatches(inputs: Inputs, panel: Panel) -> list[Doubt]:
             found.append(
                 Doubt("coverage", False, text, "Add the rows, or spell the names as the returns do.")
             )
+        # Any column whose labels repeat may come to name the groups.
+        columns = [
+            column.dropna()
+            for _, column in inputs.funds.select_dtypes(exclude=["number", "datetime"]).items()
+        ]
+        labels = [column.astype(str).unique() for column in columns if 2 * column.nunique() <= len(column)]
+        if alike := [own for each in labels for own in labels_alike(each)]:
+            found.append(label_doubt(alike, serious=False))
     return found

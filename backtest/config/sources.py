@@ -55,6 +55,11 @@ def _names(value: Any) -> tuple[str, ...]:
     return several(text)(value)
 
 
+def _one_or_several(value: Any) -> str | tuple[str, ...]:
+    """Text stays whole, as a heading may have a comma of its own."""
+    return several(text)(value) if isinstance(value, list | tuple) else text(value)
+
+
 def _paths(value: Any) -> tuple[Path, ...] | None:
     return None if value in ((), []) else several(path, split=False)(value)
 
@@ -92,8 +97,11 @@ class Reading(Options):
         None, _names, "The funds to keep, separated by commas.", metavar="NAMES"
     )
     date_column: str | None = option(None, text, "The column of dates, by heading or number.", metavar="NAME")
-    fund_column: str | None = option(
-        None, text, "The column of fund names, by heading or number.", metavar="NAME"
+    fund_column: str | tuple[str, ...] | None = option(
+        None,
+        _one_or_several,
+        "The column of fund names, by heading or number; or several, separated by commas.",
+        metavar="NAME",
     )
     value_column: str | None = option(
         None, text, "The column, or repeated heading such as Close, that holds the values.", metavar="NAME"

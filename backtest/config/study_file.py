@@ -43,7 +43,14 @@ def _beside(folder: Path, value: Any) -> Any:
         return [_beside(folder, item) for item in value]
     if not isinstance(value, str) or not value:
         return value
-    return str(folder / Path(value).expanduser())
+    if any(mark in value for mark in "\b\t\n\f\r"):
+        raise InputError(
+            f"the path {value!r} holds a control character: within double quotes, TOML takes a backslash and the "
+            "letter after it for one. Put the path in single quotes, or write it with forward slashes."
+        )
+    path = folder / Path(value).expanduser()
+    # A study file that was written on Windows also opens elsewhere.
+    return str(path if path.exists() else folder / Path(value.replace("\\", "/")).expanduser())
 
 
 def _resolved(folder: Path, name: str, value: Any) -> Any:
@@ -72,8 +79,10 @@ def read_study_file(path: Path, known: Mapping[str, Field[Any]]) -> dict[str, An
         if name in given:
             raise InputError(f"The study file {path} gives {name} twice. Keep one.")
         metadata = known[name].metadata
-        given[name] = _resolved(path.parent, name, value) if metadata["metavar"] in ("FILE", "DIR") else value
         try:
+            given[name] = (
+                _resolved(path.parent, name, value) if metadata["metavar"] in ("FILE", "DIR") else value
+            )
             parsed(name, metadata["parse"], given[name])
         except InputError as error:
             raise InputError(f"In the study file {path}: {error}") from None

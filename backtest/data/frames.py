@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, notify, reread, spelled
 from backtest.io.cells.time_zones import local_dates
 from strategies.arrays import Floats
 
@@ -17,12 +17,16 @@ _LARGEST_RETURN = 1e50
 def monthly_index(index: pd.Index, what: str, tell: Callable[[str], None] = notify) -> pd.PeriodIndex:
     """The month of each date or period, refusing repeats."""
     if index.dtype == object and len(index) and all(isinstance(day, datetime.date) for day in index):
-        index = pd.DatetimeIndex([pd.Timestamp(day).tz_localize(None) for day in index])
+        stamps = list(map(pd.Timestamp, index))
+        one_zone = len({str(stamp.tz) for stamp in stamps}) == 1
+        index = pd.DatetimeIndex(stamps if one_zone else [stamp.tz_localize(None) for stamp in stamps])
     if isinstance(index, pd.DatetimeIndex):
-        days, note = local_dates(index)
+        days, note, assumed = local_dates(
+            index, reread("factors" if what == "factors" else "returns", "time_zone", "ZONE")
+        )
         written, index = index.tz_localize(None).to_period("M"), days.to_period("M")
-        if note and (not index.equals(written) or "time_zone" in note):
-            tell(f"In the {what}, {note}")
+        if note and (not index.equals(written) or assumed):
+            tell(spelled(f"In the {what}, {note}"))
     if not isinstance(index, pd.PeriodIndex):
         raise InputError(
             f"The {what} need dates or periods as their index; it holds {index.dtype}. Convert it with "

@@ -19,6 +19,10 @@ class NoTable(InputError):
     """This sheet holds nothing like the table sought, so the next one may be tried."""
 
 
+class NoHistory(NoTable):
+    """It lists funds, with one figure each."""
+
+
 class Choice(NamedTuple):
     """How one reading option stood for a file.
 
@@ -52,13 +56,17 @@ class Context:
     absent_months: list[str] = field(default_factory=list)
     # The day from which the file counts its dates, where that is not Excel's usual one.
     day_zero: datetime.date | None = None
+    # The series that the user asked for by name, which no guess may leave out.
+    asked: frozenset[str] = frozenset()
+    # Whether other tables of the same folder, archive or workbook are read too.
+    among_others: bool = False
     choices: dict[str, Choice] = field(default_factory=dict)
     # The reason for each series, sheet or file that is not used.
     left_out: dict[str, str] = field(default_factory=dict)
 
     def anew(self, **changes: Any) -> "Context":
         """For another reading of the same cells, with nothing decided yet."""
-        return replace(self, **{"notes": [], "choices": {}, "left_out": {}} | changes)
+        return replace(replace(self, notes=[], choices={}, left_out={}), **changes)
 
     def chose(
         self, option: str, value: Any, among: Iterable[str] = (), *, assumed: str = "", stated: bool = False
@@ -91,6 +99,12 @@ class Context:
 
     def no_table(self, sentence: str) -> NoTable:
         return NoTable(f"{self.name}: {sentence}")
+
+    def no_history(self, advice: str = "") -> NoHistory:
+        return NoHistory(
+            f"{self.name}: this holds no history: it lists funds, each with one date. Export their returns or "
+            f"prices month by month.{advice}"
+        )
 
     def flag(self, option: str, *values: str, among: Iterable[str] = ()) -> str:
         """How to set ``option`` for this file. ``among`` are the values that a placeholder stands for."""

@@ -10,18 +10,19 @@ import pandas as pd
 
 from backtest.config.sources import Reading
 from backtest.errors import InputError, mention
-from backtest.io import joining
+from backtest.io import asides, joining
 from backtest.io.cells.files import Source
 from backtest.io.context import Context, Role, listed, quoted
-from backtest.io.layouts.table import Table, select_series
+from backtest.io.layouts.table import Table
 from backtest.io.monthly import monthly_returns
 from backtest.io.search import Found, Readings, find_table
 from backtest.io.side.aum import monthly_aum
 from backtest.io.side.exchange_rates import monthly_exchange_rates
 from backtest.io.side.holdings import read_positions
 from backtest.io.tables import stacked_tables, stated_currencies, tables_of, tidy_table
+from backtest.io.units.mixed import has_more_places
 from backtest.io.units.profile import medians
-from backtest.io.units.rate_names import find_risk_free, is_surely_a_price, named_yields
+from backtest.io.units.rate_names import is_surely_a_price
 from backtest.io.units.risk_free import read_risk_free
 
 _USUAL_YIELD_CEILING = 8.0
@@ -37,6 +38,12 @@ class Returns(NamedTuple):
 
 def extract_returns(sources: Sequence[Source], reading_for: Readings, role: Role = "returns") -> Returns:
     parts = tables_of(sources, role, reading_for)
+    context = parts[0].context
+    if len(parts) == len(parts[0].content.values) == 1 and context.choices["layout"][:2] == (
+        "long",
+        "inferred",
+    ):
+        raise context.no_history(f" If these are one month's returns, give {context.flag('layout', 'long')}.")
     stacks = joining.stacked(parts)
     frame, renamed = joining.side_by_side(
         [_returns_of(each) for each in stacks], [each.context.label for each in stacks]
@@ -46,26 +53,22 @@ def extract_returns(sources: Sequence[Source], reading_for: Readings, role: Role
 
 def _returns_of(found: Found[Table]) -> pd.DataFrame:
     table, context = found.content, found.context
-    yields = named_yields(table, context)
+    yields = asides.yields(table, context)
     only_yields = bool(yields) and np.isnan(np.delete(table.values, yields, axis=1)).all()
-    if context.reading.units == "prices" and only_yields:
-        yields, only_yields = [], False
-    if yields and len(table.names) == 1 and context.role == "benchmark":
-        return found.stamp(read_risk_free(table, None, None, context).to_frame(table.names[0]))
-    if only_yields:
+    if only_yields and context.reading.units != "prices":
+        if len(table.names) == 1 and context.role == "benchmark":
+            return found.stamp(read_risk_free(table, None, None, context).to_frame(table.names[0]))
         raise context.refusal(
             f"{listed(table.names)} is an interest rate, and neither a price nor a return. To use it as the "
             f"risk-free rate, give this file with {mention('factors')}; if it is a price, give "
             f"{context.flag('units', 'prices')}."
         )
-    if yields:
-        context.leave_out([table.names[at] for at in yields], "interest rates, not funds")
-        table = select_series(table, [at for at in range(len(table.names)) if at not in yields])
+    table = asides.without(table, [] if only_yields else yields, "interest rates, not funds", context)
     frame, units = monthly_returns(table, found.grid.percent_formatted, context)
     if units == "prices" and not context.reading.units:
         _question_low_prices(table, context)
     if context.role == "returns":
-        if (at := find_risk_free(table.names[:50])) is not None:
+        if (at := asides.risk_free_column(table)) is not None:
             context.note(
                 f"{quoted(table.names[at])} is read as a fund. If this is a factor file, give it with "
                 f"{mention('factors')}."
@@ -85,6 +88,10 @@ def _returns_of(found: Found[Table]) -> pd.DataFrame:
 def _question_low_prices(table: Table, context: Context) -> None:
     """Funds are often priced as low as a yield. A benchmark seldom is."""
     low = np.flatnonzero(medians(table.values) < _USUAL_YIELD_CEILING).tolist()
+    if context.role == "returns":
+        # Where most of the funds are priced so, or one is priced to four places, that is no sign.
+        usual = len(table.names) > 2 and 2 * len(low) > len(table.names)
+        low = [at for at in low if not (usual or has_more_places(table.values[:, at], 3).any())]
     if not (names := [table.names[at] for at in low if not is_surely_a_price(table, at)]):
         return
     fault = f"{listed(names)} is as low as a yield, and the changes of a yield are no returns."

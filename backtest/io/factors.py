@@ -12,14 +12,14 @@ from backtest.config.sources import Reading, Sources
 from backtest.errors import InputError, mention, suggestion
 from backtest.io import french, frequency, joining
 from backtest.io.cells.files import Source
-from backtest.io.context import listed, quoted
+from backtest.io.context import Context, listed, quoted
 from backtest.io.currencies import currencies_by_name, one_or_each
 from backtest.io.layouts.table import Table, select_series
 from backtest.io.monthly import monthly_returns
 from backtest.io.search import Found
 from backtest.io.tables import stacked_tables, stated_currencies
 from backtest.io.units import rate_names
-from backtest.io.units.risk_free import USUAL_CEILING, read_risk_free
+from backtest.io.units.risk_free import read_risk_free
 
 
 def join_factors(
@@ -55,7 +55,7 @@ def join_factors(
                 seen.add(Path(file))
             # The units of the downloads are known, so overrides meant for other files do not reach them.
             plain = Reading() if downloaded else replace(reading, columns=None)
-            for part in stacked_tables([file], "factors", plain):
+            for part in stacked_tables([file], "factors", plain, reading.columns or columns or ()):
                 rate = _Rate(options.rf_column, None if downloaded else options.rf_units)
                 frames.append(
                     _monthly_factors(part, _among(reading.columns or columns, part.context.label), rate)
@@ -160,47 +160,47 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
     yields = rate_names.named_yields(table, context)
     usual = _usual_rate(found, filled, yields)
     chosen = usual if rate.column is None else _named_column(found, rate.column, usual)
-    steady = [at for at in filled if rate_names.moves_like_a_rate(table.values[:, at], named=at == chosen)]
-    # Where every series drifts as low as the rate does, the file is a table of rates.
-    if (
-        chosen is not None
-        and steady == filled
-        and np.nanmax(table.values) < rate_names.SURELY_A_PRICE
-        and not context.reading.units
-    ):
-        yields = filled
     others = [at for at in filled if at != chosen]
+    steady = [at for at in others if rate_names.moves_like_a_rate(table.values[:, at])]
+    if chosen is not None and not context.reading.units and _describe_a_rate(table, others, steady):
+        yields = others
+    asked = {name.casefold() for name in context.asked}
+    yields = [at for at in yields if table.names[at].casefold() not in asked]
     if unused := [table.names[at] for at in others if at in (usual, *yields) and keep(table.names[at])]:
         if chosen is None and rate.column is None:
             raise context.refusal(
-                f"{listed(unused)} is a yield, and neither a price nor a return. If it is the risk-free rate, "
-                f"give {context.flag('rf_column', 'NAME', among=unused)}. Otherwise leave it out with "
+                f"{listed(unused)} is a yield, and neither a price nor a return. If it is the risk-free rate, give "
+                f"{context.flag('rf_column', 'NAME', among=unused)}. Otherwise leave it out with "
                 f"{context.flag('columns', 'NAMES')}; a factor would be its change."
             )
-        context.leave_out(unused, "interest rates, not factors")
+        context.leave_out(unused, "interest rates or figures about them, not factors")
     factors = [at for at in others if at not in (usual, *yields)]
     wanted = [at for at in factors if keep(table.names[at])]
     moving = [at for at in factors if at not in steady]
     _question_steady_series(found, [at for at in wanted if at in steady], moving, chosen is None)
-    context.chose(
-        "columns", [table.names[at] for at in wanted] or None, table.names, stated=wanted != factors
-    )
+    context.chose("columns", [table.names[at] for at in wanted] or None, table.names, stated=bool(asked))
     context.chose(
         "rf_column", None if chosen is None else table.names[chosen], table.names, stated=bool(rate.column)
     )
     parts: list[pd.DataFrame | pd.Series] = []
     units = context.reading.units
-    # Even unwanted factors tell the units of the rate beside them.
+    # Even unwanted returns tell the units of the rate beside them.
+    moving = [at for at in moving if (table.values[:, at] < 0).any()]
     if wanted or (moving and chosen is not None and not (rate.units or units)):
         frame, units = monthly_returns(
             select_series(table, wanted or moving), found.grid.percent_formatted, context
         )
         parts.append(frame if wanted else frame.iloc[:, :0])
+        for name in frame if wanted and units == "prices" and chosen is None else ():
+            if rate_names.moves_like_a_rate(frame[name].to_numpy()):
+                context.note(
+                    f"{quoted(name)} is used as a factor, but grows as steadily as cash. {_as_the_rate(name, context)}."
+                )
     currencies = currencies_by_name(stated_currencies(table, found.grid, context), table.names)
     if chosen is not None:
         own = select_series(table, [chosen])
         if len(table.names) > 1:
-            own.headings, own.titles = [], []
+            own.headings, own.titles, context = [], [], replace(context, label="")
         parts.append(read_risk_free(own, units, rate.units, context))
         currencies["RF"] = currencies.get(own.names[0], "")
     joined = (
@@ -208,6 +208,25 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
     )
     stated = {name: currencies[name] for name in joined if currencies.get(name)}
     return found.stamp(joined, currency=one_or_each(stated, joined.shape[1]))
+
+
+def _as_the_rate(name: str, context: Context) -> str:
+    return f"If it is the risk-free rate, give {context.flag('rf_column', name)}"
+
+
+def _describe_a_rate(table: Table, others: list[int], steady: list[int]) -> bool:
+    """Whether the columns beside a rate are other rates and counts, with no return or price among them."""
+    telling = bool(steady)
+    for at in others:
+        values = table.values[~np.isnan(table.values[:, at]), at]
+        # A price wanders far beyond its step. A count of trades does not.
+        rough = len(values) >= 24 and np.mean(np.diff(values) ** 2) > values.var()
+        unlike_a_price = rough or values.max() < rate_names.SURELY_A_PRICE or rate_names.rests(values)
+        whole_or_vast = (values % 1 == 0).all() or np.median(values) >= 1e6
+        if (at not in steady and values.min() < 0) or not (unlike_a_price or whole_or_vast):
+            return False
+        telling |= bool(rough or np.median(values) >= 1e6)
+    return telling
 
 
 def _usual_rate(found: Found[Table], filled: list[int], yields: list[int]) -> int | None:
@@ -234,9 +253,8 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
             continue
         level = float(np.median(np.abs(values)))
         in_percent = table.percent[:, at].any() or 0.35 < beside < rate_names.SURELY_A_PRICE
-        yearly = level * per_month / (100 if in_percent else 1) > 1.5 * USUAL_CEILING
-        option = context.flag("rf_column", table.names[at])
-        remedy = f"If it is the risk-free rate, give {option}"
+        yearly = level * per_month / (100 if in_percent else 1) > rate_names.MOST_INTEREST
+        remedy = _as_the_rate(table.names[at], context)
         if yearly and not context.reading.units:
             raise context.refusal(
                 f"{name} drifts near {level:.3g}, as a yield does, and a yield is neither a price nor a return. "

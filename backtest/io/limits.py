@@ -19,6 +19,23 @@ def check_count(name: str, count: int, limit: int, what: str) -> None:
         )
 
 
+def check_size(name: str, size: int) -> None:
+    """Raise an `InputError` if a file of this size is more than the readers take.
+
+    Args:
+        name: The file's name, for the message.
+        size: Its size in bytes.
+
+    Examples:
+        >>> fundsieve.check_size("funds.csv", 1_000_000)
+    """
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} has {size / 2**20:,.0f} MB; the limit is {MAX_BYTES / 2**20:,.0f} MB. Export fewer funds or a "
+            "shorter period."
+        )
+
+
 def check_unpacked(name: str, packed: int, unpacked: int) -> None:
     allowed = min(MAX_BYTES, max(ALWAYS_UNPACKED, packed * MAX_PACKING_RATIO))
     if unpacked > allowed:

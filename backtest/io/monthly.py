@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.wording import counted
-from backtest.io import frequency, vocabulary
+from backtest.io import asides, frequency, vocabulary
 from backtest.io.context import Context, listed, quoted
+from backtest.io.layouts.axes import is_one_month
 from backtest.io.layouts.table import Table, first_marked, select_series
 from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, assumption, decide_units, shifted
 from backtest.io.units.missing_codes import blank, blank_codes, divided_codes, refuse_repeated_ruin
@@ -29,8 +30,22 @@ def tidy(table: Table, context: Context) -> Table:
     blank_codes(table, context)
     if np.isnan(table.values).all():
         raise context.no_table("there are dates but no numbers. Check the export.")
-    frequency.values_per_month(table, context)
+    _require_history(table, context)
+    table = asides.without(table, asides.statistics(table), "statistics, not funds", context)
+    table = asides.without(
+        table, asides.levels_of_returns(table, context), "the levels of other columns", context
+    )
     return _one_series_a_name(table, context)
+
+
+def _require_history(table: Table, context: Context) -> None:
+    """The typical series must have successive dates, unless the table is one month's, which others may continue."""
+    reported = ~np.isnan(table.values)
+    counts = reported.sum(axis=0)
+    lone = context.role != "aum" and np.median(counts[counts > 0]) < 2
+    if lone and not is_one_month(table.dates.days.repeat(reported.sum(axis=1))):
+        raise context.no_history()
+    frequency.values_per_month(table, context)
 
 
 def _one_series_a_name(table: Table, context: Context) -> Table:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -10,9 +11,10 @@ import pandas as pd
 
 from backtest.config.sources import Reading
 from backtest.errors import InputError, offer, spelled, suggestion, with_marks
+from backtest.io import vocabulary
 from backtest.io.cells.files import File, Sheet, Source, open_source, stem
 from backtest.io.cells.grid import UNCALCULATED, Grid
-from backtest.io.context import Choice, Context, NoTable, Role, listed, quoted
+from backtest.io.context import Choice, Context, NoHistory, NoTable, Role, listed, quoted
 from backtest.io.layouts.table import Table
 
 T = TypeVar("T")
@@ -50,6 +52,8 @@ class Found(Generic[T]):
     grid: Grid
     context: Context
     sheet: str = ""
+    # Whether an earlier sheet of its workbook was a list of funds.
+    after_a_list: bool = False
     # The tables that were stacked to make this one.
     parts: "Sequence[Found[T]]" = ()
 
@@ -92,57 +96,141 @@ Readings = Callable[[Source], Reading]
 def find_table(source: Source, role: Role, reading: Reading, read: Reader[T]) -> Found[T]:
     """The first table of one file."""
     file = open_source(source, role, reading)
-    found = _first_table(file, _chosen_sheets(file, role, reading), role, reading, read)
-    _record_sheet([found], file, reading, [])
+    found = _first_table(file, _chosen_sheets(file, role, reading), Context("", role, reading), read)
+    _record_sheet([found], file, reading.sheet, [], stated=bool(reading.sheet))
     return found
 
 
-def _record_sheet(tables: list[Found[T]], file: File, reading: Reading, also: list[str]) -> None:
-    if len(file.sheets) > 1:
-        taken, names = (
-            reading.sheet or (tables[0].sheet if len(tables) == 1 else None),
-            [sheet.name for sheet in file.sheets],
-        )
-        unseen = len(tables) == 1 and set(names) - {tables[0].sheet, *tables[0].context.left_out}
+def _record_sheet(
+    tables: list[Found[T]], file: File, sheet: str | None, also: list[str], *, stated: bool
+) -> None:
+    if len(names := [each.name for each in file.sheets]) > 1:
+        alone = len(tables) == 1
+        unseen = alone and set(names) - {tables[0].sheet, *tables[0].context.left_out}
+        basis = "stated" if stated else "assumed" if unseen else "inferred"
+        why = "others may hold tables too" if basis == "assumed" else ""
         for found in tables:
-            found.context.chose(
-                "sheet", taken, names + also, assumed="others may hold tables too" * bool(unseen)
+            found.context.choices["sheet"] = Choice(
+                sheet or (found.sheet if alone else None), basis, names + also, why
             )
 
 
 def find_tables(
-    sources: Sequence[Source], role: Role, reading_for: Readings, read: Reader[T]
-) -> list[Found[T]]:
+    sources: Sequence[Source], role: Role, reading_for: Readings, read: Reader[Table]
+) -> list[Found[Table]]:
     """A table from each source; from each file of a folder or an archive; or, if asked, from each sheet."""
-    found: list[Found[T]] = []
+    found: list[Found[Table]] = []
     for source in sources:
         reading = reading_for(source)
         file = open_source(source, role, reading)
-        every_sheet = _wants_every_sheet(file, reading)
-        groups = _groups(file, role, reading)
-        own: list[Found[T]] = []
-        failures = {}
-        wanted = _for_role(groups, role, every_sheet)
-        several = len(wanted) > 1 or len(sources) > 1
-        # Among several tables, the series that were asked for are chosen once all are read.
-        options = replace(reading, columns=None) if several else reading
-        for name, label in wanted.items():
-            try:
-                label = (label or stem(file.name)) if several else ""
-                own.append(_first_table(file, groups[name], role, options, read, label))
-            except NoTable as failure:
-                failures[name] = failure
-        if not own:
-            raise next(iter(failures.values()), NoTable(f"{file.name}: every sheet is hidden. Name one."))
-        if role == "returns" and len(file.hashes) == 1 and not every_sheet:
-            own = _one_view(own, file)
-        own[0].context.leave_out([name for name in groups if name not in wanted], f"not named for {role}")
-        for name, failure in failures.items():
-            own[0].context.left_out[name] = str(failure).partition(": ")[2]
-            own[0].context.notes.append(spelled(f"Left out {with_marks(str(failure))}"))
-        _record_sheet(own, file, reading, ["all"])
+        own = _tables_in(file, role, reading, read, len(sources) > 1)
+        # A workbook that opens with a list of funds, and goes on with a single one, has a sheet for each.
+        if (
+            role == "returns"
+            and not reading.sheet
+            and own[0].after_a_list
+            and len(own[0].content.names) == len(own) == 1
+        ):
+            own = _tables_in(file, role, reading := replace(reading, sheet="all"), read, len(sources) > 1)
+        _record_sheet(own, file, reading.sheet, ["all"], stated=bool(reading_for(source).sheet))
         found += own
     return found
+
+
+def _tables_in(
+    file: File, role: Role, reading: Reading, read: Reader[Table], joined: bool
+) -> list[Found[Table]]:
+    """``joined`` says that other sources are read too."""
+    every_sheet, groups = _wants_every_sheet(file, reading), _groups(file, role, reading)
+    labels = {name: sheets[0].label(every_sheet) for name, sheets in groups.items()}
+    roles = {name: _role_of(label) for name, label in labels.items()}
+    exact = not every_sheet and role == "returns" and role in roles.values()
+    wanted = [name for name in groups if roles[name] == role or not (exact or roles[name])] or list(groups)
+    several = len(wanted) > 1 or list(roles.values()).count(None) > 1
+    tables: dict[str, Found[Table]] = {}
+    failures: dict[str, InputError] = {}
+
+    def table_of(name: str) -> Found[Table]:
+        if not (several or joined):
+            return _first_table(file, groups[name], Context("", role, reading), read)
+        # Among several tables, the series that were asked for are chosen once all are read.
+        options, label = replace(reading, columns=None), labels[name] or stem(file.name)
+        return _first_table(file, groups[name], Context("", role, options, label, among_others=several), read)
+
+    for name in wanted:
+        try:
+            tables[name] = table_of(name)
+        except NoTable as failure:
+            failures[name] = failure
+    if not tables:
+        raise next(iter(failures.values()), NoTable(f"{file.name}: every sheet is hidden. Name one."))
+    passed_over = {}
+    if (
+        role == "returns"
+        and several
+        and (reading.columns or all(len(each.content.names) == 1 for each in tables.values()))
+    ):
+        for name in (name for name in groups if name not in wanted):
+            with suppress(InputError):
+                passed_over[name] = table_of(name)
+        tables |= _funds_after_all(passed_over, tables, roles, reading)
+    failures |= _snapshots(tables)
+    own = [tables[name] for name in groups if name in tables and name not in failures]
+    if role == "returns" and len(file.hashes) == 1 and not every_sheet:
+        own = _one_view(own, file)
+    context = own[0].context
+    context.leave_out([name for name in groups if name not in (*tables, *failures)], f"not named for {role}")
+    for name, reason in failures.items():
+        context.left_out[name] = str(reason).partition(": ")[2]
+        context.notes.append(spelled(f"Left out {with_marks(str(reason))}"))
+    return own
+
+
+def _funds_after_all(
+    passed_over: dict[str, Found[Table]],
+    taken: dict[str, Found[Table]],
+    roles: dict[str, str | None],
+    reading: Reading,
+) -> dict[str, Found[Table]]:
+    """Those with a series that was asked for. And where each fund has its own table, a table's name is a fund's."""
+    known = {name for each in taken.values() for name in each.content.names}
+    lone = [
+        name
+        for name, each in (taken | passed_over).items()
+        if len(each.content.names) == 1 and not roles[name]
+    ]
+    shared = len(known) < len(taken)
+
+    def is_fund(found: Found[Table]) -> bool:
+        [heading, *more], label = found.content.names, found.context.label
+        if reading.columns:
+            return not (set(reading.columns) - known).isdisjoint([heading, *more, label])
+        own = (
+            heading != label
+            and vocabulary.key(heading) not in vocabulary.FIELDS
+            and not (shared and heading in known)
+        )
+        return (
+            len(lone) > 1
+            and not more
+            and not (own and (heading in known or vocabulary.is_benchmark_name(heading)))
+        )
+
+    return {name: found for name, found in passed_over.items() if is_fund(found)}
+
+
+def _snapshots(tables: dict[str, Found[Table]]) -> dict[str, InputError]:
+    """Tables of one date that the histories beside them already cover."""
+    ends = [each.content.dates.days[-1] for each in tables.values() if _n_dates(each) >= _FEW_DATES]
+    return {
+        name: each.context.no_history()
+        for name, each in tables.items()
+        if ends
+        and _n_dates(each) == 1
+        and len(each.content.names) > 1
+        and each.content.dates.days[0] <= max(ends)
+        and not each.context.asked
+    }
 
 
 def _groups(file: File, role: Role, reading: Reading) -> dict[str, list[Sheet]]:
@@ -173,31 +261,17 @@ def _wants_every_sheet(file: File, reading: Reading) -> bool:
     return (reading.sheet or "").casefold() == "all" and not named_so
 
 
-def _for_role(groups: dict[str, list[Sheet]], role: Role, by_sheet: bool) -> dict[str, str]:
-    """The groups to read, each with the label that would name a lone series in it."""
-    labels = {name: sheets[0].label(by_sheet) for name, sheets in groups.items()}
-    plain = {
-        name: _FILLER.sub("", re.sub(r"[\W_]+", " ", label.lower())).strip() for name, label in labels.items()
-    }
-    roles = {
-        name: next((each for each, words in _ROLE_NAMES.items() if re.fullmatch(words, text)), None)
-        for name, text in plain.items()
-    }
-    exact = not by_sheet and role == "returns" and role in roles.values()
-    kept = {
-        name: label for name, label in labels.items() if roles[name] == role or not (exact or roles[name])
-    }
-    return kept or labels
+def _role_of(label: str) -> str | None:
+    plain = _FILLER.sub("", re.sub(r"[\W_]+", " ", label.lower())).strip()
+    return next((role for role, words in _ROLE_NAMES.items() if re.fullmatch(words, plain)), None)
 
 
-def _first_table(
-    file: File, sheets: list[Sheet], role: Role, reading: Reading, read: Reader[T], label: str = ""
-) -> Found[T]:
+def _first_table(file: File, sheets: list[Sheet], common: Context, read: Reader[T]) -> Found[T]:
     """A mistake in the first table is refused, not skipped over."""
     failures, best, names = [], None, {sheet.name for sheet in sheets}
     for sheet in sheets:
         name = f"{file.name} [{sheet.name}]" if len(file.sheets) > 1 else file.name
-        context = Context(name, role, reading, label or file.name.partition(".")[0])
+        context = common.anew(name=name, label=common.label or file.name.partition(".")[0], absent_months=[])
         others = [other.name for other in file.sheets if other is not sheet and other.name in names]
         choose = f"{context.flag('sheet', 'NAME', among=others)} takes another"
         try:
@@ -217,7 +291,7 @@ def _first_table(
             every = (
                 f", and {context.flag('sheet', 'all')} joins them" if isinstance(found.content, Table) else ""
             )
-            advice = "" if role == "holdings" else f"; {choose}{every}"
+            advice = "" if context.role == "holdings" else f"; {choose}{every}"
             context.note(f"took {quoted(sheet.name)}, not {listed(others)}{advice}.")
         if best is None or _n_dates(found) > 4 * _n_dates(best):
             best = found
@@ -227,6 +301,7 @@ def _first_table(
         raise NoTable(
             with_marks(str(failures[0])) + " No other sheet holds a table either." * (len(failures) > 1)
         )
+    best.after_a_list = any(isinstance(failure, NoHistory) for failure in failures) and not sheets[0].member
     return best
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from backtest.config.sources import Reading
-from backtest.io import currencies, joining
+from backtest.io import asides, currencies, joining
 from backtest.io.cells.files import Source
 from backtest.io.cells.grid import Grid
 from backtest.io.context import Context, Role
@@ -20,17 +20,30 @@ def tidy_table(grid: Grid, context: Context) -> Table:
     return tidy(read_table(grid, context), context)
 
 
-def tables_of(sources: Sequence[Source], role: Role, reading_for: Readings) -> list[Found[Table]]:
-    parts = find_tables(sources, role, reading_for, tidy_table)
-    joining.name_lone_series(parts)
+def tables_of(
+    sources: Sequence[Source], role: Role, reading_for: Readings, asked: Sequence[str] = ()
+) -> list[Found[Table]]:
+    """``asked`` are series that the caller will choose by name, besides those of the reading options."""
     wanted = [name for source in sources for name in reading_for(source).columns or ()]
+
+    def read(grid: Grid, context: Context) -> Table:
+        context.asked = frozenset([*wanted, *asked])
+        table = tidy_table(grid, context)
+        if context.among_others and role == "returns":
+            asides.require_funds(table, context)
+        return table
+
+    parts = find_tables(sources, role, reading_for, read)
+    joining.name_lone_series(parts)
     if wanted and not parts[0].context.reading.columns:
         return joining.only_named(parts, wanted)
     return parts
 
 
-def stacked_tables(sources: Sequence[Source], role: Role, reading: Reading) -> list[Found[Table]]:
-    return joining.stacked(tables_of(sources, role, lambda _: reading))
+def stacked_tables(
+    sources: Sequence[Source], role: Role, reading: Reading, asked: Sequence[str] = ()
+) -> list[Found[Table]]:
+    return joining.stacked(tables_of(sources, role, lambda _: reading, asked))
 
 
 def stated_currencies(table: Table, grid: Grid, context: Context) -> str | dict[str, str] | None:

@@ -83,17 +83,36 @@ _UNIT_WORDS = re.compile(
     r"\([^)]*\)|\[[^\]]*\]|\b(?:in|pct|percent|usd|eur|gbp|chf|jpy|cad|aud|zar|inr|cny|sek|nok|dkk|brl"
     r"|m|mm|mn|mio|bn|k|000s?|(?:m|b)illions?|thousands?)\b"
 )
+# No fund could be called so.
+_CAPTION = re.compile(
+    r"ytd|year to date|std\.? ?dev\.?|standard deviation|\d+\w\w percentile|number of .*|benchmark \d+:.*"
+    r"|summary statistics",
+    re.IGNORECASE,
+)
 _SUMMARY = re.compile(
     r"(?:grand |sub ?)?totals?|sum|summe|gesamt|(?:peer |group |category |universe |simple )*"
-    r"(?:average|avg\.?|mean|median)(?: return)?|mittelwert|durchschnitt|moyenne|ytd|year to date|count"
-    r"|std\.? ?dev\.?|standard deviation|m(?:in|ax)imum|\d+\w\w percentile|number of .*|benchmark \d+:.*"
-    r"|summary statistics|.*\b(?:category|sector|peer group) (?:average|avg\.?|mean|median)",
+    r"(?:average|avg\.?|mean|median)(?: return)?|mittelwert|durchschnitt|moyenne|count|m(?:in|ax)imum"
+    rf"|.*\b(?:category|sector|peer group) (?:average|avg\.?|mean|median)|{_CAPTION.pattern}",
     re.IGNORECASE,
 )
 _PERIOD_SUMMARY = re.compile(
     r"\b(?:totals?|sum|average|avg|mean|median|[ymq]td|itd|annual\w*|year|years|yr|cumulative|since|fy|cy)\b"
     r"|^(?:fy|cy)? ?\d{2}(?:\d\d)?$|\bq[1-4]|\dq\d*\b|\dq[1-4]|^\d+ ?(?:m|y|mo|months?|yrs?)\b",
     re.IGNORECASE,
+)
+_BENCHMARK_NAME = re.compile(
+    r"\b(?:average|avg|median|benchmark|peer group|index|indices|t-?bills?|treasury bills?|risk[- ]free|libor|"
+    r"euribor|sofr|sonia|cpi|msci|ftse|s&p ?\d+|sp500|russell \d+|stoxx|nikkei|hfr[ix]|"
+    r"[tng]r (?:usd|eur|gbp))\b|^\^|^rf$"
+)
+_FUND_NAME = re.compile(
+    r"\b(?:funds?|fd|etf|ucits|sicav|trust|plan|program(?:me)?|portfolio|strategy|tracker|class|acc|inc|inv|"
+    r"investor|inst[a-z]*|admiral|direct|options?|arbitrage|trading|plus|enhanced|l\.?p|llc|ltd|ishares|spdr|"
+    r"capital|partners|management|advis[eo]rs)\b"
+)
+# An index fund ends in the word fund, and a fund index in the word index.
+_LAST_WORD = re.compile(
+    r"\b(?:index|average|avg|median|benchmark)(?:\W+(?:[tng]r|usd|eur|gbp))*\W*$|^hfr[ix]"
 )
 
 
@@ -142,8 +161,17 @@ def ranked(headings: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return [at for _, at in sorted(found)]
 
 
+def is_benchmark_name(name: str) -> bool:
+    name = name.lower().replace("_", " ")
+    return bool(_BENCHMARK_NAME.search(name) and (_LAST_WORD.search(name) or not _FUND_NAME.search(name)))
+
+
+def is_caption(label: str) -> bool:
+    return bool(_CAPTION.fullmatch(label.rstrip(": ")))
+
+
 def is_summary(label: str) -> bool:
-    """Whether a label stands for a statistic over funds, and not for a fund."""
+    """Whether a label may stand for a statistic over funds. AVG is also a ticker."""
     return bool(_SUMMARY.fullmatch(label.rstrip(": ")))
 
 

@@ -115,6 +115,8 @@ def outliers(sample: Sample) -> Doubt | None:
 
 def spikes(sample: Sample) -> Doubt | None:
     """Within the screen's bounds, yet far beyond the fund's own habit."""
+    if sample.panel.simulated:  # nobody typed those, and their tails are heavy by design
+        return None
     values = sample.tested_returns
     large = (np.abs(values) > _SPIKE_SIZE) & (values >= LOWEST_RETURN) & (values <= HIGHEST_RETURN)
     suspects = np.flatnonzero(large.any(axis=0))

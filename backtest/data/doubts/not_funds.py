@@ -1,13 +1,13 @@
 """Series among the funds that are no manager's record: a bill, an index or an average."""
 
-import re
-
 import numpy as np
 
 from backtest.data.doubts.doubt import Doubt
 from backtest.data.doubts.interest import CASH_GAP, yearly_excess
 from backtest.data.doubts.sample import Sample, mean
+from backtest.data.panel import NO_RATE
 from backtest.errors import mention
+from backtest.io.vocabulary import is_benchmark_name
 from strategies.arrays import Floats, Integers
 
 # More series of one kind than this are a class of funds, such as money-market or index funds, and no stray.
@@ -17,29 +17,9 @@ _FEWEST_MONTHS = 12
 # An average and its members may each be rounded to a hundredth of a percent.
 _ROUNDING = 1.1e-4
 
-_BENCHMARK_NAME = re.compile(
-    r"\b(?:average|avg|median|benchmark|peer group|index|indices|t-?bills?|treasury bills?|risk[- ]free|libor|"
-    r"euribor|sofr|sonia|cpi|msci|ftse|s&p ?\d+|sp500|russell \d+|stoxx|nikkei|hfr[ix]|"
-    r"[tng]r (?:usd|eur|gbp))\b|^\^|^rf$"
-)
-_FUND_NAME = re.compile(
-    r"\b(?:funds?|fd|etf|ucits|sicav|trust|plan|program(?:me)?|portfolio|strategy|tracker|class|acc|inc|inv|"
-    r"investor|inst[a-z]*|admiral|direct|options?|arbitrage|trading|plus|enhanced|l\.?p|llc|ltd|ishares|spdr|"
-    r"capital|partners|management|advis[eo]rs)\b"
-)
-# An index fund ends in the word fund, and a fund index in the word index.
-_LAST_WORD = re.compile(
-    r"\b(?:index|average|avg|median|benchmark)(?:\W+(?:[tng]r|usd|eur|gbp))*\W*$|^hfr[ix]"
-)
-
-
-def _is_benchmark_name(name: str) -> bool:
-    name = name.lower().replace("_", " ")
-    return bool(_BENCHMARK_NAME.search(name) and (_LAST_WORD.search(name) or not _FUND_NAME.search(name)))
-
 
 def _named_as_benchmark(sample: Sample, funds: Integers) -> Integers:
-    return funds[list(map(_is_benchmark_name, sample.panel.funds[funds].tolist()))]
+    return funds[list(map(is_benchmark_name, sample.panel.funds[funds].tolist()))]
 
 
 def _tracking_a_factor(sample: Sample, funds: Integers) -> Integers:
@@ -98,7 +78,8 @@ def benchmark_doubt(sample: Sample, found: Integers) -> Doubt:
         "is named like one": named,
     }
     shown = "; ".join(f"{sign}: {sample.listed(funds)}" for sign, funds in signs.items() if len(funds))
-    strays = found if len(trackers) <= _STRAYS else np.setdiff1d(found, trackers)
+    # A name alone proves nothing: MSCI and AVG are tickers too.
+    strays = np.union1d(averages, trackers) if len(trackers) <= _STRAYS else averages
     return Doubt(
         "not a fund",
         sample.matter(strays),
@@ -119,7 +100,10 @@ def cash_doubt(sample: Sample, found: Integers) -> Doubt:
             f"({sample.listed(found)}). {effect}",
             f"Leave out what is no candidate, with {sample.excluding(found)}.",
         )
-    rich = found[mean(yearly_excess(sample, found)) > CASH_GAP]
+    earned = mean(yearly_excess(sample, found))
+    # Where no rate was given, the other cash funds show what it is.
+    rate = np.median(earned) if sample.panel.rf_source == NO_RATE and not sample.panel.is_excess else 0
+    rich = found[earned > rate + CASH_GAP]
     if sample.matter(rich):
         return Doubt(
             "cash",

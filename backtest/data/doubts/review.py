@@ -36,6 +36,7 @@ _CAN_BE_SERIOUS: tuple[Check, ...] = (
     interest.unexplained_interest,
     cells.zero_padding,
     universe.share_selected,
+    universe.split_groups,
     _OfFunds(interest.cash_like, not_funds.cash_doubt),
     _OfFunds(not_funds.benchmarks, not_funds.benchmark_doubt),
     _OfFunds(cells.stale, cells.stale_doubt),

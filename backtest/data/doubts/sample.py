@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from backtest.data.groups import Groups
 from backtest.data.panel import Panel
 from backtest.data.screens import Screened
 from backtest.errors import mention
@@ -33,6 +34,7 @@ class Sample:
     weights: Floats | None = None
     selected: dict[str, float] = field(default_factory=dict)
     merged_at: float = math.inf
+    groups: Groups | None = None
 
     @property
     def months(self) -> pd.PeriodIndex:

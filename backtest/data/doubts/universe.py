@@ -1,5 +1,7 @@
 """Doubts about the set of funds: who is missing, who is there twice, and how many are chosen."""
 
+import re
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
@@ -80,6 +82,41 @@ def share_classes(sample: Sample) -> Doubt | None:
         "classes of one fund count as separate evidence, and are held several times over.",
         f"Keep one of each with {mention('merge_duplicates', ALIKE)}.",
     )
+
+
+def _plain_label(label: str) -> str:
+    """Without case, spaces or plurals."""
+    words = re.sub(r"(?<=[a-z]{3})(?:ies|y|e?s|e)\b", "", label.casefold())
+    return "".join(words.split())
+
+
+def labels_alike(labels: Iterable[str]) -> list[list[str]]:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(_plain_label(label), []).append(label)
+    return [own for own in spellings.values() if len(own) > 1]
+
+
+def label_doubt(alike: list[list[str]], serious: bool) -> Doubt:
+    shown = "; ".join(" and ".join(map(quoted, own)) for own in alike[:_EXAMPLES])
+    more = f"; and {len(alike) - _EXAMPLES:,} more" if len(alike) > _EXAMPLES else ""
+    return Doubt(
+        "group labels",
+        serious,
+        f"Some group labels differ only by case, spacing or a plural ({shown}{more}). Each spelling counts as a group "
+        "of its own, so a fund may be compared with the wrong peers.",
+        "Spell each group one way in the table of funds.",
+    )
+
+
+def split_groups(sample: Sample) -> Doubt | None:
+    if (groups := sample.groups) is None or not groups.divided:
+        return None
+    codes = groups.codes[sample.funds]
+    if not (alike := labels_alike(groups.names[code] for code in np.unique(codes))):
+        return None
+    split = [groups.names.index(label) for own in alike for label in own]
+    return label_doubt(alike, sample.matter(sample.funds[np.isin(codes, split)]))
 
 
 def empty_funds(sample: Sample) -> Doubt | None:

@@ -39,6 +39,16 @@ _SHAPE = re.compile(r"[a-z\d][a-z\d ./,'_-]*")
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _DAY = 24 * 60
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
+SAS_DAY_ZERO = datetime.date(1960, 1, 1)
+_ZONES = (
+    "UTC",
+    "Africa/Johannesburg",
+    "Europe/Moscow",
+    "Asia/Dubai",
+    "Asia/Kolkata",
+    "Asia/Singapore",
+    "Asia/Tokyo",
+)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -58,7 +68,8 @@ class Spelling(NamedTuple):
     # The time of day, unless it is written with the offset of a zone other than UTC.
     minutes: int | None = None
     in_utc: bool = False
-    counts_days: bool = False
+    # The day from which a bare number was counted, in days or in seconds.
+    counted_from: datetime.date | None = None
 
     @property
     def any_date(self) -> datetime.date:
@@ -136,7 +147,7 @@ def _from_number(whole: str, fraction: str) -> Spelling | None:
     if len(whole) == 5 and 10_000 <= int(whole) < 73_000:
         minutes = min(round(float(f"0.{fraction}") * _DAY), _DAY - 1)
         day = _EXCEL_EPOCH + datetime.timedelta(int(whole))
-        return Spelling({"": day}, Sureness.SERIAL, minutes=minutes, counts_days=True)
+        return Spelling({"": day}, Sureness.SERIAL, minutes=minutes, counted_from=_EXCEL_EPOCH)
     if fraction.strip("0"):
         return None
     if len(whole) == 6:
@@ -149,8 +160,9 @@ def _from_number(whole: str, fraction: str) -> Spelling | None:
         return _spelling(Sureness.SERIAL, True, orders)
     if len(whole) in (9, 10, 12, 13):
         days, seconds = divmod(int(whole) // (1000 if len(whole) > 10 else 1), 86_400)
+        day = _UNIX_EPOCH + datetime.timedelta(days)
         return Spelling(
-            {"": _UNIX_EPOCH + datetime.timedelta(days)}, Sureness.SERIAL, True, seconds // 60, True
+            {"": day}, Sureness.SERIAL, minutes=seconds // 60, in_utc=True, counted_from=_UNIX_EPOCH
         )
     return None
 
@@ -209,7 +221,13 @@ def resolve(
     order = _order(texts, known, place, context, series)
     days = _days(known, order)
     if context.day_zero:
-        days[[spelling.counts_days for spelling in known]] += (context.day_zero - _EXCEL_EPOCH).days
+        # SAS and Stata count seconds from their own first day too, and in no zone.
+        epochs = [_EXCEL_EPOCH, _UNIX_EPOCH][: 1 + (context.day_zero == SAS_DAY_ZERO)]
+        for epoch in epochs:
+            days[[each.counted_from == epoch for each in known]] += np.timedelta64(
+                (context.day_zero - epoch).days, "D"
+            )
+        known = [each._replace(in_utc=False) if each.counted_from in epochs else each for each in known]
     days = _local_days(days, known, context) if series else days
     if known and all(spelling.sureness == Sureness.SERIAL for spelling in known):
         context.note(f"dates are written as numbers: {texts[0]} is {days[0]}.")
@@ -277,6 +295,10 @@ def _local_days(days: np.ndarray, spellings: list[Spelling], context: Context) -
         return stamps.tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[D]")
     in_utc = all(spelling.in_utc for spelling in spellings)
     local = local_dates(stamps.tz_localize("UTC" if in_utc else None), context.flag("time_zone", "ZONE"))
+    if local.assumed:
+        context.chose(
+            "time_zone", None, _ZONES, assumed="the times may be closing times or local midnights in UTC"
+        )
     if local.note:
         context.note(local.note)
     return local.days.to_numpy().astype("datetime64[D]")

@@ -94,7 +94,7 @@ def open_source(source: Source, role: Role, reading: Reading) -> File:
         )
     if not (members := files_in(path)):
         raise InputError(f"{path} is a folder with no CSV file, workbook or other table in it. Name a file.")
-    limits.check_count(str(path), sum(each.stat().st_size for each in members), limits.MAX_BYTES, "bytes")
+    limits.check_size(str(path), sum(each.stat().st_size for each in members))
     files = [open_source(member, role, reading) for member in members]
     sheets = [_within(file.name, sheet) for file in files for sheet in file.sheets]
     return File(
@@ -121,7 +121,14 @@ def _as_frame(source: Any) -> pd.DataFrame:
     if hasattr(source, "collect_schema") and hasattr(source, "collect"):
         source = source.collect()
     if hasattr(source, "__arrow_c_stream__"):
-        return pa.table(source).to_pandas(date_as_object=False)
+        try:
+            return pa.table(source).to_pandas(date_as_object=False)
+        except (pa.ArrowException, ValueError, TypeError) as error:
+            if hasattr(source, "to_dict"):  # polars has types that Arrow lacks
+                return pd.DataFrame(source.to_dict(as_series=False))
+            raise InputError(
+                f"This table cannot be read ({error}). Keep only dates, text and numbers."
+            ) from None
     raise InputError(
         f"Expected the path of a file, or a pandas or polars DataFrame; got a {type(source).__name__}."
     )
@@ -140,7 +147,7 @@ def _within(member: str, sheet: Sheet) -> Sheet:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        limits.check_count(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
+        limits.check_size(path.name, path.stat().st_size)
         with path.open("rb") as stream:
             # A pipe or a device has no size to check beforehand.
             return stream.read() if path.is_file() else _read_capped(stream, path.name, limits.MAX_BYTES)
@@ -185,11 +192,14 @@ def _sheets(data: bytes, context: Context, depth: int) -> list[Sheet]:
     if typed := format_of(data):
         with foreign_parser(f"{typed.name} file", context):
             frames = typed.read(data, context)
-        return [Sheet(name, partial(_typed_grid, frame, typed)) for name, frame in frames.items()]
+        return [
+            Sheet(name, partial(_typed_grid, frame, typed, context.notes)) for name, frame in frames.items()
+        ]
     return [Sheet("", partial(split_text, data))]
 
 
-def _typed_grid(frame: pd.DataFrame, typed: Format, context: Context) -> Grid:
+def _typed_grid(frame: pd.DataFrame, typed: Format, notes: list[str], context: Context) -> Grid:
+    context.notes += notes
     limits.check_count(context.name, frame.size, limits.MAX_CELLS, "cells")
     context.day_zero = typed.day_zero
     with foreign_parser(f"{typed.name} file", context):

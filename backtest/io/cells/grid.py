@@ -80,9 +80,13 @@ class Grid:
     def column(self, column: int, rows: Positions) -> list[str]:
         return self.text(rows, [column]).to_pylist()
 
-    def coded(self, column: int, rows: Positions) -> tuple[np.ndarray, list[str]]:
-        """A column as its distinct texts, in order of appearance, and each row's place among them."""
-        encoded = self.text(rows, [column]).dictionary_encode()
+    def coded(self, column: int | list[int], rows: Positions) -> tuple[np.ndarray, list[str]]:
+        """A column, or several joined, as its distinct texts in order of appearance, and each row's place there."""
+        first, *others = (self.text(rows, [at]) for at in np.atleast_1d(column))
+        joined = (
+            trimmed(pc.binary_join_element_wise(first, *others, pa.scalar(" ", TEXT))) if others else first
+        )
+        encoded = joined.dictionary_encode()
         return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
     def line(self, row: int) -> str:

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from backtest.config.extras import require_extra
 from backtest.errors import InputError
 from backtest.io import limits
+from backtest.io.cells.dates import SAS_DAY_ZERO
 from backtest.io.context import Context
 
 
@@ -76,7 +78,20 @@ def _sas(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
 
 
 def _sas_transport(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
-    encoding = context.reading.encoding or "cp1252"
+    """The format names no encoding."""
+    try:
+        return _transported(data, context.reading.encoding or "utf-8")
+    except UnicodeError:
+        if context.reading.encoding:
+            raise
+        frames = _transported(data, "cp1252")
+    context.note(
+        f"not UTF-8, so read as Windows-1252; if names are garbled, give {context.flag('encoding', 'NAME')}."
+    )
+    return frames
+
+
+def _transported(data: bytes, encoding: str) -> dict[str, pd.DataFrame]:
     with pd.read_sas(io.BytesIO(data), format="xport", encoding=encoding, iterator=True) as reader:
         # pandas takes blanks within the last rows for padding, and a zero for the format's smallest number.
         reader.nobs = -((reader.record_start - len(data.rstrip(b" "))) // reader.record_length)
@@ -84,12 +99,9 @@ def _sas_transport(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
 
 
 def _r(data: bytes, context: Context) -> dict[str, pd.DataFrame]:
-    try:
-        import rdata
-    except ImportError:
-        raise context.refusal(
-            'reading R data needs an extra. Install it with pip install ".[r]" in the folder of fundsieve'
-        ) from None
+    require_extra("r", "Reading R data")
+    import rdata
+
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         **_R_TIMES,
@@ -146,12 +158,11 @@ def _r_ts(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
     return _r_matrix(values, _r_months(start + np.arange(len(values)) / per_year, attributes))
 
 
-_SAS_DAY_ZERO = datetime.date(1960, 1, 1)
 _FORMATS = (
     Format("Parquet", b"PAR1", parquet_frames),
     Format("Feather", b"ARROW1|FEA1", _feather),
-    Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", _stata, _SAS_DAY_ZERO),
-    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas, _SAS_DAY_ZERO),
-    Format("SAS transport", rb"HEADER RECORD\*{7}LIB", _sas_transport, _SAS_DAY_ZERO),
+    Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", _stata, SAS_DAY_ZERO),
+    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas, SAS_DAY_ZERO),
+    Format("SAS transport", rb"HEADER RECORD\*{7}LIB", _sas_transport, SAS_DAY_ZERO),
     Format("R", rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]", _r, datetime.date(1970, 1, 1)),
 )

@@ -192,14 +192,46 @@ def date_row_sureness(grid: Grid, row: int) -> Sureness | None:
     sureness = sorted(spelling.sureness for spelling in whole)[len(whole) // 2]
     if sureness < Sureness.SPELLED and not _evenly_spaced(whole, len(whole)):
         return None
+    return sureness if _run_in_order(whole) else None
+
+
+def _run_in_order(spellings: Sequence[Spelling]) -> bool:
     for order in ("dmy", "mdy", "ymd"):
-        dates = [each.readings.get("") or each.readings.get(order) for each in whole]
+        dates = [each.readings.get("") or each.readings.get(order) for each in spellings]
         steps = np.diff([date.toordinal() for date in dates if date])
         steps = steps[steps != 0]
-        onward = max((steps > 0).sum(), (steps < 0).sum())
-        if onward >= max(1, 0.8 * len(steps), 0.3 * len(whole)):
-            return sureness
-    return None
+        if max((steps > 0).sum(), (steps < 0).sum()) >= max(1, 0.8 * len(steps), 0.3 * len(spellings)):
+            return True
+    return False
+
+
+def lists_funds(grid: Grid, axis: DateColumn) -> bool:
+    """Whether each row is another fund with a date of its own, such as its launch, and so no step in a history."""
+    rows, width = np.arange(axis.first_row, grid.n_rows), min(grid.n_columns, _SIDE_COLUMNS)
+    first, headings = (
+        grid.row(axis.first_row),
+        grid.row(axis.first_row - 1) if axis.first_row else [""] * width,
+    )
+
+    def varied(column: int) -> bool:
+        return all(len(grid.coded(column, part)[1]) > 0.6 * len(part) for part in (rows[:HEAD_ROWS], rows))
+
+    once = [at for at in range(width) if is_word(first[at]) and not spell(first[at]) and varied(at)]
+    if not once or axis.year_column is not None:
+        return False
+    dates = list(filter(None, map(spell, grid.column(axis.column, rows[:2000]))))
+    if is_one_month(np.array([date.any_date for date in dates], dtype="datetime64[D]")):
+        return False
+    named = vocabulary.ranked([headings[at] for at in once], vocabulary.FUND_NAMES)
+    launched = vocabulary.NOT_THE_DATE.search(headings[axis.column])
+    return bool(named or launched or (varied(axis.column) and not _run_in_order(dates)))
+
+
+def is_one_month(days: np.ndarray) -> bool:
+    """Mostly, as in a file of the latest figures, which others may continue."""
+    return bool(
+        2 * np.unique(days.astype("datetime64[M]"), return_counts=True)[1].max(initial=0) >= len(days)
+    )
 
 
 def month_name_columns(cells: Sequence[str]) -> dict[int, int]:

@@ -108,6 +108,10 @@ def _rows_above(grid: Grid, top: int, first: int, axis: DateColumn) -> tuple[lis
     """The header rows over a table's first dated row, and the title lines over those."""
     rows = [row for row in range(max(top, first - 100), first) if any(grid.row(row))]
     header: list[int] = []
+    # The title of a first section may stand between the heading and its rows.
+    full = [row for row in rows if sum(map(bool, grid.row(row))) >= max(3, sum(map(bool, grid.row(first))))]
+    while full and rows[-1] > full[-1] and not any(grid.row(rows[-1])[1:]):
+        rows.pop()
     for row in reversed(rows[-_MOST_HEADER_ROWS:]):
         beside = any(cell for column, cell in enumerate(grid.row(row)) if column != axis.column)
         # A line of prose splits at its commas, but not into as many cells as the table has.

@@ -15,6 +15,7 @@ from backtest.io.layouts.axes import (
     date_row_sureness,
     find_date_column,
     head,
+    lists_funds,
     month_name_columns,
 )
 from backtest.io.layouts.body import find_body
@@ -83,6 +84,8 @@ def _no_figures(grid: Grid, row: int) -> bool:
 
 def _read_down(grid: Grid, axis: DateColumn, context: Context) -> Table:
     layout = context.reading.layout
+    if layout is None and lists_funds(grid, axis):
+        raise context.no_history()
     sides = [] if layout == "long" else other_date_columns(grid, axis)
     side_dates = np.zeros(grid.n_rows, dtype=bool)
     for column in sides:

@@ -70,7 +70,9 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
     numbers = read_numbers(grid, rows, columns, context).transposed()
     # Group headings, blank rows and footers have no figure under any date.
     has_figures = ~np.isnan(numbers.values).all(axis=0) | numbers.unreadable.any(axis=0)
-    has_figures &= ~word_series(numbers, lambda at: grid.text([rows[at]], columns).to_pylist())
+    has_figures &= ~word_series(
+        numbers, lambda at: grid.text([rows[at]], columns).to_pylist(), lambda at: grid.row(rows[at])[0]
+    )
     if not has_figures.any():
         raise context.no_table("there is a row of dates but no values under it. Check the export.")
     filled = np.flatnonzero(has_figures)
@@ -159,6 +161,7 @@ def _without_comparisons(
     }
     averages = np.array([naming.names[at] in groups for at in kept], dtype=bool)
     others |= averages & (2 * averages.sum() < len(kept))
+    others &= [naming.names[at] not in context.asked for at in kept]
     if others.all() or not others.any():
         return kept
     context.leave_out(

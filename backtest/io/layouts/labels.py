@@ -11,7 +11,7 @@ from backtest.io.cells.dates import spell
 from backtest.io.cells.numerals import is_fraction, is_number
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.fields import choose_field
-from backtest.io.layouts.table import find_column
+from backtest.io.layouts.table import fund_columns
 
 _SAMPLE = 40
 _CHANGE = re.compile(r"change|chg|diff|%|\+/-", re.IGNORECASE)
@@ -209,8 +209,9 @@ def _is_name_line(line: Line) -> bool:
 
 def _name_line(lines: list[Line], context: Context) -> Line:
     if context.reading.fund_column:
-        captions = [line.caption for line in lines]
-        return lines[find_column(captions, context.reading.fund_column, "fund_column", context)]
+        own = [lines[at] for at in fund_columns([line.caption for line in lines], context)]
+        joined = [" ".join(labels).strip() for labels in zip(*(line.labels for line in own), strict=True)]
+        return own[0] if len(own) == 1 else Line("", joined)
     if len(lines) == 1:
         return lines[0]
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from backtest.io.layouts.table import (
     Table,
     facts_at,
     find_column,
+    fund_columns,
     heading_or_number,
     keep_named,
     pivot,
@@ -27,6 +29,7 @@ from backtest.io.layouts.table import (
 )
 
 _MOST_COLUMNS = 300
+_MOST_PAIRED = 12
 _FACT_SAMPLE = 5_000
 _OF_FUNDS_ALONE = {*vocabulary.FUND_NAMES, *vocabulary.FUND_IDS} - {
     "variable",
@@ -52,7 +55,7 @@ def looks_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> bo
     named = set(vocabulary.ranked(headings, vocabulary.FUND_NAMES + vocabulary.FUND_IDS)) & set(labels)
     if named and vocabulary.ranked(headings, [*vocabulary.FIELDS, "value"]):
         return True
-    if context.reading.fund_column in headings:
+    if context.reading.fund_column in headings or isinstance(context.reading.fund_column, tuple):
         return True
     repeats = len(body.rows) >= 1.3 * len(body.dates.days)
     if repeats and vocabulary.ranked(headings, vocabulary.RETURNS):
@@ -81,18 +84,23 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
     body, field, fields = _rows_of_one_field(grid, axis, body, headings, context)
     if field:
         context = replace(context, reading=replace(context.reading, value_column=None))
-    fund_column = _fund_column(grid, axis, body, headings, context)
-    value_column = _value_column(grid, body, headings, {*axis.columns, fund_column}, context)
+    key = fund_columns(headings, context) or [_fund_column(grid, axis, body, headings, context)]
+    value_column = _value_column(grid, body, headings, {*axis.columns, *key}, context)
     context.chose("layout", "long", LAYOUTS)
     axis.record(headings, context)
-    context.chose("fund_column", heading_or_number(headings, fund_column), headings)
+    context.chose("fund_column", context.reading.fund_column or heading_or_number(headings, key[0]), headings)
     if not field:
         context.chose("value_column", heading_or_number(headings, value_column), headings)
     if not context.reading.value_column and context.role != "aum":
         others = [heading for at, heading in enumerate(headings) if at != value_column]
         note_choice(headings[value_column], list(filter(says_return, others)), context)
-    fund_codes, names = fund_names(grid, fund_column, body.rows, context)
+    fund_codes, names = fund_names(grid, key, body.rows, context)
     kept = keep_named(names, context)
+    # The averages of several groups share a name, and so have more rows than there are dates.
+    crowded = kept[np.bincount(fund_codes)[kept] >= 2 * len(body.dates.days)]
+    totals = [at for at in crowded if vocabulary.is_summary(names[at]) and names[at] not in context.asked]
+    context.leave_out([names[at] for at in totals], "statistics, not funds")
+    kept = kept[~np.isin(kept, totals)]
     renumbered = np.full(len(names), -1)
     renumbered[kept] = np.arange(len(kept))
     wanted = renumbered[fund_codes] >= 0
@@ -106,8 +114,8 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
         context,
     )
     date, fund, value = (
-        quoted(headings[column]) if headings[column] else f"column {column + 1}"
-        for column in (axis.column, fund_column, value_column)
+        " and ".join(quoted(headings[at]) if headings[at] else f"column {at + 1}" for at in columns)
+        for columns in ([axis.column], key, [value_column])
     )
     layout = f"long form (dates {date}, funds {fund}, values {value})"
     table = pivot(
@@ -119,6 +127,9 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
         numbers,
         lambda at: grid.line(rows[at]),
         context,
+        lambda: (
+            _pair(grid, body, headings, _key_columns(grid, axis, body, headings), len(body.rows)) or "NAME"
+        ),
     )
     plain = pd.Index([unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in table.names])
     if plain.has_duplicates:
@@ -127,7 +138,7 @@ def read_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> Tab
     table.headings = [cell for row in body.header_rows if (cell := grid.row(row)[value_column])]
     table.headings += [field] if field else []
     table.titles, table.has_aum = body.titles, bool(vocabulary.ranked(headings + fields, vocabulary.AUM))
-    rest = set(range(grid.n_columns)) - {*axis.columns, fund_column, value_column}
+    rest = set(range(grid.n_columns)) - {*axis.columns, value_column} - set(key if len(key) == 1 else [])
     facts = _facts(grid, {headings[at]: at for at in sorted(rest)}, rows, fund_codes)
     table.facts = facts_at(facts, pd.Index(names).get_indexer(table.names))
     return table
@@ -177,7 +188,9 @@ def _rows_of_one_field(
     return body, "", []
 
 
-def fund_names(grid: Grid, column: int, rows: np.ndarray, context: Context) -> tuple[np.ndarray, list[str]]:
+def fund_names(
+    grid: Grid, column: list[int], rows: np.ndarray, context: Context
+) -> tuple[np.ndarray, list[str]]:
     """Each row's fund. A name written once, on the first of a run of rows, covers the run."""
     codes, names = grid.coded(column, rows)
     if "" not in names:
@@ -191,14 +204,29 @@ def fund_names(grid: Grid, column: int, rows: np.ndarray, context: Context) -> t
     return np.cumsum(~blank) - 1, [name for name in names if name]
 
 
-def _fund_column(grid: Grid, axis: DateColumn, body: Body, headings: list[str], context: Context) -> int:
-    if context.reading.fund_column:
-        return find_column(headings, context.reading.fund_column, "fund_column", context)
-    labels = [
-        column
-        for column in _label_columns(grid, axis, body)
-        if vocabulary.key(headings[column]) not in vocabulary.FIELDS
+def _key_columns(grid: Grid, axis: DateColumn, body: Body, headings: list[str]) -> list[int]:
+    return [
+        at for at in _label_columns(grid, axis, body) if vocabulary.key(headings[at]) not in vocabulary.FIELDS
     ]
+
+
+def _pair(grid: Grid, body: Body, headings: list[str], labels: list[int], most: int) -> str:
+    """The two columns that give each date one row in the fewest series, if those are under half of ``most``."""
+    coded = {at: grid.coded(at, body.rows)[0] for at in labels[:_MOST_PAIRED]}
+    sizes = {}
+    for first, second in combinations([at for at in coded if 0 < 2 * coded[at].max() < most], 2):
+        series, funds = pd.factorize(coded[first] * len(body.rows) + coded[second])
+        if 2 * len(funds) <= most and _told_apart(series, body) >= 0.99 * len(body.rows):
+            sizes[first, second] = len(funds)
+    return ",".join(heading_or_number(headings, at) for at in min(sizes, key=sizes.__getitem__, default=()))
+
+
+def _told_apart(funds: np.ndarray, body: Body) -> int:
+    return len(pd.unique(funds * len(body.dates.days) + body.codes))
+
+
+def _fund_column(grid: Grid, axis: DateColumn, body: Body, headings: list[str], context: Context) -> int:
+    labels = _key_columns(grid, axis, body, headings)
     names, ids = (
         [column for column in vocabulary.ranked(headings, words) if column in labels]
         for words in (vocabulary.FUND_NAMES, vocabulary.FUND_IDS)
@@ -218,11 +246,19 @@ def _fund_column(grid: Grid, axis: DateColumn, body: Body, headings: list[str], 
         raise context.refusal(
             f"no column names the funds. Give {context.flag('fund_column', 'NAME', among=headings)}."
         )
-    told_apart = {
-        column: len(np.unique(coded[column][0] * len(body.dates.days) + body.codes)) for column in candidates
-    }
+    told_apart = {column: _told_apart(coded[column][0], body) for column in candidates}
     # A few repeated rows must not hand the job to some other column that happens to differ on them.
-    return next(column for column in candidates if told_apart[column] >= 0.9 * max(told_apart.values()))
+    able = [column for column in candidates if told_apart[column] >= 0.9 * max(told_apart.values())]
+    if able[0] not in unknown and sizes[able[0]] < len(body.rows):
+        return able[0]
+    # A count or a row number also tells rows apart, but breaks the records into scraps.
+    best = next(column for column in able if sizes[column] <= 2 * min(sizes[each] for each in able))
+    if pair := _pair(grid, body, headings, labels, sizes[best]):
+        raise context.refusal(
+            f"no one column names the funds, but {' and '.join(map(quoted, pair.split(',')))} do together. Give "
+            f"{context.flag('fund_column', pair, among=headings)}."
+        )
+    return best
 
 
 def _value_column(grid: Grid, body: Body, headings: list[str], taken: set[int], context: Context) -> int:

@@ -27,7 +27,7 @@ _ATTRIBUTE = re.compile(
     r"fee|expense|\bter\b|aum|assets|size|weight|leverage|minimum|hurdle|rating", re.IGNORECASE
 )
 _MOST_FIELDS = 20
-_CALENDAR_PARTS = {"year", "month", "day", "quarter", "week", "yyyymm"}
+_COUNTERS = {"", "unnamed0", "index", "year", "day", "quarter", "week", *vocabulary.DATES}
 
 
 def other_date_columns(grid: Grid, axis: DateColumn) -> list[int]:
@@ -76,10 +76,10 @@ def read_months_in_rows(
     kept = keep_named(naming.names, context)
     columns, names = columns[naming.positions][kept], [naming.names[at] for at in kept]
     numbers = read_numbers(grid, rows, columns, context)
-    attributes = word_series(numbers, lambda at: grid.column(columns[at], rows))
-    attributes |= _counters(numbers.values, names) | (np.array(names) == "") & np.isnan(numbers.values).all(
-        axis=0
-    )
+    attributes = word_series(numbers, lambda at: grid.column(columns[at], rows), names.__getitem__)
+    months = None if side_columns else body.dates.days.astype("datetime64[M]").astype(int)[body.codes]
+    attributes |= _counters(numbers.values, names, months) & [name not in context.asked for name in names]
+    attributes |= (np.array(names) == "") & np.isnan(numbers.values).all(axis=0)
     if attributes.any():
         context.leave_out(list(filter(None, compress(names, attributes))), "not returns")
         keep = ~attributes
@@ -171,15 +171,16 @@ def _require_named(grid: Grid, rows: np.ndarray, unnamed: np.ndarray, others: bo
         )
 
 
-def _counters(values: np.ndarray, names: list[str]) -> np.ndarray:
-    """Row numbers, and years or months that repeat the date."""
+def _counters(values: np.ndarray, names: list[str], months: np.ndarray | None = None) -> np.ndarray:
+    """Row numbers, and whole numbers that repeat the date. ``months`` are the rows', counted from 1970."""
     found = np.zeros(len(names), dtype=bool)
-    for at in np.flatnonzero((values[:3] == np.round(values[:3])).all(axis=0)):
-        column = values[:, at]
-        counts = len(column) > 2 and set(np.diff(column)) in ({1}, {-1}) and column.min() in (0, 1)
-        label = vocabulary.key(names[at])
-        is_index = label in ("", "unnamed0", "index") and (column == np.round(column)).all()
-        found[at] = counts or is_index or label in _CALENDAR_PARTS or label in vocabulary.DATES
+    for at in np.flatnonzero(~(values > np.floor(values)).any(axis=0) & ~np.isnan(values).all(axis=0)):
+        known = ~np.isnan(values[:, at])
+        column, long = values[known, at], known.sum() >= 12 and len(names) > 1
+        counts = len(column) > 2 and set(np.diff(column)) in ({1}, {-1}) and (long or column.min() in (0, 1))
+        parts = () if months is None or not long else (months[known], months[known] % 12, months[known] // 12)
+        dated = any(np.ptp(column - part) == 0 < np.ptp(part) for part in parts)
+        found[at] = counts or dated or (vocabulary.key(names[at]) in _COUNTERS and column.min() >= 0)
     return found
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from backtest.config.sources import Reading
 from backtest.config.wording import counted
 from backtest.errors import suggestion
 from backtest.io import limits, vocabulary
@@ -74,18 +75,27 @@ def heading_or_number(headings: Sequence[str], column: int) -> str:
     return headings[column] if headings[column] and headings.count(headings[column]) == 1 else str(column + 1)
 
 
+def fund_columns(headings: Sequence[str], context: Context) -> list[int]:
+    """Those that the user named. Their labels are joined, as a fund's and its share class's are."""
+    wanted = context.reading.fund_column or ()
+    if isinstance(wanted, str):
+        whole = wanted.casefold() in map(str.casefold, headings)
+        wanted = (wanted,) if whole else Reading(columns=wanted).columns or ()  # type: ignore[arg-type]
+    return [find_column(headings, name, "fund_column", context) for name in wanted]
+
+
 def keep_named(names: Sequence[str], context: Context) -> np.ndarray:
-    """The positions of the series to read: those asked for, or else all but totals and averages."""
+    """The positions of the series to read: those asked for, or else all that have a name and not a caption."""
     limits.check_count(context.name, len(set(names)), limits.MAX_FUNDS, "funds")
     if UNCALCULATED in names:
         raise context.refusal(f"a series is named {UNCALCULATED}. Give it a name.")
     context.chose("columns", context.reading.columns, names)
     if context.reading.columns is None:
-        summaries = {name for name in set(names) if vocabulary.is_summary(name)}
-        if summaries and not summaries.issuperset(names):
-            context.leave_out(sorted(summaries), "statistics, not funds")
-            return np.flatnonzero([name not in summaries for name in names])
-        return np.arange(len(names))
+        captions = set(filter(vocabulary.is_caption, set(names))) - context.asked
+        if not captions or captions.issuperset(names):
+            return np.arange(len(names))
+        context.leave_out(sorted(captions), "statistics, not funds")
+        return np.flatnonzero([name not in captions for name in names])
     order = {name: place for place, name in enumerate(context.reading.columns)}
     present = set(names)
     for name in order:
@@ -125,12 +135,14 @@ def require_readable(
         context.note(f"{counted(count, 'cell')} with a letter code ({codes}) taken as missing.")
 
 
-def word_series(numbers: Numbers, texts: Callable[[int], list[str]]) -> np.ndarray:
-    """Which columns hold words and no number: attributes or comments, rather than badly typed returns."""
+def word_series(
+    numbers: Numbers, texts: Callable[[int], list[str]], name: Callable[[int], str]
+) -> np.ndarray:
+    """Which columns hold no number, and are attributes, comments or totals rather than badly typed returns."""
     wordy = numbers.unreadable.any(axis=0) & np.isnan(numbers.values).all(axis=0)
     for at in np.flatnonzero(wordy):
         figures = [has_figure(text) for text in texts(int(at)) if text]
-        wordy[at] = 2 * sum(figures) < len(figures)
+        wordy[at] = 2 * sum(figures) < len(figures) or vocabulary.is_summary(name(int(at)))
     return wordy
 
 
@@ -190,6 +202,7 @@ def pivot(
     numbers: Numbers,
     place: Callable[[int], str],
     context: Context,
+    better_key: Callable[[], str] = lambda: "NAME",
 ) -> Table:
     """A list of observations as a table. ``place`` says where the file has the observation of that number."""
     values, percent = numbers.values.ravel(), numbers.percent.ravel()
@@ -208,7 +221,7 @@ def pivot(
         context.blemish(
             f"{quoted(names[fund_codes[first]])} has two different values for "
             f"{str(days[date_codes[first]])[: 10 if dates.has_day else 7]} ({place(first)} and {place(second)})",
-            f"Remove one or, if they are different funds, give {context.flag('fund_column', 'NAME')}.",
+            f"Remove one or, if they are different funds, give {context.flag('fund_column', better_key())}.",
             len(clashes),
             among=len(present),
         )

@@ -13,8 +13,15 @@ from backtest.io.cells.grid import Grid
 from backtest.io.cells.numerals import is_missing
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import HEAD_ROWS
-from backtest.io.layouts.table import find_column, heading_or_number, require_whole_rows
-from backtest.io.side.terms import DEALING_TERMS, HEADINGS, find_terms, parse_term, sounds_like_a_term
+from backtest.io.layouts.table import fund_columns, heading_or_number, require_whole_rows
+from backtest.io.side.terms import (
+    DEALING_TERMS,
+    HEADINGS,
+    find_terms,
+    holds_amounts,
+    parse_term,
+    sounds_like_a_term,
+)
 
 _KEYS = vocabulary.FUND_NAMES + vocabulary.FUND_IDS
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+|-?\d+,\d\d?", re.ASCII)
@@ -23,20 +30,26 @@ _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+|-?\d+,\d\d?", re.ASCII)
 def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) -> pd.DataFrame:
     header_row = _find_header(grid, context)
     headings = grid.row(header_row)
-    terms = find_terms(headings)
     rows = np.arange(header_row + 1, grid.n_rows)
     limits.check_count(context.name, len(rows) * len(headings), limits.MAX_WORKBOOK_CELLS, "cells")
     texts = grid.text(rows, np.arange(grid.n_columns)).to_pylist()
     cells = np.array(texts, dtype=object).reshape(len(rows), len(headings))
-    key = _key_column(headings, cells, set(terms.values()), known_funds, context)
-    context.chose("fund_column", heading_or_number(headings, key), headings)
+    amounts = [heading for at, heading in enumerate(headings) if holds_amounts(heading, cells[:, at])]
+    terms = find_terms(["" if heading in amounts else heading for heading in headings])
+    if amounts := [amounts[at] for at in find_terms(amounts).values()]:
+        context.note(f"{listed(amounts)} holds amounts, and is not used as a dealing term.")
+        headings = [f"{each} amount" if each in amounts and each in HEADINGS else each for each in headings]
+    key, *more = fund_columns(headings, context) or [
+        _key_column(headings, cells, set(terms.values()), known_funds, context)
+    ]
+    context.chose("fund_column", context.reading.fund_column or heading_or_number(headings, key), headings)
+    for at in more:
+        cells[:, key] = [" ".join(pair).strip() for pair in cells[:, [key, at]]]
     others = [at for at, heading in enumerate(headings) if heading and at not in (key, *terms.values())]
     named, whole = cells[:, key] != "", grid.widths[rows] >= grid.widths[header_row]
     described = (cells[:, list(terms.values())] != "").any(axis=1)
     described |= (cells[:, others] != "").any(axis=1) & named & (whole | (not terms))
-    described &= np.array(
-        [not vocabulary.is_summary(name) or name in known_funds for name in cells[:, key]], bool
-    )
+    described &= ~_totals(cells, key, described, known_funds)
     if (nameless := described & ~named).any():
         raise context.refusal(
             f"{grid.line(rows[nameless.argmax()])} names no fund. Fill it in, or remove the row."
@@ -74,6 +87,23 @@ def read_fund_table(grid: Grid, known_funds: Collection[str], context: Context) 
         + (f"; kept {listed([headings[at] for at in others])}." if others else ".")
     )
     return distinct
+
+
+def _totals(cells: np.ndarray, key: int, described: np.ndarray, known_funds: Collection[str]) -> np.ndarray:
+    """Rows named like a total that lack what every fund has, or hold the funds' sum or mean."""
+    found = np.array(
+        [vocabulary.is_summary(name) and name not in known_funds for name in cells[:, key]], bool
+    )
+    if found.any() and not len(known_funds):
+        funds, numbers = described & ~found, pd.DataFrame(cells).apply(pd.to_numeric, errors="coerce")
+        lacking = ((cells == "") & (cells[funds] != "").all(axis=0)).any(axis=1)
+        varied = numbers.loc[funds, numbers[funds].std() > 0]
+        derived = [
+            np.isclose(numbers[varied.columns], varied.agg(name), 0.01).all(axis=1)
+            for name in ("sum", "mean")
+        ]
+        found &= lacking | (np.logical_or(*derived) & (varied.shape[1] > 0))
+    return found
 
 
 def descriptions(columns: dict[str, list[str]], taken: Collection[str]) -> dict[str, Any]:
@@ -133,8 +163,6 @@ def _require_terms_understood(unread: Sequence[str], terms: Collection[str], con
 def _key_column(
     headings: list[str], cells: np.ndarray, taken: set[int], known_funds: Collection[str], context: Context
 ) -> int:
-    if context.reading.fund_column:
-        return find_column(headings, context.reading.fund_column, "fund_column", context)
     free = [at for at in vocabulary.ranked(headings, _KEYS) + list(range(len(headings))) if at not in taken]
     if not free:
         raise context.no_table("no column names the funds. Add one, headed fund.")

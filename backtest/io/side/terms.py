@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.io import vocabulary
+from backtest.io import currencies, vocabulary
 from backtest.io.cells.dates import resolve
 from backtest.io.cells.numerals import is_missing
 from backtest.io.context import Context, quoted
@@ -34,6 +34,8 @@ _ABOUT_ELSE = re.compile(
     r"fee|charge|penalt|load|min|amount|pric|%|gate|risk|score|rating|distrib|divid|report|valu|nav|rebal|^freq",
     re.I,
 )
+_ALSO_AMOUNTS = re.compile(r"(?:subscription|redemption|withdrawal)s?(?:\W*\(.*\)| [A-Z]{3})?$", re.I)
+_AMOUNT = re.compile(rf"{currencies.SIGN}|%|\d[,.' ]?\d{{3}}|\d ?(?i:k|mm|mn|mio|bn|million)\b")
 _YES, _NO = {"yes", "y", "true", "t", "1", "1.0"}, {"no", "n", "false", "f", "0", "0.0"}
 _EVERY = {
     "daily": 1, "weekly": 1, "biweekly": 1, "fortnightly": 1, "semimonthly": 1, "monthly": 1, "quarterly": 3,
@@ -55,7 +57,19 @@ def find_terms(headings: Sequence[str]) -> dict[str, int]:
 def sounds_like_a_term(heading: str, texts: Iterable[str]) -> bool:
     words = {re.sub(r"\W", "", text).lower() for text in set(texts)} - {""}
     frequencies = len(words) > 1 and words <= _EVERY.keys()
-    return bool(frequencies or _ABOUT_DEALING.search(heading)) and not _ABOUT_ELSE.search(heading)
+    about = _ABOUT_DEALING.search(heading) and not holds_amounts(heading, texts)
+    return bool(frequencies or about) and not _ABOUT_ELSE.search(heading)
+
+
+def holds_amounts(heading: str, texts: Iterable[str]) -> bool:
+    """Subscription and Redemptions also head the least that may be put in, a charge, or a flow of money."""
+    if not _ALSO_AMOUNTS.search(heading) or _UNIT.search(heading):
+        return False
+    filled = [text for text in set(texts) if not is_missing(text)]
+    # No fund takes money in less often than every few years, while notice may be given in days.
+    most = _MOST_BARE_MONTHS["subscription"] if "subscri" in heading.lower() else 366
+    figures = all(re.search(r"\d", text) or text.lower() == "none" for text in filled)
+    return figures and any(_AMOUNT.search(text) or (text.isdecimal() and int(text) > most) for text in filled)
 
 
 def parse_term(

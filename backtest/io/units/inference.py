@@ -13,7 +13,13 @@ from backtest.io import vocabulary
 from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.table import Table
-from backtest.io.units.mixed import doubt, has_more_places, require_like_months, require_like_series
+from backtest.io.units.mixed import (
+    doubt,
+    has_more_places,
+    require_like_months,
+    require_like_series,
+    require_no_levels,
+)
 from backtest.io.units.profile import Profile, medians, profile
 from backtest.io.units.rate_names import SURELY_A_PRICE
 
@@ -104,6 +110,7 @@ def decide_units(
                 "prices",
             )
         return "prices", "the values are positive and each is near the one before"
+    require_no_levels(table, sizes, context)
     units, reason = _scale(values, sizes, stated, formatted, context)
     if units != "bps":
         require_like_series(table, values, sizes, units, context)

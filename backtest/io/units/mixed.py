@@ -10,6 +10,7 @@ from backtest.io.units.profile import Profile, medians
 
 # No fund's typical month is a move of 50%.
 _TOO_LARGE_FOR_DECIMALS = 0.5
+_FEW_SERIES = 20
 
 
 def doubt(context: Context, cause: str, *choices: str) -> InputError:
@@ -18,6 +19,21 @@ def doubt(context: Context, cause: str, *choices: str) -> InputError:
 
 def has_more_places(values: np.ndarray, places: int) -> np.ndarray:
     return np.abs(values - np.round(values, places)) > 1e-12
+
+
+def require_no_levels(table: Table, sizes: Profile, context: Context) -> None:
+    """In a small table, a column of levels sways the typical size, and would be blamed on all."""
+    losing = (sizes.negatives >= 0.15 * sizes.counts) & (sizes.counts >= 6)
+    if len(losing) > _FEW_SERIES or not losing.any():
+        return
+    large = sizes.levels > max(5, 15 * np.median(sizes.levels[losing]))
+    if (levels := large & (sizes.negatives == 0) & ~(sizes.relative_moves >= 0.25)).any():
+        names = np.array(table.names)
+        raise context.refusal(
+            f"the units are in doubt: {listed(names[levels].tolist())} holds levels or amounts, while "
+            f"{listed(names[losing].tolist())} holds returns. Choose one kind with "
+            f"{context.flag('columns', 'NAMES', among=table.names)}."
+        )
 
 
 def require_like_series(

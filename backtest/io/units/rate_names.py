@@ -52,6 +52,8 @@ _NOT_A_RATE = re.compile(
 )
 # The highest yearly rate in percent that is taken for one. An index starts at 100.
 HIGHEST_YIELD = 60.0
+# In a month, in decimals: half as much again as US bills have paid since 1990.
+MOST_INTEREST = 0.012
 # Below this, a series that drifts may be a yield in percent as well as a price.
 SURELY_A_PRICE = 25.0
 _FUND_PRICES = [*vocabulary.TOTAL_RETURN_PRICES, "nav", "navpershare", "navperunit", "netassetvalue"]
@@ -64,11 +66,22 @@ def find_risk_free(names: Sequence[str]) -> int | None:
 
 
 def descriptions(table: Table, at: int, context: Context) -> list[str]:
-    """What the file calls a series. The titles and the file's name speak of a lone one."""
-    texts = [table.names[at], *(labels[at] for labels in table.facts.values())]
-    if len(table.names) == 1:
-        texts += [*table.headings, *table.titles, context.label]
-    return [text.replace("_", " ") for text in texts]
+    """What the file calls a series. The titles speak of a lone one."""
+    name, lone = table.names[at], len(table.names) == 1
+    texts = [name] * (not lone or name != context.label) + [labels[at] for labels in table.facts.values()]
+    texts = [text.replace("_", " ") for text in texts + (table.headings + table.titles) * lone]
+    if lone and _needs_its_files_name(table, texts, context):
+        texts.append(context.label.replace("_", " "))
+    return texts
+
+
+def _needs_its_files_name(table: Table, texts: list[str], context: Context) -> bool:
+    """Only where no heading tells, and the values could be a yield or a price, and so would be refused."""
+    values = table.values[:, 0]
+    headed = find_risk_free(texts[:1]) is not None or _is_any_rate(texts)
+    if headed or context.reading.units or not moves_like_a_rate(values, named=True):
+        return False
+    return np.nanmedian(np.abs(values)) > MOST_INTEREST and not is_surely_a_price(table, 0)
 
 
 def _has_code(texts: Sequence[str], codes: str) -> bool:
@@ -106,7 +119,7 @@ def named_yields(table: Table, context: Context) -> list[int]:
         named = curve or vague or _is_any_rate(texts)
         if (
             named
-            and not _NOT_A_RATE.search(name)
+            and not _NOT_A_RATE.search(name.replace("_", " "))
             and moves_like_a_rate(values, named=True)
             and not accrues(values)
         ):
@@ -129,16 +142,21 @@ def _is_a_rate_among_funds(name: str) -> bool:
 
 
 def is_surely_a_price(table: Table, at: int) -> bool:
-    """For a series that drifts. A policy rate may be as high as a price, but rests for months."""
+    """For a series that drifts."""
     if vocabulary.ranked(table.headings, _FUND_PRICES):
         return True
     values = table.values[~np.isnan(table.values[:, at]), at]
-    if len(values) > 1 and np.mean(np.diff(values) == 0) > 0.3:
+    if rests(values):
         return False
     level, fine = np.median(values), has_more_places(values, 3).any()
     # A yield may show any one of these signs.
     signs = [level >= 10, fine, values[0] in (1, 10), "close" in map(vocabulary.key, table.headings)]
     return bool(level >= SURELY_A_PRICE or sum(signs) > 1 or accrues(values))
+
+
+def rests(values: np.ndarray) -> bool:
+    """A policy rate may be as high as a price, but stays put for months."""
+    return bool(len(values) > 1 and np.mean(np.diff(values) == 0) > 0.3)
 
 
 def accrues(values: np.ndarray) -> bool:
@@ -160,7 +178,9 @@ def moves_like_a_rate(values: np.ndarray, *, named: bool = False) -> bool:
         return False
     if (values >= 0).all() and (named or len(values) >= 24):
         return bool(named or values.any())
-    with np.errstate(all="ignore"):
-        return len(values) > 2 and bool(
-            np.mean(np.diff(values) ** 2) < 0.4 * values.var() or values.mean() > 2.5 * values.std()
-        )
+    return len(values) > 2 and (drifts(values) or bool(values.mean() > 2.5 * values.std()))
+
+
+@np.errstate(all="ignore")
+def drifts(values: np.ndarray) -> bool:
+    return len(values) > 2 and bool(np.mean(np.diff(values) ** 2) < 0.4 * values.var())

@@ -76,7 +76,8 @@ def _held_between_changes(table: Table, context: Context) -> Table:
         f"the dates are those of changes, so each rate holds until the next. If the last, of {days[-1]}, "
         "still holds, repeat it in a row with today's date."
     )
-    every_day = np.arange(days[0], days[-1] + 1)
+    one_day = np.timedelta64(1, "D")
+    every_day = np.arange(days[0], days[-1] + one_day, one_day)
     rows = known[np.searchsorted(days, every_day, side="right") - 1]
     return replace(
         table, dates=Dates(every_day, True), values=table.values[rows], percent=table.percent[rows]

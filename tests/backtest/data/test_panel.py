@@ -80,7 +80,12 @@ def test_too_few_shared_months():
 def test_a_local_midnight_stored_in_utc_keeps_its_month(zone, day, form):
     stamps = MONTHS.to_timestamp(how=day).normalize().tz_localize(zone).tz_convert("UTC")
     panel = build_panel(RETURNS.set_axis(form(stamps)), FACTORS.set_axis(form(stamps)), Money())
-    assert panel.months.equals(MONTHS)
+    if form(stamps)[0].tz is None and zone.startswith("Asia") and day == "start":
+        # With neither a zone nor daylight saving, these are as likely closes on the last day of a month.
+        assert panel.months.equals(MONTHS - 1)
+        assert 'time_zone="ZONE"' in panel.warnings[0]
+    else:
+        assert panel.months.equals(MONTHS)
     np.testing.assert_array_equal(panel.factors, FACTORS[["market", "size"]])
 
 

@@ -110,7 +110,7 @@ def test_the_time_series_of_r(name):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(InputError, match=r"\.\[r\]"):
+    with pytest.raises(InputError, match=r"\[r\]|rdata"):
         backtest.read_returns(INPUTS / "long.rds")
 
 

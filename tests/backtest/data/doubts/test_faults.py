@@ -199,8 +199,34 @@ def test_an_index_or_average_under_any_name(n_funds, series, sign):
         *[(name, False) for name in ("Alder S&P 500 Index Fund", "Benchmark Capital", "Indexa Growth")],
     ],
 )
-def test_an_index_or_average_by_its_name(name, is_doubted):
-    assert len(serious(RETURNS.rename(columns={"F0": name}), FACTORS)) == is_doubted
+def test_a_name_alone_raises_only_a_lesser_doubt(name, is_doubted):
+    found = doubts(RETURNS.rename(columns={"F0": name}), FACTORS)
+    assert [doubt.serious for doubt in found] == [False] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_doubted"),
+    [
+        ("Hybrid Scheme - Equity", "Hybrid Schemes - Equity", True),
+        ("Global Macro", "GLOBALMACRO", True),
+        ("Equity Index", "Equities Indexes", True),
+        ("Class A", "Class AS", False),
+        ("Rated A+", "Rated A-", False),
+    ],
+)
+def test_group_labels_that_are_spelled_two_ways(first, second, is_doubted):
+    funds = pd.DataFrame({"style": [first, second] * 6}, RETURNS.columns)
+    checked = backtest.Study(RETURNS, FACTORS, funds=funds).check().doubts
+    assert [doubt.kind for doubt in checked] == ["group labels"] * is_doubted
+    assert doubts(RETURNS, FACTORS, funds=funds) == []
+
+
+def test_heavy_tails_in_simulated_data_are_no_slips():
+    returns, factors = backtest.demo_data(n_funds=300)
+    returns.iloc[100, returns.iloc[100].notna().argmax()] = 1.5
+    assert backtest.Study(returns, factors).check().doubts == []
+    returns.attrs = {}
+    assert [doubt.kind for doubt in backtest.Study(returns, factors).check().doubts] == ["spikes"]
 
 
 def test_zero_padding():
