@@ -107,15 +107,17 @@ class _InverseVolatility:
 class _Plugged:
     """A function of the picks' window and evidence. What it gives is checked, and kept: it may be slow."""
 
-    function: Callable[[pd.DataFrame, pd.DataFrame], Any]
-    known: dict[tuple[int, bytes, bytes], Floats] = field(default_factory=dict)
+    function: Callable[..., Any]
+    needs_holdings: bool = False
+    known: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
 
     def __call__(self, picks: Picks) -> Floats:
-        key = picks.last_row, picks.funds.tobytes(), picks.among.of(picks.funds).statistic.tobytes()
-        if key not in self.known:
+        asked = [picks.funds, picks.among.of(picks.funds).statistic, *picks.held * self.needs_holdings]
+        if (key := (picks.last_row, *(each.tobytes() for each in asked))) not in self.known:
             X, evidence = picks.tables()
-            names = X.columns
-            self.known[key] = _checked(self.function(X, evidence), names)
+            names, (funds, weights) = X.columns, picks.held
+            held = [dict(zip(picks.history.panel.funds[funds], weights, strict=True))] * self.needs_holdings
+            self.known[key] = _checked(self.function(X, evidence, *held), names)
         return self.known[key]
 
 
@@ -155,7 +157,7 @@ def _weighting(given: Any) -> Weighting:
     own = own() if isinstance(own, type) else own
     label = getattr(own, "__name__", type(own).__name__).strip("<>").lower()
     if hasattr(own, "fit"):
-        return Weighting(label, _Plugged(partial(optimisers.solve, own)))
+        return Weighting(label, _Plugged(partial(optimisers.solve, own), optimisers.needs_holdings(own)))
     if not callable(own):
         raise InputError(
             f"The weights {given!r} are neither a skfolio optimiser nor a function of the picks' returns and "

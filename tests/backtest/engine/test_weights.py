@@ -122,6 +122,83 @@ def test_a_solver_that_fails_names_the_month(picks):
 
 
 def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr("backtest.engine.optimisers.find_spec", lambda name: None)
+    monkeypatch.setattr("backtest.config.extras.find_spec", lambda name: None)
     with pytest.raises(fundsieve.InputError, match='extra "optimise"'):
         first_month(weights="risk-parity")
+
+
+@pytest.mark.parametrize(
+    ("name", "limits", "weight"),
+    [
+        ("MeanRisk", {"budget": 0.2, "max_weights": 0.5}, 0.2),
+        ("MeanRisk", {"max_weights": 0.3}, 0.3),
+        ("HierarchicalEqualRiskContribution", {"max_weights": 0.4}, 0.4),
+        ("NestedClustersOptimization", {}, 1.0),
+    ],
+)
+def test_a_lone_pick_keeps_the_optimisers_limits(picks, name, limits, weight):
+    from skfolio import optimization
+
+    found = chosen(picks[0], getattr(optimization, name)(**limits), max_funds=1)
+    assert found.sum() == found.max() == pytest.approx(weight)
+
+
+def test_a_pipeline_and_a_search_give_the_weights_of_what_they_chose(picks):
+    from skfolio import RiskMeasure
+    from skfolio.optimization import InverseVolatility, MeanRisk
+    from skfolio.pre_selection import SelectKExtremes
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.pipeline import make_pipeline
+
+    returns = picks[0]
+    wildest = returns.std().nlargest(3)
+    expected = (1 / wildest / (1 / wildest).sum()).reindex(returns.columns, fill_value=0.0)
+    pipeline = make_pipeline(SelectKExtremes(k=3, measure=RiskMeasure.VARIANCE), InverseVolatility())
+    np.testing.assert_allclose(chosen(returns, pipeline), expected)
+    search = GridSearchCV(pipeline.set_params(selectkextremes__k=5), {"selectkextremes__k": [3]}, cv=2)
+    np.testing.assert_allclose(chosen(returns, search), expected)
+    assert chosen(returns, GridSearchCV(MeanRisk(), {"budget": [0.5]}, cv=2)).sum() == pytest.approx(0.5)
+
+
+@pytest.fixture(scope="module")
+def churned():
+    """Four funds that are always picked, and options under which an optimiser would trade much."""
+    skfolio = pytest.importorskip("skfolio.optimization")
+    values = np.random.default_rng(0).normal(0.03, 0.02, (30, 4))
+    returns = pd.DataFrame(values, pd.period_range("2010-01", periods=30, freq="M"), list("ABCD"))
+
+    def options(**limits):
+        utility = skfolio.ObjectiveFunction.MAXIMIZE_UTILITY
+        optimiser = skfolio.MeanRisk(objective_function=utility, risk_aversion=10, **limits)
+        return {"methods": "ind", "levels": 0.1, "window": 24, "weights": optimiser}
+
+    return returns, options
+
+
+def held(result):
+    stakes = result.holdings.query("method == 'ind'").astype({"fund": str, "month": str})
+    table = stakes.pivot(index="month", columns="fund", values="weight").fillna(0.0)
+    return table.set_axis(pd.PeriodIndex(table.index, freq="M"))
+
+
+def drifted(result, returns):
+    grown = held(result) * (1 + returns).loc[held(result).index]
+    return grown.div(grown.sum(axis=1), axis=0)
+
+
+@pytest.mark.parametrize(
+    ("limits", "largest_trade"), [({"transaction_costs": 0.05}, 0.0), ({"max_turnover": 0.02}, 0.02)]
+)
+def test_an_optimiser_trades_from_the_stakes_held(churned, limits, largest_trade):
+    returns, options = churned
+    free, limited = (fundsieve.run(returns, **options(**each)) for each in ({}, limits))
+    assert (held(free) - drifted(free, returns).shift()).abs().max(axis=None) > 0.05
+    trades = held(limited) - drifted(limited, returns).shift()
+    assert trades.abs().max(axis=None) == pytest.approx(largest_trade, abs=1e-5)
+
+    holdings = drifted(limited, returns).iloc[-2].dropna()
+    today = fundsieve.select(returns.iloc[:-1], holdings=holdings, **options(**limits)).portfolio
+    found = today.set_index("fund")["weight"].reindex(held(limited).columns, fill_value=0.0)
+    np.testing.assert_allclose(found, held(limited).iloc[-1], atol=1e-6)
+    swept = fundsieve.sweep(returns, grid={"lag": [0]}, **options(**limits))
+    np.testing.assert_allclose(swept.returns[0], limited.series("ind"), atol=1e-9)
