@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.errors import notify
+from backtest.errors import mention, notify
 from backtest.experiments.runner.fingerprint import Unidentifiable, fingerprint
 from backtest.store.writing import atomic_file, ensure_writable
 
@@ -30,6 +30,13 @@ class Checkpoints:
             ]
         except Unidentifiable as reason:
             notify(f"Finished tasks will not be kept, as a later job could not be matched to them: {reason}.")
+
+    @property
+    def resuming(self) -> str:
+        """A sentence on what a second try would have to do again."""
+        if self._paths:
+            return f"The finished tasks are kept in {self._paths[0].parent}, so it will go on from there."
+        return f"No finished task was kept: {mention('checkpoint', 'DIR')} keeps those that it can."
 
     def finished(self) -> dict[int, Arrays]:
         found = {}

@@ -1,10 +1,8 @@
 """A hash of everything that a task's result depends on: its data, its settings and the code."""
 
 import hashlib
-import inspect
 import io
 import pickle
-import sys
 import types
 from functools import cache
 from importlib import metadata
@@ -16,7 +14,7 @@ import pandas as pd
 
 import backtest
 import strategies
-from backtest.experiments.runner.user_code import as_loaded, is_loose, is_ours, reachable_files
+from backtest.experiments.runner.user_code import Modules, as_loaded, is_loose, reachable_files
 
 
 class Unidentifiable(Exception):
@@ -34,28 +32,13 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def _home(thing: Any) -> types.ModuleType | None:
-    name = getattr(thing, "__module__", None)
-    return thing if inspect.ismodule(thing) else sys.modules.get(name) if isinstance(name, str) else None
-
-
 class _Describer(pickle.Pickler):
     """Pickles equal values to equal bytes, and notes whose code it met on the way."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=4)
         self.fast = True  # no back-references: they depend on which objects happen to be shared
-        self.modules: dict[str, types.ModuleType] = {}
-
-    def meet(self, module: types.ModuleType | None) -> None:
-        waiting = [] if module is None else [module]
-        while waiting:
-            if (module := waiting.pop()).__name__ in self.modules or is_ours(module):
-                continue
-            self.modules[module.__name__] = module
-            if is_loose(module):
-                used = map(_home, list(vars(module).values()))
-                waiting += (each for each in used if each is not None and is_loose(each))
+        self.met = Modules()
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, pd.Index):
@@ -63,8 +46,7 @@ class _Describer(pickle.Pickler):
         if isinstance(thing, np.ndarray) and thing.dtype != object:
             content = hashlib.sha256(np.ascontiguousarray(thing).tobytes()).hexdigest()
             return str, (f"{thing.dtype}{thing.shape}{content}",)
-        if isinstance(thing, type | types.FunctionType):
-            self.meet(_home(thing))
+        self.met.meet(thing)
         return NotImplemented
 
 
@@ -75,15 +57,7 @@ def _describe(thing: Any) -> tuple[bytes, list[types.ModuleType]]:
         describer.dump(thing)
     except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError) as error:
         raise Unidentifiable(str(error)) from error
-    return file.getvalue(), [describer.modules[name] for name in sorted(describer.modules)]
-
-
-def loose_modules(thing: Any) -> list[types.ModuleType]:
-    """The user's own modules that the object's code comes from, or imports."""
-    try:
-        return [module for module in _describe(thing)[1] if is_loose(module)]
-    except Unidentifiable:
-        return []
+    return file.getvalue(), describer.met.all()
 
 
 def fingerprint(thing: Any) -> str:
@@ -96,6 +70,6 @@ def fingerprint(thing: Any) -> str:
             digest.update(file.read_bytes() + repr(loaded).encode())
         elif is_loose(module):
             raise Unidentifiable("a method is defined interactively, not in a file")
-    for file in reachable_files([Path(str(module.__file__)) for module in modules if is_loose(module)]):
+    for file in reachable_files(filter(is_loose, modules)):
         digest.update(file.read_bytes())
     return digest.hexdigest()

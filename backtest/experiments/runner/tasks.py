@@ -3,30 +3,31 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from importlib.util import find_spec
 from typing import Any
 
+from backtest.config.extras import require_extra
 from backtest.config.settings import Execution
 from backtest.engine.pace import announcing
 from backtest.engine.threads import Progress, mapped
-from backtest.errors import InputError, mention, notify
+from backtest.errors import mention, notify
 from backtest.experiments.runner.checkpoints import Arrays, Checkpoints
 
 TaskFunction = Callable[[Any, Any], Arrays]
 
 
 def _started(
-    function: TaskFunction, shared: Any, tasks: Mapping[int, Any], execution: Execution
+    function: TaskFunction,
+    shared: Any,
+    tasks: Mapping[int, Any],
+    execution: Execution,
+    checkpoints: Checkpoints,
 ) -> AbstractContextManager[Iterator[tuple[int, Arrays]]]:
     if execution.scheduler is None or not tasks:
         return mapped(lambda number: (number, function(shared, tasks[number])), tasks, execution.workers)
-    if find_spec("distributed") is None:
-        raise InputError(
-            f'{mention("scheduler")} needs Dask. Install it with: pip install "dask[distributed]"'
-        )
+    require_extra("dask", mention("scheduler"))
     from backtest.experiments.runner.cluster import on_cluster
 
-    return on_cluster(function, shared, tasks, execution.scheduler)
+    return on_cluster(function, shared, tasks, execution.scheduler, checkpoints.resuming)
 
 
 def run_tasks(
@@ -49,7 +50,10 @@ def run_tasks(
     if results:
         notify(f"Resuming: {len(results)} of {len(tasks)} tasks were already finished in {checkpoint}.")
     waiting = {number: task for number, task in enumerate(tasks) if number not in results}
-    with announcing(len(waiting)) as count_one, _started(function, shared, waiting, execution) as finishing:
+    with (
+        announcing(len(waiting)) as count_one,
+        _started(function, shared, waiting, execution, checkpoints) as finishing,
+    ):
         for number, result in finishing:
             count_one()
             checkpoints.keep(number, result)

@@ -1,8 +1,11 @@
 """Telling the user's own code from what is installed, and finding all of it that a method may run."""
 
 import ast
+import inspect
+import sys
 import sysconfig
 import types
+from collections.abc import Iterable
 from functools import partial
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -16,7 +19,7 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _NOT_ITS_OWN = ("__builtins__", "__warningregistry__", "__annotations__")
 
 
-def is_ours(module: types.ModuleType) -> bool:
+def _is_ours(module: types.ModuleType) -> bool:
     return module.__name__.partition(".")[0] in PACKAGES
 
 
@@ -28,7 +31,32 @@ def _is_installed(place: str) -> bool:
 def is_loose(module: types.ModuleType) -> bool:
     """Whether it is the user's own file or notebook, rather than something installed."""
     file = getattr(module, "__file__", None)
-    return not is_ours(module) and (not _is_installed(file) if file else module.__name__ == "__main__")
+    return not _is_ours(module) and (not _is_installed(file) if file else module.__name__ == "__main__")
+
+
+def _home(thing: Any) -> types.ModuleType | None:
+    name = getattr(thing, "__module__", None)
+    return thing if inspect.ismodule(thing) else sys.modules.get(name) if isinstance(name, str) else None
+
+
+class Modules:
+    """Where classes and functions come from, with the user's own modules that those have imported."""
+
+    def __init__(self) -> None:
+        self._met: dict[str, types.ModuleType] = {}
+
+    def meet(self, thing: Any) -> None:
+        waiting = [_home(thing)] if isinstance(thing, type | types.FunctionType) else []
+        while waiting:
+            if (module := waiting.pop()) is None or module.__name__ in self._met or _is_ours(module):
+                continue
+            self._met[module.__name__] = module
+            if is_loose(module):
+                used = map(_home, list(vars(module).values()))
+                waiting += (each for each in used if each is not None and is_loose(each))
+
+    def all(self) -> list[types.ModuleType]:
+        return [self._met[name] for name in sorted(self._met)]
 
 
 def as_loaded(thing: Any, module: str, within: tuple[int, ...] = ()) -> Any:
@@ -75,9 +103,9 @@ def _imported_by(statement: ast.AST, file: Path) -> list[Path]:
     return _loose_files((statement.module or "").partition(".")[0])
 
 
-def reachable_files(files: list[Path]) -> list[Path]:
-    """These files, and the user's own that their import statements reach, inside functions too."""
-    found, waiting = set(), list(files)
+def reachable_files(modules: Iterable[types.ModuleType]) -> list[Path]:
+    """These modules' files, and the user's own that their import statements reach, inside functions too."""
+    found, waiting = set(), [Path(getattr(module, "__file__", None) or "") for module in modules]
     while waiting:
         if (file := waiting.pop()) in found or not file.is_file():
             continue
@@ -88,3 +116,14 @@ def reachable_files(files: list[Path]) -> list[Path]:
             continue
         waiting += (path for statement in statements for path in _imported_by(statement, file))
     return sorted(found)
+
+
+def importable_sources(modules: Iterable[types.ModuleType]) -> dict[str, bytes]:
+    """The reachable files, by their places under the folders of ``sys.path``. The earlier folder wins."""
+    files = [file.absolute() for file in reachable_files(modules)]
+    return {
+        file.relative_to(folder).as_posix(): file.read_bytes()
+        for folder in (Path(entry).absolute() for entry in reversed(sys.path))
+        for file in files
+        if file.is_relative_to(folder) and ".." not in file.relative_to(folder).parts
+    }

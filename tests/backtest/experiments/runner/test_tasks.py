@@ -14,6 +14,7 @@ import pytest
 import backtest
 from backtest import InputError
 from backtest.engine.threads import stop_if_abandoned
+from backtest.errors import notices
 from backtest.experiments.runner.tasks import run_tasks
 from tests.panels import ragged
 
@@ -166,14 +167,76 @@ class Rule:
 """
 
 
+LEARNER = """
+import strategies
+
+class Rule:
+    name, learns = "learner", True
+
+    def __init__(self, decay=0.5):
+        self.fade, self.memory = lambda memory: decay * memory, {}
+
+    def test(self, X, F, context):
+        from nearby.sizes import MONTHS
+
+        strategies.errors.notify(f"Looking back {MONTHS} months.")
+        for fund, mean in X.tail(MONTHS).mean().items():
+            self.memory[fund] = self.fade(self.memory.get(fund, 0.0)) + mean
+        score = context.funds["age"] * X.columns.map(self.memory)
+        return strategies.Evidence(score, score, score.rank(ascending=False, pct=True))
+"""
+
+
+def test_a_learner_travels_with_its_lambda_and_what_it_imports_later(scheduler, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "nearby").mkdir()
+    (tmp_path / "learner.py").write_text(LEARNER)
+    options = {"grid": {"learner.decay": [0.2, 0.9]}, "methods": f"{tmp_path / 'learner.py'}:Rule"}
+    options |= {"window": 24, "levels": 0.1, "start": "2014-01"}
+    for months in (3, 12):
+        (tmp_path / "nearby/sizes.py").write_text(f"MONTHS = {months}")
+        for name in ("nearby", "nearby.sizes"):
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        importlib.invalidate_caches()
+        local = backtest.sweep(*ragged(2), **options).table
+        with notices() as heard:
+            remote = backtest.sweep(*ragged(2), scheduler=scheduler[0], **options).table
+        pd.testing.assert_frame_equal(remote, local, check_exact=True)
+        assert heard.count(f"Looking back {months} months.") == 1
+
+
+def test_a_lost_scheduler_is_named_and_the_finished_tasks_are_kept(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address="127.0.0.1:0",
+        **loopback,
+    ) as cluster:
+        job = {"function": slow, "shared": None, "tasks": [0, 0.2, 0.2, 0.2], "checkpoint": tmp_path}
+        with pytest.raises(InputError, match=r"scheduler at .* was lost.*finished tasks are kept"):
+            run_tasks(**job, scheduler=cluster.scheduler_address, progress=lambda *_: cluster.close())
+    with notices() as heard:
+        assert values(run_tasks(**job)) == job["tasks"]
+    assert heard[0].startswith("Resuming")
+
+
+def slow(shared, seconds):
+    time.sleep(seconds)
+    return {"value": np.array(seconds)}
+
+
 def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(scheduler, tmp_path, monkeypatch):
     address, workers = scheduler
     panel = ragged(2)
     calibration = {"methods": "ind,decoy", "window": 24, "replications": 30}
     for job, options in [(backtest.calibrate, calibration), (backtest.sweep, {"grid": {"window": [24, 30]}})]:
-        pd.testing.assert_frame_equal(
-            job(*panel, scheduler=address, **options).table, job(*panel, **options).table
-        )
+        local = job(*panel, **options).table  # first, so that the workers find the kernels compiled
+        pd.testing.assert_frame_equal(job(*panel, scheduler=address, **options).table, local)
 
     # The workers cannot import this module, and it kills the first that reaches the middle of its task.
     monkeypatch.syspath_prepend(tmp_path)

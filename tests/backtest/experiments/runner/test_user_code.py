@@ -3,7 +3,15 @@ import sys
 
 import pytest
 
-from backtest.experiments.runner.fingerprint import fingerprint, loose_modules
+from backtest.experiments.runner.fingerprint import fingerprint
+from backtest.experiments.runner.user_code import Modules, is_loose
+
+
+def loose_modules(thing):
+    modules = Modules()
+    modules.meet(type(thing))
+    return list(filter(is_loose, modules.all()))
+
 
 RULE = "class Rule:\n    pass\n"
 
