@@ -570,10 +570,11 @@ class Study(_Study):
         """Backtest every combination of settings in a grid, as `fundsieve.sweep` does.
 
         Args:
-            grid: The values to try, by setting. By default, the study file's `[sweep]` table.
+            grid: The values to try, by setting (screens included) or by a method's `"NAME.argument"`. By
+                default, the study file's `[sweep]` table.
 
         Returns:
-            A table with one row a trial, and its heat map.
+            A table with one row a trial, its heat map, and what choosing the best trial would have been worth.
         """
 
 def calibrate(
@@ -1647,7 +1648,9 @@ def sweep(
         factors: Factor returns, shaped like the returns. A column RF is the monthly risk-free rate.
         settings: Settings to start from, as far as they apply here. Keywords override them.
         grid: The values to try, by setting. It may vary the window, methods, levels, the level rule,
-            method options, the universe (but not the screens), portfolio rules and dealing terms.
+            method options, the universe and its screens, portfolio rules and dealing terms. A key
+            `"NAME.argument"` varies a constructor argument of the method of that name, which may be
+            your own.
         aum: Assets under management by month and fund, as from `read_aum`.
         funds: One row a fund, as from `read_funds`. It feeds screens and dealing terms.
         fx: Month-end exchange rates, as from `read_fx`. They convert returns and amounts to `currency`.
@@ -1726,7 +1729,7 @@ def sweep(
         end: Last month held (the last in the data). Default: `None`.
 
     Returns:
-        A table with one row a trial, and its heat map.
+        A table with one row a trial, its heat map, and what choosing the best trial would have been worth.
 
     Examples:
         >>> returns, factors = fundsieve.demo_data(n_funds=100)

@@ -175,10 +175,11 @@ def sweep(
 
     Args:
         grid: The values to try, by setting. It may vary the window, methods, levels, the level rule, method
-            options, the universe (but not the screens), portfolio rules and dealing terms.
+            options, the universe and its screens, portfolio rules and dealing terms. A key `"NAME.argument"`
+            varies a constructor argument of the method of that name, which may be your own.
 
     Returns:
-        A table with one row a trial, and its heat map.
+        A table with one row a trial, its heat map, and what choosing the best trial would have been worth.
 
     Examples:
         >>> returns, factors = fundsieve.demo_data(n_funds=100)

@@ -281,10 +281,11 @@ class Study:
         """Backtest every combination of settings in a grid, as `fundsieve.sweep` does.
 
         Args:
-            grid: The values to try, by setting. By default, the study file's `[sweep]` table.
+            grid: The values to try, by setting (screens included) or by a method's `"NAME.argument"`. By
+                default, the study file's `[sweep]` table.
 
         Returns:
-            A table with one row a trial, and its heat map.
+            A table with one row a trial, its heat map, and what choosing the best trial would have been worth.
         """
         grid = self._options.get("sweep") if grid is None else grid
         running = self._running(scheduler, checkpoint, progress)

@@ -24,6 +24,6 @@ def command(given: dict[str, Any]) -> None:
     study = backtest.Study.read(**given)
     with progress_bar("Sweeping") as progress:
         found = study.sweep(checkpoint=folder / ".tasks", progress=progress)
-    saved = found.save(folder)
+    found.save(folder)
     show(found.brief())
-    notify(f"Saved {' and '.join(map(str, saved))}")
+    notify(f"Saved sweep.csv, .png, .md and .tex, and sweep-walk-forward.csv in {folder}.")

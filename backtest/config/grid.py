@@ -1,9 +1,18 @@
 """A sweep's grid as an option: the [sweep] table of a study file, or flags."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from backtest.config.options import Options, option
+
+
+def _typed(word: str, name: str) -> Any:
+    """A setting reads its own text, but a method's argument (NAME.argument) must be given as a number."""
+    for kind in (int, float) if "." in name else ():
+        with suppress(ValueError):
+            return kind(word)
+    return {"true": True, "false": False}.get(word.lower(), word)
 
 
 def _grid(value: Any) -> dict[str, Any]:
@@ -17,8 +26,7 @@ def _grid(value: Any) -> dict[str, Any]:
     grid: dict[str, list[Any]] = {}
     for name, _, values in (axis.partition("=") for axis in value):
         words = [each.strip() for each in values.split(",")]
-        switches = [{"true": True, "false": False}.get(word.lower(), word) for word in words]
-        grid.setdefault(name.strip().replace("-", "_"), []).extend(switches)
+        grid.setdefault(name.strip().replace("-", "_"), []).extend(_typed(word, name) for word in words)
     return grid
 
 

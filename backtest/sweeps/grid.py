@@ -1,29 +1,34 @@
 """A sweep's grid, spelled out as trials."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from itertools import islice, product
 from typing import Any, NamedTuple
 
 from backtest.config.limits import MAX_TRIALS, check_product
-from backtest.config.method_lookup import options_for, resolve_methods
+from backtest.config.method_lookup import options_for
+from backtest.config.options import parsed, require_known
 from backtest.config.settings import MethodOptions, Rules, Settings, Terms, Universe
-from backtest.config.sources import Screens
+from backtest.config.wording import counted
 from backtest.engine.weights import weightings
-from backtest.errors import InputError, notify, suggestion
+from backtest.errors import InputError, notify, suggestion, with_marks
+from backtest.sweeps.arguments import Recipe, snapshot
 
 # So many take seconds to lay out, before the runner can measure their pace.
 _MANY_TRIALS = 5_000
 _PLURALS = {"method": "methods", "level": "levels"}
 _METHOD_OPTIONS = [name for name in MethodOptions.names() if name not in _PLURALS.values()]
-_UNIVERSE = ["window", *(name for name in Universe.names() if name not in Screens.names())]
-SWEPT = [*_UNIVERSE, "level_rule", *MethodOptions.names(), *Rules.names(), *Terms.names()]
+_UNIVERSE = ["window", *Universe.names()]
+_SWEPT = [*_UNIVERSE, "level_rule", *MethodOptions.names(), *Rules.names(), *Terms.names()]
+_DECLARED = {declared.name: declared for declared in fields(Settings)}
 
 
 class Variant(NamedTuple):
     """One method under one window and set of terms. ``place`` is its value of each swept setting."""
 
+    name: str  # the method's, before any argument was varied
     place: dict[str, Any]
     settings: Settings
     method: Any
@@ -32,8 +37,21 @@ class Variant(NamedTuple):
     points: list[str]  # the points of the grid that it stands for
 
 
+class _Step(NamedTuple):
+    """One value of an axis, and what the table shows for it."""
+
+    value: Any
+    shown: Any
+
+
 def setting_label(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in values.items() if value is not None) or "defaults"
+    def worded(name: str, value: Any) -> str:
+        if name == "min_aum":
+            return f"{value / 1e6:g}m"
+        return "+".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+    said = [f"{name} {worded(name, value)}" for name, value in values.items() if value is not None]
+    return ", ".join(said) or "defaults"
 
 
 def _values(name: str, given: Any) -> list[Any]:
@@ -45,68 +63,135 @@ def _values(name: str, given: Any) -> list[Any]:
         )
     if not values:
         raise InputError(f"The sweep's {name} must be a list of the values to try; got {given!r}.")
-    # TOML has no null, so "none" stands for a setting that is off.
-    return [None if isinstance(value, str) and value.lower() == "none" else value for value in values]
+    return values
 
 
-def split_grid(grid: Any, options: Mapping[str, Any]) -> tuple[Settings, dict[str, list[Any]]]:
-    """The settings that all trials share, methods and levels among them, and the remaining axes."""
+def _flattened(grid: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads ``mine.decay = [...]`` as a table within the table."""
+    for key, given in grid.items():
+        if isinstance(given, Mapping) and key not in _SWEPT:
+            yield from ((f"{key}.{name}", values) for name, values in given.items())
+        else:
+            yield str(key), given
+
+
+def _axes(grid: Any) -> dict[str, list[Any]]:
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(
             "A sweep needs a grid: a [sweep] table (in Python, a dict) such as window = [36, 60]."
         )
     axes = {}
-    for key, given in grid.items():
-        name = _PLURALS.get(key, str(key).replace("-", "_"))
-        if name not in SWEPT:
+    for key, given in _flattened(grid):
+        method, dot, setting = _PLURALS.get(key, key).rpartition(".")
+        name = method + dot + setting.replace("-", "_")
+        if not dot and name not in _SWEPT:
             raise InputError(
-                f"A sweep cannot vary {key!r}. {suggestion(name, SWEPT)} It varies {', '.join(SWEPT)}."
+                f"A sweep cannot vary {key!r}. {suggestion(name, _SWEPT)} It varies {', '.join(_SWEPT)}, and a "
+                "method's own arguments as NAME.argument."
             )
         if name in axes:
             raise InputError(f"The sweep lists {name} twice. Give all its values in one list.")
         axes[name] = _values(key, given)
+    return axes
+
+
+def _setting(name: str, value: Any) -> Any:
+    return (
+        _DECLARED[name].default if value is None else parsed(name, _DECLARED[name].metadata["parse"], value)
+    )
+
+
+def _shown(value: Any, number: int) -> Any:
+    if value is None or isinstance(value, str | numbers.Number):
+        return value
+    if isinstance(value, list | tuple):
+        return tuple(_shown(each, number) for each in value)
+    return f"{getattr(value, '__name__', type(value).__name__).strip('<>')}-{number}"
+
+
+def _steps(name: str, values: list[Any]) -> list[_Step]:
+    if "." in name:
+        return [_Step(value, _shown(value, number)) for number, value in enumerate(values, start=1)]
+    # TOML has no null, so "none" stands for a setting that is off.
+    values = [_setting(name, None if str(value).lower() == "none" else value) for value in values]
+    if name != "weights":
+        return [_Step(value, value) for value in values]
+    if any(len(ways) > 1 for ways in values):
+        raise InputError("Each of the sweep's weights must be one way of weighting. List them side by side.")
+    labels = [way.label for way in weightings([ways[0] for ways in values])]
+    return list(map(_Step, values, labels))
+
+
+def _points(
+    shared: Mapping[str, Any], axes: Mapping[str, list[_Step]]
+) -> list[tuple[dict[str, _Step], Settings]]:
+    """Every combination but those that contradict themselves, as a ``keep_top`` under its ``top`` does."""
+    points, refused, used = [], [], set()
+    for places in product(*(range(len(steps)) for steps in axes.values())):
+        point = {name: axes[name][place] for name, place in zip(axes, places, strict=True)}
+        try:
+            changes = {name: step.value for name, step in point.items() if "." not in name}
+            points.append((point, Settings(**{**shared, **changes})))
+            used.update(enumerate(places))
+        except InputError as error:
+            refused.append((places, error))
+    for places, refusal in refused:
+        if not points or not used.issuperset(
+            enumerate(places)
+        ):  # a value that was asked for would go untried
+            raise refusal
+    if refused:
+        notify(
+            f"The sweep leaves out {counted(len(refused), 'combination')} of settings that cannot go together. "
+            f"The first: {with_marks(str(refused[0][1]))}"
+        )
+    return points
+
+
+def _owner(axis: str, methods: list[Any]) -> str:
+    """The name of the method whose argument this is."""
+    known = {method.name.lower().replace("-", "_"): method.name for method in methods}
+    if (name := axis.rpartition(".")[0].lower().replace("-", "_")) not in known:
+        raise InputError(
+            f"The sweep varies {axis}, but none of its methods is named {name!r}. {suggestion(name, known)}"
+        )
+    return known[name]
+
+
+def _variants(points: list[tuple[dict[str, _Step], Settings]]) -> list[Variant]:
+    """Every distinct variant: an option that a method does not have makes no new trial of it."""
+    found: dict[tuple[Any, ...], Variant] = {}
+    for point, settings in points:
+        universe, methods = tuple(getattr(settings, name) for name in _UNIVERSE), settings.resolved_methods()
+        owners = {axis: _owner(axis, methods) for axis in point if "." in axis}
+        shown = {axis: step.shown for axis, step in point.items()}
+        for given, method in zip(settings.methods, methods, strict=True):
+            name, has = method.name, options_for(given, dict.fromkeys(_METHOD_OPTIONS))
+            own = {axis.rpartition(".")[2]: point[axis].value for axis in owners if owners[axis] == name}
+            method = Recipe(given, method, own).made_with(own) if own else method
+            options = {option: getattr(method, option) for option in has}
+            place = shown | {axis: options.get(axis) for axis in point if axis in _METHOD_OPTIONS}
+            place |= {axis: None for axis in owners if owners[axis] != name}
+            evidence = (*universe, name, *options.values(), snapshot(own) if own else None)
+            variant = Variant(name.lower(), place, settings, method, universe, evidence, [])
+            found.setdefault((evidence, *place.values()), variant).points.append(setting_label(shown))
+    return list(found.values())
+
+
+def plan(grid: Any, options: Mapping[str, Any]) -> list[Variant]:
+    """``options`` are the settings that all trials share. Methods and levels in the grid join them."""
+    axes = _axes(grid)
+    require_known(options, _DECLARED)
     if replaced := [name for name in axes if name in options]:
         notify(f"The grid varies {', '.join(replaced)}, so the single values given for them are not used.")
-    lists = {name: axes.pop(name) for name in _PLURALS.values() if name in axes}
-    # What is varied may be needed by what is not, as group_by is by max_group_weight.
-    base = Settings.build({**options, **lists, **{name: values[0] for name, values in axes.items()}})
-    if len(base.weights) > 1 and "weights" not in axes:
-        axes["weights"] = list(base.weights)
+    given = {name: value for name, value in options.items() if name not in axes}
+    given |= {name: axes.pop(name) for name in _PLURALS.values() if name in axes}
+    shared = {name: _setting(name, given.get(name)) for name in _DECLARED}
+    if len(shared["weights"]) > 1:
+        axes["weights"] = list(shared["weights"])
     sizes = {f"values of {name}": len(values) for name, values in axes.items()}
-    sizes |= {"methods": len(base.methods), "levels": len(base.levels)}
+    sizes |= {name: len(shared[name]) for name in _PLURALS.values()}
     check_product(sizes, "trials", MAX_TRIALS)
     if (trials := math.prod(sizes.values())) >= _MANY_TRIALS:
         notify(f"Planning up to {trials:,} trials. Running them may take minutes or more.")
-    return base, axes
-
-
-def variants(base: Settings, axes: Mapping[str, list[Any]]) -> list[Variant]:
-    """Every distinct variant: an option that a method does not have makes no new trial of it."""
-    found: dict[tuple[Any, ...], Variant] = {}
-    ways = [Rules(weights=each).weights[0] for each in axes.get("weights", ())]
-    labels = {
-        id(each): way.label for each, way in zip(axes.get("weights", ()), weightings(ways), strict=True)
-    }
-    for values in product(*axes.values()):
-        settings = replace(base, **dict(zip(axes, values, strict=True)))
-        point = {name: getattr(settings, name) for name in axes}
-        if "weights" in point:
-            if len(settings.weights) > 1:
-                raise InputError(
-                    "Each of the sweep's weights must be one way of weighting. List them side by side."
-                )
-            point["weights"] = labels[id(values[list(axes).index("weights")])]
-        universe = tuple(getattr(settings, name) for name in _UNIVERSE)
-        shared = settings.method_options()
-        methods = resolve_methods(settings.methods, shared)
-        for given, method in zip(settings.methods, methods, strict=True):
-            has = options_for(given, dict.fromkeys(_METHOD_OPTIONS))
-            place = point | {
-                name: getattr(method, name) if name in has else None
-                for name in axes
-                if name in _METHOD_OPTIONS
-            }
-            evidence = (*universe, method.name, *(getattr(method, name) for name in has))
-            variant = Variant(place, settings, method, universe, evidence, [])
-            found.setdefault((evidence, *place.values()), variant).points.append(setting_label(point))
-    return list(found.values())
+    return _variants(_points(shared, {name: _steps(name, values) for name, values in axes.items()}))

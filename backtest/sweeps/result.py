@@ -1,33 +1,40 @@
-"""What a sweep found: one tidy table, and its heat map."""
+"""What a sweep found: one tidy table, and what choosing from it would have been worth."""
 
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from html import escape
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from backtest.analytics import metrics
 from backtest.analytics.advice import mostly_cash
-from backtest.analytics.deflated import deflated_sharpe
-from backtest.analytics.labels import portfolio_label
+from backtest.analytics.deflated import deflated_sharpe, deflated_vs_universe
+from backtest.analytics.overfitting import overfitting_probability
+from backtest.analytics.regression import regress
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.config.options import integer, parsed
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
-from backtest.data.doubts.display import doubts_html, marked, titled, with_doubts
+from backtest.data.doubts.display import marked, titled
+from backtest.errors import InputError, notify
 from backtest.report.brief import Brief
-from backtest.report.text_tables import TextTable
+from backtest.report.text_tables import Publishable, TextTable
 from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
-from backtest.sweeps.grid import Variant, setting_label
+from backtest.sweeps import summary
+from backtest.sweeps.grid import Variant
+from backtest.sweeps.summary import EVERY, TRAIN, Records
 
-_TABLE_FILE, _MAP_FILE = "sweep.csv", "sweep.png"
+_TABLE, _MAP, _WALK = "sweep.csv", "sweep.png", "sweep-walk-forward.csv"
+_TYPESET = ("sweep.md", "sweep.tex")
 _SHOWN = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Publishable):
     """``table`` has one row a trial: method, level, the swept settings (``axes``) and its figures.
 
     A setting is empty where it is off, or where the method does not have it. ``doubts`` are the
@@ -37,92 +44,162 @@ class Sweep:
     table: pd.DataFrame
     axes: tuple[str, ...]
     description: str
+    doubts: list[Doubt]
+    notes: list[str]
+    _warnings: list[str]
     _points: list[list[str]]
-    doubts: list[Doubt] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    _records: Records
 
     @classmethod
     def of(
         cls,
         planned: Sequence[Variant],
         returns: Sequence[pd.DataFrame],
-        span: str,
+        factors: pd.DataFrame,
+        *,
         doubts: list[Doubt],
         notes: list[str],
-        *,
+        warnings: list[str],
         simulated: bool,
-        look_ahead: bool,
+        look_ahead: Sequence[bool],
     ) -> "Sweep":
-        records, excess, points = [], [], []
-        for variant, table in zip(planned, returns, strict=True):
+        rows, series, points = [], [], []
+        for variant, table, looks in zip(planned, returns, look_ahead, strict=True):
             *trials, universe = summarise(table).to_dict("records")
-            for trial, (_, _, rows) in zip(trials, portfolio_rows(table), strict=False):
+            both = table[["return", "excess_return"]].to_numpy().T
+            *places, everyone = (place for _, _, place in portfolio_rows(table))
+            for trial, place in zip(trials, places, strict=True):
                 names = {"method": trial["method"], "level": trial["level"]}
-                beside = {"universe_sharpe": universe["sharpe"], "mean_cut": table["mean_cut"].iloc[rows[0]]}
-                records.append(names | variant.place | trial | beside)
+                beside = {"universe_sharpe": universe["sharpe"], "mean_cut": table["mean_cut"].iloc[place[0]]}
+                if "n_pass_sieve" in table:
+                    beside["mean_pass_sieve"] = table["n_pass_sieve"].iloc[place].mean()
+                alpha = _alpha(both[1, place], factors.to_numpy())
+                rows.append(names | variant.place | trial | beside | alpha | {"look_ahead": looks})
+                series.append((*both[:, place], *both[:, everyone]))
                 points.append(variant.points)
-                excess.append(table["excess_return"].to_numpy()[rows])
-        tidy, axes = pd.DataFrame(records), tuple(planned[0].place)
+        tidy, axes = pd.DataFrame(rows), tuple(planned[0].place)
         for name in axes:
-            values = [record[name] for record in records]
+            values = [row[name] for row in rows]
             if None in values:  # keep whole numbers whole
                 tidy[name] = pd.Series(values, dtype=object)
-        deflated = [deflated_sharpe(series, tidy["sharpe"].to_numpy()) for series in excess]
-        tidy.insert(tidy.columns.get_loc("sharpe") + 1, "deflated_sharpe", deflated)
-        tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=look_ahead)
+        net, excess, universes, universe_excess = zip(*series, strict=True)
+        after, sharpes = tidy.columns.get_loc("sharpe") + 1, tidy["sharpe"].to_numpy()
+        tidy.insert(after, "deflated_sharpe", [deflated_sharpe(each, sharpes) for each in excess])
+        tidy.insert(after + 1, "deflated_vs_universe", deflated_vs_universe(net, universes))
+        tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=tidy.pop("look_ahead"))
         if ruined := int((tidy["max_drawdown"] <= -1).sum()):
             notes = [
                 *notes,
                 f"{counted(ruined, 'trial')} lost everything. Their figures cover only the months until then.",
             ]
-        flags = ("SIMULATED data: " if simulated else "") + ("LOOK-AHEAD screens: " if look_ahead else "")
-        return cls(tidy, axes, f"{flags}{len(tidy):,} trials, all held from {span}", points, doubts, notes)
+        months, lag = factors.index, max(variant.settings.lag for variant in planned)
+        records = Records(
+            months,
+            lag,
+            *(_side_by_side(each, len(months)) for each in (net, excess, universes, universe_excess)),
+        )
+        flags = "SIMULATED data: " * simulated + "LOOK-AHEAD screens: " * any(look_ahead)
+        description = f"{flags}{len(tidy):,} trials, all held from {months[0]} to {months[-1]}"
+        return cls(tidy, axes, description, doubts, notes, warnings, points, records)
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """Each trial's monthly returns, in a column numbered as its row of `table`."""
+        return pd.DataFrame(self._records.net, self._records.months, copy=True).rename_axis(columns="trial")
+
+    @cached_property
+    def overfitting(self) -> float:
+        """The probability of backtest overfitting (Bailey, Borwein, López de Prado and Zhu).
+
+        It is how often the best trial on half of the months is in the worse half of the trials on the others.
+        Luck alone gives 0.5 on average. NaN without two years and two trials that differ.
+        """
+        return overfitting_probability(self._records.excess)
+
+    def walk_forward(self, train: int = TRAIN, every: int = EVERY) -> pd.DataFrame:
+        """What choosing the best trial so far, again and again, would have earned. Switching is not costed.
+
+        Args:
+            train: The trial with the highest Sharpe ratio over so many months is chosen. They are the last
+                that were known, so with a lag they end earlier, and the first choice comes later.
+            every: Months between choices.
+
+        Returns:
+            Each `month`, the `trial` held (its row of `table`) and its `return`.
+
+        Examples:
+            >>> returns, factors = fundsieve.demo_data(n_funds=100)
+            >>> found = fundsieve.sweep(returns, factors, grid={"window": [36, 60]}, methods="ind")
+            >>> str(found.walk_forward(train=36, every=12)["month"][0])
+            '2013-01'
+        """
+        train, every = parsed("train", integer(2), train), parsed("every", integer(1), every)
+        months, lag = self._records.months, self._records.lag
+        if train + lag >= len(months):
+            raise InputError(
+                f"The trials cover {counted(len(months), 'month')}, and walking forward needs {train + lag} to "
+                "choose on and one to hold. Give a smaller train, or sweep a longer history."
+            )
+        notify(summary.NOT_COSTED)
+        return self._walked(train, every)
+
+    def _walked(self, train: int, every: int) -> pd.DataFrame:
+        rows, trials = self._records.walked(train, every)
+        returns = self._records.net[rows, trials]
+        return pd.DataFrame({"month": self._records.months[rows], "trial": trials, "return": returns})
 
     def plot(self) -> Any:
         """The Sharpe ratio of every trial, settings down and portfolios across, as a matplotlib figure."""
         from backtest.sweeps.heat_map import plot_heat_map
 
         table = self.table
-        cells = table[["sharpe", "deflated_sharpe"]].assign(
+        cells = table[["sharpe"]].assign(
+            lead=table["sharpe"] - table["universe_sharpe"],
+            ahead=summary.ahead(table) & (not self._alarms),
             mostly_cash=mostly_cash(table),
-            column=[portfolio_label(*pair) for pair in zip(table["method"], table["level"], strict=True)],
+            column=[summary.label(*pair) for pair in zip(table["method"], table["level"], strict=True)],
             row=self._points,
         )
         return plot_heat_map(cells.explode("row"), titled(self.doubts, self.description))
+
+    @property
+    def _alarms(self) -> list[str]:
+        return [str(doubt) for doubt in self.doubts if doubt.serious]
+
+    def tables(self) -> list[TextTable]:
+        """Every trial, and then the walk-forward record if there are months enough.
+
+        Returns:
+            Each table's `caption`, its `cells` as a DataFrame of text, and its `notes`.
+        """
+        trials = summary.trial_table(self.description, self.table, self.axes)
+        verdict = summary.verdict(self.table, self.axes, in_doubt=bool(self._alarms))
+        overfitting = summary.overfitting_notes(self.overfitting)
+        notes = [*self._alarms, *self._warnings, verdict, *trials.notes, *overfitting, *self.notes]
+        return [trials._replace(notes=notes), *summary.walk_tables(self.table, self._records)]
 
     def brief(self) -> Brief:
         """The sweep in a screenful, as the command prints it.
 
         Returns:
-            The best trials and how to read them. Its `as_text()` and `as_html()` show it.
+            The verdict, the best trials and the walk-forward record. Its `as_text()` and `as_html()` show it.
         """
-        table = self.table
-        figures = {
-            "Sharpe": ("sharpe", ".2f"),
-            "Deflated": ("deflated_sharpe", ".1%"),
-            "Funds held": ("mean_funds", ".1f"),
-            "Months in cash": ("months_in_cash", "d"),
-        }
-        if ((table["mean_cut"] - table["level"]).abs() > 1e-12).any():
-            figures["Mean cut"] = ("mean_cut", ".3g")
-        cells = pd.DataFrame(
-            {
-                "Portfolio": portfolio_label(row["method"], row["level"]),
-                "Settings": setting_label({name: row[name] for name in self.axes}),
-            }
-            | {
-                title: "n/a" if math.isnan(row[name]) else format(row[name], pattern)
-                for title, (name, pattern) in figures.items()
-            }
-            for row in table.sort_values("sharpe", ascending=False).head(_SHOWN).to_dict("records")
-        )
+        best = self.table.sort_values("sharpe", ascending=False, kind="stable").head(_SHOWN)
+        tables = [
+            summary.trial_table(f"The best {len(best)} by Sharpe ratio", best, self.axes),
+            *summary.walk_tables(self.table, self._records),
+        ]
+        notes = [
+            *(note for table in tables for note in table.notes),
+            *summary.overfitting_notes(self.overfitting),
+        ]
         return Brief(
             self.description,
-            alarms=[str(doubt) for doubt in self.doubts if doubt.serious],
-            verdict="Deflated: the confidence that the Sharpe ratio beats what the luckiest of all trials would show.",
-            tables=[TextTable(f"The best {len(cells)} by Sharpe ratio", cells)],
-            notes=[*self.notes, *(str(doubt) for doubt in self.doubts if not doubt.serious)],
-            warnings=[],
+            alarms=self._alarms,
+            verdict=summary.verdict(self.table, self.axes, in_doubt=bool(self._alarms)),
+            tables=[table._replace(notes=()) for table in tables],
+            notes=[*notes, *self.notes, *(str(doubt) for doubt in self.doubts if not doubt.serious)],
+            warnings=self._warnings,
         )
 
     @staticmethod
@@ -132,27 +209,42 @@ class Sweep:
         Args:
             folder: Where the sweep is to be saved.
         """
-        ensure_replaceable(folder, _TABLE_FILE, "deflated_sharpe", _MAP_FILE)
+        ensure_replaceable(folder, _TABLE, "deflated_sharpe", _MAP, _WALK, *_TYPESET)
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write sweep.csv and sweep.png.
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write sweep.csv, the heat map sweep.png, sweep.md, sweep.tex and sweep-walk-forward.csv.
 
         Args:
             folder: Where to write them.
-
-        Returns:
-            The paths written.
         """
         self.check_folder(folder)
         with atomic_files(folder) as staged:
-            self.plot().savefig(staged / _MAP_FILE, dpi=130)
-            write_csv(marked(self.doubts, self.table), staged / _TABLE_FILE)
-        return [Path(folder, name) for name in (_TABLE_FILE, _MAP_FILE)]
+            self.plot().savefig(staged / _MAP, dpi=130)
+            write_csv(marked(self.doubts, self.table), staged / _TABLE)
+            flags = {name: self.table[name].any() for name in ("simulated", "look_ahead")}
+            write_csv(marked(self.doubts, self._walked(TRAIN, EVERY).assign(**flags)), staged / _WALK)
+            for name in _TYPESET:
+                self.save_table(staged / name)
 
     def __repr__(self) -> str:
-        return "\n".join(with_doubts(self.doubts, [self.description, repr(self.table), *self.notes]))
+        return self.brief().as_text()
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        table = self.table.to_html(max_rows=60, index=False)
-        return doubts_html(self.doubts, f"<p>{escape(self.description)}</p>{table}{notes}")
+        return self.brief().as_html()
+
+
+def _alpha(excess: np.ndarray, factors: np.ndarray) -> dict[str, float]:
+    if not factors.size:
+        return dict.fromkeys(("factor_alpha", "factor_alpha_t"), math.nan)
+    fit = regress(excess, factors[: len(excess)])
+    return {
+        "factor_alpha": metrics.MONTHS_A_YEAR * fit.coefficients[0],
+        "factor_alpha_t": fit.t_statistics[0],
+    }
+
+
+def _side_by_side(series: Sequence[np.ndarray], n_months: int) -> np.ndarray:
+    columns = np.full((n_months, len(series)), np.nan)
+    for column, values in zip(columns.T, series, strict=True):
+        column[: len(values)] = values
+    return columns

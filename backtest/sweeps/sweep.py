@@ -1,34 +1,74 @@
 """Many backtests over a grid of settings, on one track record, with the evidence shared between them."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.config.method_lookup import UNIVERSE
+from backtest.config.sources import Screens
 from backtest.data.doubts import Doubt
 from backtest.engine.calendar import Calendar, held_rows
 from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.notes import cut_notes, universe_notes
 from backtest.engine.threads import Progress, Steps
+from backtest.errors import notices, notify
 from backtest.stages import Stages
-from backtest.sweeps.grid import Variant, split_grid, variants
+from backtest.sweeps.grid import Variant, plan
 from backtest.sweeps.result import Sweep
 from backtest.sweeps.work import Work
 
 
-def _doubts(work: Work, planned: list[Variant], longest: Variant, rows: range) -> list[Doubt]:
-    """Each method's first variant on the universe of the longest window stands for its others."""
-    judged = {each.method.name.lower(): each for each in planned[::-1] if each.universe == longest.universe}
-    return raise_doubts(
-        work.history(longest),
-        range(rows.start - longest.settings.window - longest.settings.lag, rows.stop),
-        [variant.method for variant in judged.values()],
-        {name: work.evidence(variant) for name, variant in judged.items()},
-        longest.settings.levels,
-    )()
+def _cautions(work: Work, planned: list[Variant], rows: range) -> list[str]:
+    """Tell the user of what may mislead in any trial, and return the sentences."""
+    methods = list({variant.name: variant.method for variant in planned}.values())
+    warnings = []
+    with _each_once():
+        for variant, terms in {
+            each.universe: (each, terms) for each, terms in zip(planned, work.fund_terms, strict=True)
+        }.values():
+            calendar, short = Calendar(rows, variant.settings), complete_only(methods, variant.settings)
+            warnings += give_warnings(work.history(variant), calendar, terms, short)
+    return list(dict.fromkeys(warnings))
+
+
+@contextmanager
+def _each_once() -> Iterator[None]:
+    with notices() as heard:
+        yield
+    for notice in dict.fromkeys(heard):
+        notify(notice)
+
+
+def _look_back(variant: Variant) -> int:
+    return variant.settings.window + variant.settings.lag
+
+
+def _doubts(work: Work, planned: list[Variant], rows: range) -> list[Doubt]:
+    """Under each choice of screens, each method's first variant on the longest window stands for its others."""
+    by_screens: dict[Screens, list[Variant]] = {}
+    for variant in planned:
+        by_screens.setdefault(Screens.pick(vars(variant.settings)), []).append(variant)
+    doubts: list[Doubt] = []
+    with _each_once():
+        for variants in by_screens.values():
+            longest = max(variants, key=_look_back)
+            judged = {
+                each.name: each for each in variants[::-1] if each.universe == longest.universe
+            }.values()
+            found = raise_doubts(
+                work.history(longest),
+                range(rows.start - _look_back(longest), rows.stop),
+                [variant.method for variant in judged],
+                {variant.method.name.lower(): work.evidence(variant) for variant in judged},
+                longest.settings.levels,
+            )()
+            seen = {(doubt.kind, doubt.serious) for doubt in doubts}
+            doubts += [doubt for doubt in found if (doubt.kind, doubt.serious) not in seen]
+    return sorted(doubts, key=lambda doubt: not doubt.serious)
 
 
 def _notes(work: Work, planned: list[Variant], rows: range) -> list[str]:
@@ -53,33 +93,27 @@ def run_sweep(
     progress: Progress | None = None,
 ) -> Sweep:
     """``options`` are the settings that the user gave; those in the grid give way to it."""
-    base, axes = split_grid(grid, options)
-    planned = variants(base, axes)
-    longest = max(planned, key=lambda variant: variant.settings.window + variant.settings.lag)
-    history = stages.begin(longest.settings)
-    rows = held_rows(history.panel, longest.settings.window + longest.settings.lag, base.start, base.end)
+    planned = plan(grid, options)
+    longest = max(planned, key=_look_back)
+    panel = stages.begin(longest.settings).panel
+    rows = held_rows(panel, _look_back(longest), longest.settings.start, longest.settings.end)
     work = Work(stages, planned, rows)
-    methods = list({variant.method.name: variant.method for variant in planned}.values())
-    short = dict.fromkeys(
-        warning for variant in planned for warning in complete_only(methods, variant.settings)
-    )
-    give_warnings(history, Calendar(rows, longest.settings), work.fund_terms[0], list(short))
+    warnings = _cautions(work, planned, rows)
     accounts = work.carry_out(
         Steps(progress), workers=stages.workers, scheduler=scheduler, checkpoint=checkpoint
     )
     tables = [
-        pd.DataFrame(
-            {"method": np.where(np.isnan(each["level"]), UNIVERSE, variant.method.name.lower()), **each}
-        )
+        pd.DataFrame({"method": np.where(np.isnan(each["level"]), UNIVERSE, variant.name), **each})
         for variant, each in zip(planned, accounts, strict=True)
     ]
-    span = f"{history.panel.month(rows[0])} to {history.panel.month(rows[-1])}"
+    held = slice(rows.start, rows.stop)
     return Sweep.of(
         planned,
         tables,
-        span,
-        _doubts(work, planned, longest, rows),
-        _notes(work, planned, rows),
+        pd.DataFrame(panel.factors[held], panel.months[held]),
+        doubts=_doubts(work, planned, rows),
+        notes=_notes(work, planned, rows),
+        warnings=warnings,
         simulated=stages.simulated,
-        look_ahead=history.looks_ahead,
+        look_ahead=[work.history(variant).looks_ahead for variant in planned],
     )

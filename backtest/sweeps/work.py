@@ -20,20 +20,21 @@ from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
 from backtest.stages import Stages
 from backtest.sweeps.grid import Variant
+from strategies.arrays import Integers
 from strategies.evidence import SCORES
 from strategies.own_method import is_built_in, private_copy
 
 _WINDOWS_A_TASK = 30
-_KEPT = ("level", "return", "excess_return", "n_funds", "turnover")
+_KEPT = ("level", "return", "excess_return", "n_funds", "turnover", "n_pass_sieve")
 
 
 class _EvidenceTask(NamedTuple):
-    """``universe`` is the number of a history. Funds that no trial could select within ``bound`` are not kept."""
+    """``universe`` is the number of a history. Funds that cannot be selected within ``bound``, if any, are not kept."""
 
     universe: int
     method: Any
     last_rows: list[int]
-    bound: float
+    bound: float | None
 
 
 class _AccountsTask(NamedTuple):
@@ -50,9 +51,9 @@ class _AccountsTask(NamedTuple):
     fund_terms: FundTerms
 
 
-def _packed(found: dict[int, Tested], bound: float) -> Arrays:
+def _packed(found: dict[int, Tested], bound: float | None) -> Arrays:
     """All windows end to end."""
-    passing = [tested.of(tested.within(bound)) for tested in found.values()]
+    passing = [each if bound is None else each.of(each.within(bound)) for each in found.values()]
     joined = Tested.joined(passing)
     return {
         "last_rows": np.array(list(found)),
@@ -85,18 +86,21 @@ def _find_evidence(histories: Sequence[History], task: _EvidenceTask) -> Arrays:
     return _packed({row: found[row] for row in task.last_rows}, task.bound)
 
 
-def _keep_accounts(shared: tuple[list[History], list[list[Arrays]]], task: _AccountsTask) -> Arrays:
-    histories, evidence = shared
+def _keep_accounts(
+    shared: tuple[list[History], list[Any], list[list[Arrays]]], task: _AccountsTask
+) -> Arrays:
+    histories, sieve, evidence = shared
     history, findings = histories[task.universe], {task.method: _unpacked(evidence[task.evidence])}
-    mandate = Mandate(history, findings, task.levels, task.cuts, task.rules, task.weightings)
+    passes = sieve[task.universe] if task.rules.holds_a_number else None
+    mandate = Mandate(history, findings, task.levels, task.cuts, task.rules, task.weightings, passes)
     table = run_months(
         history, mandate.policies(task.calendar.terms.lag), task.calendar, task.fund_terms
     ).returns()
     ends = task.calendar.window_ends
     mean_cuts = {
-        level: np.mean([mandate.cut(task.method, level, end) for end in ends]) for level in task.levels
+        level: np.mean([mandate.cut(task.method, level, end) for end in ends]) for level in mandate.levels
     }
-    return {name: table[name].to_numpy() for name in _KEPT} | {
+    return {name: table[name].to_numpy() for name in _KEPT if name in table} | {
         "mean_cut": table["level"].map(mean_cuts).to_numpy()
     }
 
@@ -114,7 +118,8 @@ class _Shared:
     def tasks(self, stages: Stages) -> list[_EvidenceTask]:
         """For the windows that the study has not tested yet. The evidence on the others is taken from it."""
         first = self.variants[0]
-        bound = max(loosest_bound(variant.settings) for variant in self.variants)
+        rules = [variant.settings for variant in self.variants]
+        bound = None if any(each.holds_a_number for each in rules) else max(map(loosest_bound, rules))
         known = stages.known_evidence(first.settings, first.method)
         if taken := {row: known[row] for row in self.last_rows if row in known}:
             self.evidence.append(_packed(taken, bound))
@@ -152,6 +157,13 @@ class Work:
         last_rows = sorted({row for group in groups for row in group.last_rows})
         return self._stages.merged(settings, last_rows, [group.variants[0].method for group in groups])
 
+    def _sieve_passes(self, universe: int) -> dict[int, Integers] | None:
+        """Only where a trial holds a fixed number of funds."""
+        groups = [group for group in self._shared.values() if group.universe == universe]
+        fixed = [each.settings for group in groups for each in group.variants if each.settings.holds_a_number]
+        last_rows = sorted({row for each in fixed for row in Calendar(self._rows, each).window_ends})
+        return self._stages.sieve_passes(fixed[0], last_rows) if fixed else None
+
     def history(self, variant: Variant) -> History:
         return self._histories[self._shared[variant.evidence].universe]
 
@@ -183,6 +195,7 @@ class Work:
         )
         for (group, _), part in zip(tasks, found, strict=True):
             group.evidence.append(part)
+        sieve = [self._sieve_passes(universe) for universe in range(len(self._histories))]
         places = {key: place for place, key in enumerate(self._shared)}
         accounts = [
             _AccountsTask(
@@ -200,5 +213,5 @@ class Work:
                 self._planned, self.fund_terms, self._weightings, strict=True
             )
         ]
-        shared = self._histories, [group.evidence for group in self._shared.values()]
+        shared = self._histories, sieve, [group.evidence for group in self._shared.values()]
         return run_tasks(_keep_accounts, shared, accounts, progress=accounting, **running)

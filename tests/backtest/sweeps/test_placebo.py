@@ -1,0 +1,63 @@
+"""Sweeps of funds that have no skill, in a market that rises. Run as a module, it makes 100 of each kind."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fundsieve
+
+
+class AtRandom:
+    """Each fund keeps its random score, so a trial holds the same funds throughout."""
+
+    name, requires_positive_alpha = "random", False
+
+    def __init__(self, seed=0):
+        self.seed = seed
+
+    def test(self, X, F):
+        score = np.random.default_rng(self.seed).permutation(X.shape[1]) + 1.0
+        return fundsieve.Evidence(-score, -score, score / len(score))
+
+
+def unskilled(seed, smoothing):
+    rng, months = np.random.default_rng(seed), pd.period_range("2005-01", periods=144, freq="M")
+    market = rng.normal(0.012, 0.03, (144, 1))
+    true = market * rng.normal(1, 0.1, 60) + rng.normal(0, 0.02, (144, 60))
+    reported = (1 - smoothing) * true + smoothing * np.roll(true, 1, axis=0)
+    return pd.DataFrame(reported, months).add_prefix("F"), pd.DataFrame(
+        {"Market": market[:, 0], "RF": 0.0}, months
+    )
+
+
+def random_picks(seed, smoothing):
+    options = {"methods": AtRandom, "levels": 0.2, "window": 24, "rebalance_every": 120, "workers": 1}
+    with fundsieve.notices():
+        return fundsieve.sweep(*unskilled(seed, smoothing), grid={"random.seed": range(12)}, **options)
+
+
+@pytest.mark.parametrize("smoothing", [0.0, 0.3])
+def test_random_picks_beat_cash_but_not_the_universe(smoothing):
+    sweeps = [random_picks(seed, smoothing) for seed in range(8)]
+    best = pd.DataFrame(each.table[["deflated_sharpe", "deflated_vs_universe"]].max() for each in sweeps)
+    assert (best["deflated_sharpe"] >= 0.95).sum() >= 6
+    assert (best["deflated_vs_universe"] >= 0.95).sum() <= 1
+    assert sum(each.brief().verdict.startswith("No trial earned more") for each in sweeps) >= 7
+
+
+def test_skill_is_found_and_starred():
+    returns, factors = unskilled(0, 0.0)
+    returns.iloc[:, :8] += 0.01
+    found = fundsieve.sweep(
+        returns, factors, grid={"levels": [0.1]}, methods=["top_alpha", AtRandom], window=36
+    )
+    assert found.brief().verdict.startswith("1 of 2 trials earned more")
+    assert ["*" in text.get_text() for text in found.plot().axes[0].texts] == [True, False]
+
+
+if __name__ == "__main__":
+    for smoothing in (0.0, 0.3):
+        sweeps = [random_picks(seed, smoothing) for seed in range(100, 200)]
+        best = pd.DataFrame(each.table[["deflated_sharpe", "deflated_vs_universe"]].max() for each in sweeps)
+        overfitting = pd.Series([each.overfitting for each in sweeps]).describe(percentiles=[0.05, 0.95])
+        print(f"Smoothing {smoothing}: sweeps with a trial at 95%\n{(best >= 0.95).sum()}\n{overfitting}")
