@@ -149,7 +149,8 @@ def read_holdings(path: Source, *, mixed_currencies: bool = False, **options: An
 
     Returns:
         One row a fund. Weights give a column `weight`, in decimals, and what they leave of 1 is cash. Values
-            give the columns `amount` and `is_cash`, and `currency` where the file states one.
+            give the columns `amount` and `is_cash`, and `currency` where the file states one. Purchase dates give
+            a column `purchase_date`: the month from whose start each counts.
 
     Examples:
         >>> with open("held.csv", "w") as file:

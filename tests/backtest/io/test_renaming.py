@@ -117,7 +117,7 @@ def test_renaming_the_sheet_or_file_of_each_fund(read, heading):
     for at, name in enumerate(TELLING):
         labels = [name, "B", "C", "D"]
         headings = {"NAV": ["NAV"] * 4, "its name": labels, "another name": table.columns}[heading]
-        if headings[0] in ("Returns", "Performance"):  # over a lone series, that states its units
+        if headings[0] in ("Returns", "Performance", "AUM"):  # over a lone series, that says what it holds
             continue
         parts = {
             label: table[[fund]].set_axis([own], axis=1)
