@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from backtest.config.sources import Reading
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.errors import InputError
-from backtest.io.side.holdings import MOST_WEIGHT, is_cash, purchase_column
+from backtest.io.context import Context, listed, quoted
+from backtest.io.side.holdings import MOST_WEIGHT, is_cash, purchase_column, purchase_months
 
 
 class Held(NamedTuple):
@@ -37,12 +39,20 @@ def _cash_among(names: pd.Index, panel: Panel) -> np.ndarray:
     return np.array([is_cash(name) and name not in panel.funds for name in names], bool)
 
 
-def purchase_heading(given: Any) -> str | None:
-    """The heading of any purchase dates in the holdings, or in the file that they were read from."""
-    if not isinstance(given, pd.DataFrame):
-        return None
-    headings = list(map(str, given.columns))
-    return given.attrs.get("purchase_dates") if (at := purchase_column(headings)) is None else headings[at]
+def read_purchases(given: Any, panel: Panel, latest: pd.Period) -> tuple[dict[str, pd.Period], list[str]]:
+    """By fund, the month from which its holding counts, where one is given; and what to tell of those dates."""
+    if not isinstance(given, pd.DataFrame) or (at := purchase_column(list(map(str, given.columns)))) is None:
+        return {}, []
+    names = spelled_as(pd.Index(given.get("fund", given.index)).map(str), panel.funds)
+    context = Context("The holdings", "holdings", Reading())
+    texts = ["" if pd.isna(date) else str(date) for date in given.iloc[:, at]]
+    months = zip(names, purchase_months(texts, list(map(quoted, names)), context), strict=True)
+    bought = {name: month for name, month in months if month is not None}
+    if future := [name for name, month in bought.items() if month > latest]:
+        context.note(
+            f"a purchase date after the start of {latest} is not used ({listed(future)}). Correct it."
+        )
+    return {name: month for name, month in bought.items() if name not in future}, context.notes
 
 
 def _from_amounts(table: pd.DataFrame, panel: Panel, month: pd.Period) -> Held:

@@ -1,6 +1,6 @@
 """Where a portfolio stands as a month opens: from a book, or from holdings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +20,8 @@ from strategies.arrays import Integers
 
 # Amounts that differ by less, as a share of either, are the same but for a spreadsheet's rounding.
 _ROUNDING = 1e-5
+# Corrected values move an open purchase from its target, but seldom by this share of that target.
+_ASTRAY = 0.1
 _NO_FUNDS = np.empty(0, np.intp)
 
 
@@ -58,8 +60,15 @@ def _queue(rows: Sequence[tuple[int, int, int, float]]) -> Queue:
     return np.array(sorted((row for row in rows if row[3] > DUST), key=lambda row: row[1]), ENTRY)
 
 
-def of_holdings(held: Held, panel: Panel, terms: FundTerms, settings: SelectSettings, row: int) -> Position:
-    """Holdings say nothing of when they were bought, which was last month at the latest."""
+def of_holdings(
+    held: Held,
+    bought: Mapping[str, pd.Period],
+    panel: Panel,
+    terms: FundTerms,
+    settings: SelectSettings,
+    row: int,
+) -> Position:
+    """A holding with no purchase date was bought last month at the latest."""
     strangers = held.weights.index.difference(panel.funds)
     names = panel.funds.append(strangers)
     account, funds = (
@@ -67,7 +76,10 @@ def of_holdings(held: Held, panel: Panel, terms: FundTerms, settings: SelectSett
         names.get_indexer(held.weights.index),
     )
     account.held[funds] = held.weights
-    account.lots = _queue([(fund, row - 1, True, account.held[fund]) for fund in funds])
+    rows = {names.get_loc(name): panel.row(str(month)) for name, month in bought.items() if name in names}
+    account.lots = _queue(
+        [(fund, rows.get(fund, row - 1), fund not in rows, account.held[fund]) for fund in funds]
+    )
     own = funds[funds < len(panel.funds)]
     return Position(
         panel, row, names, account, held.value or 1.0, held.value is not None, held.currency, None, own, own
@@ -191,8 +203,16 @@ def _opened(rows: list[Entry], panel: Panel, account: Account, row: int) -> Posi
         for kind in (book.STAKE, book.SALE, book.PURCHASE)
     )
     account.held = by_fund(account.lots, size)
+    ordered_in, warnings = by_fund(account.purchases, size), {}
     for fund, _, entry in of_kind(book.PURCHASE):
         account.wanted[fund] = entry.target
+        lacking = max(entry.target - account.held[fund], 0)
+        if abs(ordered_in[fund] - lacking) > _ASTRAY * entry.target:
+            warnings[fund] = (
+                f"{entry.place} buys {ordered_in[fund]:.1%} of the book in {entry.fund!r}, but its target of "
+                f"{100 * entry.target:.4g}% calls for {lacking:.1%}. The target decides: to change the "
+                "purchase, change that."
+            )
     for fund, _, entry in of_kind(book.SALE):
         own = account.sales["fund"] == fund
         ordered, held = account.sales["amount"][own].sum(), account.held[fund]
@@ -211,6 +231,7 @@ def _opened(rows: list[Entry], panel: Panel, account: Account, row: int) -> Posi
         panel.funds,
         account,
         value,
+        warnings=list(warnings.values()),
         selected=np.unique([fund for fund, _, _ in of_kind(book.SELECTED)]).astype(np.intp),
         own_classes=np.unique([fund for fund, _, _ in of_kind(book.SHARE_CLASS)]).astype(np.intp),
         # A stake that was corrected by hand is no estimate any more.

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from backtest.config.settings import SelectSettings
-from backtest.data.holdings import Held, purchase_heading, read_held
+from backtest.data.holdings import Held, read_held, read_purchases
 from backtest.data.panel import Panel
 from backtest.engine.restrictions import FundTerms
 from backtest.errors import InputError, aside, mention, named
-from backtest.io.side.holdings import dates_unused
 from backtest.selection.book import Book
 from backtest.selection.carrying import carry
 from backtest.selection.dealing import is_due
@@ -31,10 +30,15 @@ def starting_point(
     """As the row opens. The position has the warnings to give."""
     if book is None:
         held = None if holdings is None else read_held(holdings, panel, panel.month(row - 1))
-        position = of_holdings(
-            held or Held(pd.Series(index=panel.funds[:0], dtype=float)), panel, terms, settings, row
-        )
-        position.warnings += [] if held is None else _holdings_warnings(holdings, settings)
+        bought, notes = read_purchases(holdings, panel, panel.month(row))
+        nothing = Held(pd.Series(index=panel.funds[:0], dtype=float))
+        position = of_holdings(held or nothing, bought, panel, terms, settings, row)
+        position.warnings += notes
+        if held is not None and settings.rebalance_every > 1:
+            position.warnings.append(
+                "Holdings do not say when they were last rebalanced, so this is taken to be a rebalancing month. A "
+                f"book{aside('book')} remembers."
+            )
     elif holdings is not None:
         raise InputError(
             f"A book has its own holdings. Give {mention('book')} or {mention('holdings')}, not both."
@@ -51,16 +55,6 @@ def starting_point(
         held = position.held
     _check_min_trade(settings.min_trade, held)
     return Start(position, held, from_book=book is not None)
-
-
-def _holdings_warnings(holdings: Any, settings: SelectSettings) -> Iterator[str]:
-    if heading := purchase_heading(holdings):
-        yield f"The {dates_unused(heading)}"
-    if settings.rebalance_every > 1:
-        yield (
-            "Holdings do not say when they were last rebalanced, so this is taken to be a rebalancing month. A "
-            f"book{aside('book')} remembers."
-        )
 
 
 def _book_warnings(position: Position, settings: SelectSettings) -> Iterator[str]:

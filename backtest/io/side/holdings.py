@@ -35,9 +35,10 @@ _CASH = re.compile(
     rf"(?: \(?(?:{currencies.CODE})\)?)?",
     re.I,
 )
+# Alone, words such as "trade" and "subscription" head amounts.
+_DEAL = "(?:purchased?|bought|buy|acquired|acquisition|subscribed|subscription|investment|invested|trade|dealing|entry)"
 _PURCHASE_DATES = re.compile(
-    r"(?:date|month)?(?:of)?(?:purchased?|bought|buy|acquired|acquisition|subscribed|subscription|investment|invested"
-    r"|trade|dealing|entry)(?:date|month|on)?|(?:held)?since|kaufdatum"
+    rf"(?:date|month)(?:of)?{_DEAL}|{_DEAL}(?:date|month|on)|purchased|bought|acquired|(?:held)?since|kaufdatum"
 )
 # A month's first dealing day can fall as late as this, after a holiday and a weekend.
 _FIRST_DAYS = 4
@@ -53,36 +54,37 @@ def is_cash(name: str) -> bool:
 
 
 def purchase_column(headings: Sequence[str]) -> int | None:
-    """Where the purchase dates are. "Investment" alone names the fund."""
     keys = [vocabulary.key(heading) for heading in headings]
-    found = [at for at, key in enumerate(keys) if _PURCHASE_DATES.fullmatch(key) and key not in _NAMES]
+    found = [at for at, key in enumerate(keys) if _PURCHASE_DATES.fullmatch(key)]
     return min(found, key=lambda at: "date" not in keys[at], default=None)
 
 
-def dates_unused(heading: str) -> str:
-    return (
-        f"purchase dates ({quoted(heading)}) are not used with {mention('holdings')}, so nothing is known of when "
-        f"a lock-up ends. Give the same table as a book{aside('book')}, which uses them."
-    )
+def purchase_months(texts: Sequence[str], lines: Sequence[str], context: Context) -> list[pd.Period | None]:
+    """As ``dealing_months``. Holdings need no dates, so those that cannot be read are only noted."""
+    try:
+        return dealing_months(texts, lines, context)
+    except InputError as error:
+        context.note(f"no purchase date is used: {str(error).removeprefix(f'{context.name}: ')}")
+        return [None] * len(texts)
 
 
 def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.DataFrame:
-    """A row for each fund. ``attrs`` has the heading of any purchase dates."""
+    """A row for each fund."""
     table, seen = find_positions(grid, context), set()
-    heading = table.attrs.get("purchase_dates")
     for name, line in table["line"].items():
         if (plain := vocabulary.as_seen(str(name))) in seen:
             remedy = (
                 f"Give the file as a book{aside('book')}, which keeps each purchase apart"
-                if heading
+                if "purchase_date" in table
                 else "Add its rows up"
             )
             raise context.refusal(f"{quoted(str(name))} is listed again on {line}. {remedy}.")
         seen.add(plain)
-    if heading:
-        context.note(dates_unused(heading))
+    if "purchase_date" in table:
+        months = purchase_months(table["purchase_date"].tolist(), table["line"].tolist(), context)
+        table["purchase_date"] = [str(month or "") for month in months]
     if "weight" in table:
-        return table.loc[[not is_cash(name) for name in table.index], ["weight"]]
+        return table.loc[[not is_cash(name) for name in table.index]].filter(["weight", "purchase_date"])
     if (
         "currency" in table
         and len(distinct := sorted(set(table["currency"].dropna()))) > 1
@@ -92,7 +94,7 @@ def read_positions(grid: Grid, mixed_currencies: bool, context: Context) -> pd.D
             f"the amounts are in different currencies ({listed(distinct)}), so they cannot be added up. Write them "
             f"in one currency or as weights, or give exchange rates with {mention('fx', 'FILE')}."
         )
-    return table.filter(["amount", "is_cash", "currency"])
+    return table.filter(["amount", "is_cash", "currency", "purchase_date"])
 
 
 def _dates(texts: Sequence[str], lines: Sequence[str], context: Context) -> list[pd.Timestamp | None]:
@@ -161,7 +163,7 @@ def find_positions(grid: Grid, context: Context) -> pd.DataFrame:
             raise context.refusal(f"{grid.line(row)} has {fault}. Correct it, or remove the row.")
     held = pd.DataFrame({"line": [grid.line(row) for row in rows]}, pd.Index(names, name="fund"))
     if (dated := _dated_column(grid, headings, rows, {fund_column, column}, context)) is not None:
-        held["purchase_date"], held.attrs["purchase_dates"] = grid.column(dated, rows), headings[dated]
+        held["purchase_date"] = grid.column(dated, rows)
     if vocabulary.key(headings[column]) in _WEIGHTS:
         held["weight"] = _from_weights(amounts, numbers.percent[funds, 0], headings[column], grid, context)
         return held

@@ -1,9 +1,11 @@
 """The book by hand: its orders, dates, earnings and file."""
 
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
@@ -159,17 +161,32 @@ def test_a_list_of_purchases_starts_a_book(tmp_path):
     ]
 
 
-def test_holdings_give_a_range_and_say_that_their_dates_are_not_used(tmp_path):
-    path = written(tmp_path, "fund,weight,purchase_date\nA,0.5,2020-01\nB,0.5,2020-01\n")
-    for holdings in (backtest.read_holdings(path), pd.read_csv(path)):
-        selection = select("AC", "2020-02", holdings=holdings, lock_up=12, notice=3)
-        assert "purchase dates ('purchase_date') are not used" in selection.warnings[0]
-        assert rows(selection.orders, "fund", "earliest_filled", "month_filled")[0] == (
-            "B",
-            "2020-05",
-            "2021-01",
-        )
-        assert dealing(selection).redeemable(6) == approx((0, 1))
+@pytest.mark.parametrize(
+    ("date", "fills", "redeemable", "remark"),
+    [
+        ("2019-07-01", ("2020-07", "2020-07"), (0.5, 0.5), None),
+        ("2020-01-31", ("2021-02", "2021-02"), (0, 0), "counts from the start of the next"),
+        ("", ("2020-05", "2021-01"), (0, 0.5), None),
+        ("2020-06-01", ("2020-05", "2021-01"), (0, 0.5), "after the start of 2020-02 is not used ('B')"),
+        ("soon", ("2020-05", "2021-01"), (0, 1), "no purchase date is used: 'soon'"),
+    ],
+)
+def test_holdings_use_their_purchase_dates_and_give_a_range_without(
+    tmp_path, caplog, date, fills, redeemable, remark
+):
+    path = written(tmp_path, f"fund,weight,purchase_date\nA,0.5,2020-01-01\nB,0.5,{date}\n")
+    for read in (backtest.read_holdings, pd.read_csv):
+        caplog.clear()
+        selection = select("AC", "2020-02", holdings=read(path), lock_up=12, notice=3)
+        assert rows(selection.orders, "fund", "earliest_filled", "month_filled")[0] == ("B", *fills)
+        assert dealing(selection).redeemable(6) == approx(redeemable)
+        assert remark in caplog.text if remark else not selection.warnings
+
+
+def test_last_months_orders_serve_as_holdings():
+    orders = select("AB", "2020-01", holdings={"A": 1}).orders
+    selection = select("AB", "2020-02", holdings=orders)
+    assert selection.orders["action"].tolist() == ["keep", "keep"] and not selection.warnings
 
 
 @pytest.mark.parametrize("name", ["Cash", "Cash at bank", "USD cash", "Bank balance"])
@@ -210,12 +227,34 @@ def test_a_book_of_format_1_opens_whole():
     assert selection.book.weights.to_dict() == approx({"A": 5 / 11, "007": 2 / 11, "C": 4 / 11})
 
 
+def test_a_book_opens_as_a_workbook_with_dates_typed_in(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in pd.read_csv(FORMAT_1).pipe(lambda table: [table.columns, *table.to_numpy()]):
+        workbook.active.append([None if pd.isna(cell) else cell for cell in row])
+    sheet = workbook.active
+    sheet["C3"], sheet["C6"] = datetime(2020, 3, 1), datetime(2019, 5, 31)
+    sheet["D6"].number_format = "$#,##0.00"
+    workbook.save(tmp_path / "book.xlsx")
+    read_book(tmp_path / "book.xlsx").save(tmp_path / "book.csv")
+    assert (tmp_path / "book.csv").read_text() == FORMAT_1.read_text()
+
+
 def test_a_corrected_stake_is_still_sold_whole(tmp_path):
     path = written(tmp_path, FORMAT_1.read_text().replace("by 2019M12,400000", "by 2019M12,410000"))
     returns = FLAT.rename(columns={"D": "007"})
     assert (
         "B" not in select("", "2020-04", read_book(path), returns, notice=3, rebalance_every=6).book.weights
     )
+
+
+def test_a_purchase_whose_amount_was_changed_without_its_target_is_pointed_out(tmp_path):
+    def warnings(text):
+        book = read_book(written(tmp_path, text))
+        return "".join(select("", "2020-04", book, FLAT.rename(columns={"D": "007"})).warnings)
+
+    text = FORMAT_1.read_text().replace("C,2020M01,400000.0", "C,2020M01,250000")
+    assert "line 11 buys 25.0% of the book in 'C', but its target of 40% calls for 40.0%" in warnings(text)
+    assert "its target" not in warnings(text.replace("40.0,", "25%,").replace("300000.0", "320000"))
 
 
 def test_names_come_back_as_they_were_and_none_is_a_formula(tmp_path):
