@@ -374,6 +374,12 @@ class Start(Options):
     start: str | None = option(
         None, options.month, "First month of the backtest (the first with a full window).", metavar="MONTH"
     )
+    trials: int | None = option(
+        None,
+        integer(1, 10**9),
+        "All the portfolios that you have tried on this data. The verdict then allows for that many.",
+        metavar="N",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,7 +63,8 @@ class Luck:
     def __init__(self, comparison: Comparison, *, seed: int = 0, trials: int | None = None) -> None:
         selections = comparison.selections
         self.seed, self.reported = parsed("seed", integer(0), seed), len(selections)
-        self.trials = self.reported if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
+        tried = max(self.reported, *(run.info["settings"].get("trials") or 0 for run in comparison.runs))
+        self.trials = tried if trials is None else parsed("trials", integer(1, MOST_TRIALS), trials)
         if self.trials < len(selections):
             raise InputError(
                 f"{named('trials')} counts every portfolio tried, so it must be at least the "

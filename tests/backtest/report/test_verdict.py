@@ -151,6 +151,14 @@ def test_trials_beyond_the_report_count():
         said(result, trials=2)
 
 
+def test_a_study_remembers_its_trials(tmp_path):
+    study(SKILLED, PLAIN, OTHER, trials=500).save(tmp_path)
+    saved = backtest.load(tmp_path)
+    assert "among 500 trials that could be luck" in saved.brief().verdict
+    assert "from 3 portfolios" in said(saved, trials=3)
+    assert "from 3 portfolios" in said(study(SKILLED, PLAIN, OTHER, trials=2))
+
+
 def test_a_serious_doubt_stands_above_a_verdict_that_claims_no_skill(tmp_path):
     result = study(SKILLED, PLAIN)
     result.info["notes"] = ["Mind the groups."]
