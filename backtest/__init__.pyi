@@ -14,12 +14,14 @@ from backtest.engine.events import ReturnsBooked as ReturnsBooked
 from backtest.engine.events import SelectionMade as SelectionMade
 from backtest.errors import InputError as InputError
 from backtest.errors import MethodError as MethodError
+from backtest.excerpts import Excerpts as Excerpts
 from backtest.experiments.calibration.result import Calibration as Calibration
 from backtest.experiments.simulation.demo import demo_data as demo_data
 from backtest.experiments.simulation.demo import demo_funds as demo_funds
 from backtest.experiments.simulation.result import Simulation as Simulation
 from backtest.io.cells.files import ArrowTable
 from backtest.io.context import Choice as Choice
+from backtest.io.limits import check_size as check_size
 from backtest.io.origin import reading_keys as reading_keys
 from backtest.ranking.ranking import Ranking as Ranking
 from backtest.report.brief import Brief as Brief
@@ -52,6 +54,7 @@ __all__ = [
     "Calibration",
     "Check",
     "Choice",
+    "Excerpts",
     "FileReading",
     "FundPage",
     "FundsExited",
@@ -73,6 +76,7 @@ __all__ = [
     "calibrate",
     "check_file",
     "check_folder",
+    "check_size",
     "compare",
     "demo_data",
     "demo_funds",
@@ -166,6 +170,8 @@ class Settings(_Settings):
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month of the backtest (the first with a full window). Default: `None`.
+        trials: All the portfolios that you have tried on this data. The verdict then allows for that
+            many. Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Examples:
@@ -224,6 +230,7 @@ class Settings(_Settings):
         cost_bps: float | None = 0.0,
         exit_return: float | None = None,
         start: str | date | Period | None = None,
+        trials: int | None = None,
         end: str | date | Period | None = None,
     ) -> None:
         ...
@@ -301,6 +308,7 @@ class Study(_Study):
         cost_bps: float | None = 0.0,
         exit_return: float | None = None,
         start: str | date | Period | None = None,
+        trials: int | None = None,
         end: str | date | Period | None = None,
     ) -> None:
         """Take every keyword of `run`. Nothing is worked out until a command needs it.
@@ -359,6 +367,7 @@ class Study(_Study):
         cost_bps: float | None = 0.0,
         exit_return: float | None = None,
         start: str | date | Period | None = None,
+        trials: int | None = None,
         end: str | date | Period | None = None,
     ) -> Result:
         """Backtest the study, as `fundsieve.run` does.
@@ -420,6 +429,7 @@ class Study(_Study):
         rebalance_every: int | None = 1,
         cost_bps: float | None = 0.0,
         start: str | date | Period | None = None,
+        trials: int | None = None,
         min_trade: float | str | None = None,
         as_of: str | date | Period | None = None,
     ) -> Selection:
@@ -565,6 +575,7 @@ class Study(_Study):
         cost_bps: float | None = 0.0,
         exit_return: float | None = None,
         start: str | date | Period | None = None,
+        trials: int | None = None,
         end: str | date | Period | None = None,
     ) -> Sweep:
         """Backtest every combination of settings in a grid, as `fundsieve.sweep` does.
@@ -800,7 +811,7 @@ def read_aum(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -819,7 +830,8 @@ def read_aum(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -850,7 +862,7 @@ def read_book(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -871,7 +883,8 @@ def read_book(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -905,7 +918,7 @@ def read_factors(
     rf_units: str | None = None,
     layout: str | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -927,7 +940,8 @@ def read_factors(
         rf_units: What that column holds: decimal, percent, annual-decimal, annual-percent or prices.
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -957,7 +971,7 @@ def read_funds(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -977,7 +991,8 @@ def read_funds(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -1010,7 +1025,7 @@ def read_fx(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -1031,7 +1046,8 @@ def read_fx(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -1063,7 +1079,7 @@ def read_holdings(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -1084,7 +1100,8 @@ def read_holdings(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -1100,7 +1117,8 @@ def read_holdings(
 
     Returns:
         One row a fund. Weights give a column `weight`, in decimals, and what they leave of 1 is cash. Values
-            give the columns `amount` and `is_cash`, and `currency` where the file states one.
+            give the columns `amount` and `is_cash`, and `currency` where the file states one. Purchase dates give
+            a column `purchase_date`: the month from whose start each counts.
 
     Examples:
         >>> with open("held.csv", "w") as file:
@@ -1116,7 +1134,7 @@ def read_returns(
     layout: str | None = None,
     columns: str | Iterable[str] | None = None,
     date_column: str | int | None = None,
-    fund_column: str | int | None = None,
+    fund_column: str | Iterable[str] | None = None,
     value_column: str | int | None = None,
     sheet: str | int | None = None,
     table: int | None = None,
@@ -1138,7 +1156,8 @@ def read_returns(
         layout: Its layout: months-in-rows, funds-in-rows, long, year-by-month. Default: `None`.
         columns: The funds to keep, separated by commas. Default: `None`.
         date_column: The column of dates, by heading or number. Default: `None`.
-        fund_column: The column of fund names, by heading or number. Default: `None`.
+        fund_column: The column of fund names, by heading or number; or several, separated by commas.
+            Default: `None`.
         value_column: The column, or repeated heading such as Close, that holds the values. Default:
             `None`.
         sheet: The sheet of a workbook or file of an archive, by name or number; or all. Default:
@@ -1221,6 +1240,7 @@ def run(
     cost_bps: float | None = 0.0,
     exit_return: float | None = None,
     start: str | date | Period | None = None,
+    trials: int | None = None,
     end: str | date | Period | None = None,
 ) -> Result:
     """Each month, hold the funds whose alpha was significant on the window before it.
@@ -1307,6 +1327,8 @@ def run(
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month of the backtest (the first with a full window). Default: `None`.
+        trials: All the portfolios that you have tried on this data. The verdict then allows for that
+            many. Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Returns:
@@ -1378,6 +1400,7 @@ def select(
     rebalance_every: int | None = 1,
     cost_bps: float | None = 0.0,
     start: str | date | Period | None = None,
+    trials: int | None = None,
     min_trade: float | str | None = None,
     as_of: str | date | Period | None = None,
 ) -> Selection:
@@ -1465,6 +1488,8 @@ def select(
         rebalance_every: Months between selections. Default: `1`.
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         start: First month of the backtest (the first with a full window). Default: `None`.
+        trials: All the portfolios that you have tried on this data. The verdict then allows for that
+            many. Default: `None`.
         min_trade: Leave out smaller orders: an amount such as 50k if the holdings are amounts, else a
             weight. Default: `None`.
         as_of: Choose for the month after this one (the last in the data). Default: `None`.
@@ -1636,6 +1661,7 @@ def sweep(
     cost_bps: float | None = 0.0,
     exit_return: float | None = None,
     start: str | date | Period | None = None,
+    trials: int | None = None,
     end: str | date | Period | None = None,
 ) -> Sweep:
     """Backtest every combination of settings in a grid.
@@ -1726,6 +1752,8 @@ def sweep(
         cost_bps: Basis points charged on the value bought and sold. Default: `0.0`.
         exit_return: What a stake earns in the month its fund stops reporting for good. Default: `None`.
         start: First month of the backtest (the first with a full window). Default: `None`.
+        trials: All the portfolios that you have tried on this data. The verdict then allows for that
+            many. Default: `None`.
         end: Last month held (the last in the data). Default: `None`.
 
     Returns:

@@ -10,6 +10,7 @@ from backtest import Brief as Brief
 from backtest import Calibration as Calibration
 from backtest import Check as Check
 from backtest import Choice as Choice
+from backtest import Excerpts as Excerpts
 from backtest import FileReading as FileReading
 from backtest import FundPage as FundPage
 from backtest import FundsExited as FundsExited
@@ -31,6 +32,7 @@ from backtest import Sweep as Sweep
 from backtest import calibrate as calibrate
 from backtest import check_file as check_file
 from backtest import check_folder as check_folder
+from backtest import check_size as check_size
 from backtest import compare as compare
 from backtest import demo_data as demo_data
 from backtest import demo_funds as demo_funds
@@ -100,6 +102,7 @@ __all__ = [
     "Calibration",
     "Check",
     "Choice",
+    "Excerpts",
     "FileReading",
     "FundPage",
     "FundsExited",
@@ -120,6 +123,7 @@ __all__ = [
     "calibrate",
     "check_file",
     "check_folder",
+    "check_size",
     "compare",
     "demo_data",
     "demo_funds",

@@ -18,6 +18,7 @@ from strategies.wording import as_flags
 # Each command, in the order of the help, with the options that most people need.
 COMMANDS = {
     "demo": "out methods levels",
+    "app": "",
     "check": "config factors funds aum units sheet layout date-order columns",
     "rank": "config factors funds group-by min-aum merge-duplicates exclude window as-of show out",
     "run": "config out factors funds methods levels top min-aum rebalance-every cost-bps start end",
@@ -41,7 +42,7 @@ def app() -> None:
 
 
 for _name, _usual in COMMANDS.items():
-    _command = import_module(f"backtest.cli.{_name}").command
+    _command = import_module(f"backtest.cli.{'serve' if _name == 'app' else _name}").command
     _summary = _command.__doc__.splitlines()[0]
     app.command(_name, cls=PanelledCommand, short_help=_summary, usual=_usual.split())(_command)
 

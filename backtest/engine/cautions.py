@@ -80,14 +80,7 @@ def raise_doubts(
     eligible = history.eligible[list(last_rows)]
     span, held = slice(rows.start, rows.stop), np.array(weights) if weights else None
     sample = Sample(
-        history.panel,
-        history.screened,
-        span,
-        eligible,
-        held,
-        shares,
-        history.merge_at or math.inf,
-        history.groups,
+        history.panel, history.screened, span, eligible, held, shares, history.merge_at or math.inf
     )
     # A command prints them with its result.
     if WORDING.get() is not as_flags:

@@ -1,0 +1,1 @@
+"""The browser app: a second face of the library, which it calls by public names only."""
