@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from backtest.config.settings import Money, Testing
+from backtest.config.sources import Screens
 from backtest.data.currency import Currencies
 from backtest.data.eligibility import MERGED
-from backtest.data.history import History
+from backtest.data.history import History, screen_panel
 from backtest.data.names import spelled_as
 from backtest.data.panel import Panel
 from backtest.data.screens import Screened
@@ -20,6 +21,7 @@ from backtest.errors import InputError, suggestion
 from strategies.arrays import Floats, Mask
 
 TERMS = ("lock_up", "notice", "dealing", "subscription")
+_FROM_TEXT = {"": None, "True": True, "False": False}
 _UNIVERSE = ("window", "min_months", "merge_duplicates", "group_by", "min_group", "peers")
 
 
@@ -60,7 +62,10 @@ class FundData:
         )
 
     def history(self, settings: Mapping[str, Any]) -> History:
-        """The universe of the run that had these settings, on every window, with no duplicates merged yet."""
+        """The universe of the run that had these settings, on every window, with no duplicates merged yet.
+
+        Without ``eligible`` the screens are applied afresh, to data that ends with the run.
+        """
         universe = Testing.pick({name: settings[name] for name in _UNIVERSE if name in settings})
         panel = Panel(
             months=self.months,
@@ -77,10 +82,13 @@ class FundData:
             currencies=Currencies.of(self.funds, None, None, None, None, Money()),
             warnings=[],
         )
-        screened = Screened(
-            None, self.eligible, [], counted=None if self.discounted is None else ~self.discounted
-        )
         aum = None if self.aum is None else pd.DataFrame(self.aum, self.months, self.funds)
+        if self.eligible is None:
+            table = self.details.astype(object).replace(_FROM_TEXT)
+            screened = screen_panel(panel, Screens.pick(settings), aum, table)
+        else:
+            counted = None if self.discounted is None else ~self.discounted
+            screened = Screened(None, self.eligible, [], counted=counted)
         return History.of(panel, screened, universe, self.details, aum)
 
     @property

@@ -22,7 +22,7 @@ from backtest.report import charts, formats
 from backtest.report.alerts import as_line
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
 from backtest.report.formats import number, percent
-from backtest.report.outlook import rate, sources, track_record_verdict, why
+from backtest.report.outlook import rate, sources, track_record_charts, track_record_verdict, why
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.setting_words import in_words
 from strategies.kernels.selection import is_selected
@@ -65,10 +65,12 @@ def fund_blocks(
     first_row: int,
     anchor_of: Callable[[int], str] = lambda _: "",
     outlook: Outlook | None = None,
+    *,
+    alone: bool = False,
 ) -> list[Block]:
     """Charts start no earlier than ``first_row``. ``anchor_of`` leads to a twin's page, if it has one.
 
-    ``outlook`` is that of the profile's window.
+    ``outlook`` is that of the profile's window. A page that stands ``alone`` also has the track record's charts.
     """
     reported = np.flatnonzero(~np.isnan(profile.record[first_row:])) + first_row
     if not len(reported):
@@ -78,7 +80,7 @@ def fund_blocks(
     single = [chart for chart in drawn if chart is not None and len(chart.panels) == 1]
     tables = [_sources(profile), _facts(profile), _twins(profile, anchor_of)]
     return [
-        *_expected(profile, outlook),
+        *_expected(profile, outlook, alone),
         *_record(profile),
         Columns(single, layout="pairs"),
         *(chart for chart in drawn if chart is not None and len(chart.panels) > 1),
@@ -91,7 +93,7 @@ def _ranked(profile: Profile, measure: str) -> str:
     return "" if rank is None else f"; rank {rank:,} of {len(profile.cohort.peers.funds):,}"
 
 
-def _expected(profile: Profile, outlook: Outlook | None) -> list[Block]:
+def _expected(profile: Profile, outlook: Outlook | None, alone: bool) -> list[Block]:
     """The edge beside the past alpha, after the verdict on such forecasts; or the past alpha alone."""
     past, cohort = profile.past, profile.cohort
     alpha, low, high = (rate(float(each), signed=False) for each in past[:3])
@@ -118,6 +120,7 @@ def _expected(profile: Profile, outlook: Outlook | None) -> list[Block]:
         meaning += " Ranking has not been shown to work in its group, so do not rely on it."
     return [
         track_record_verdict(outlook),
+        *(track_record_charts(outlook) if alone else []),
         Figures(figures),
         Paragraph(meaning, emphasis="note"),
         Paragraph(sources(fund), "Why."),

@@ -33,10 +33,10 @@ def fund_page(result: RunTables, name: str) -> FundPage:
         )
     outlook = result._outlook(selected.window.stop - 1)
     if outlook is None:
-        text = "This run was saved before fundsieve kept who passed its screens in every month. Repeat it to get one."
+        text = "This run was saved before fundsieve kept who passed its screens, and its data cannot tell. Repeat it."
         standing.append(Paragraph(text, "No edge or rank.", "note"))
     [profile] = profiles(selected, [column])
-    blocks = fund_blocks(profile, trails, 0, outlook=outlook)
+    blocks = fund_blocks(profile, trails, 0, outlook=outlook, alone=True)
     return FundPage(profile.name, comparison.stamp, overview.flags(comparison), standing, blocks)
 
 

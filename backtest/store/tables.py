@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.fund_data import FundData
+from backtest.analytics.fund_data import FundData, numbered
 from backtest.analytics.summary import portfolio_rows, summarise
 from backtest.analytics.windows import Selected, selections
 from backtest.config import options
 from backtest.config.options import parsed
+from backtest.data.history import History
 from backtest.engine.tables import as_text
 from backtest.errors import InputError
 from backtest.store.fund_tables import Parts, read_fund_data
@@ -109,13 +111,27 @@ class RunTables:
         return selections(self._parts("evidence"), self._fund_data, self.info)
 
     def _outlook(self, last_row: int) -> "Outlook | None":
-        """Learnt when it is first wanted. None for an older run that did not keep who passed its screens."""
+        """Learnt when it is first wanted. None for an older run whose screens its saved data cannot repeat."""
         from backtest.analytics.outlook import forecast
 
         data = self._fund_data
-        if last_row not in self._outlooks and (data.eligible is not None or not self.info["screens"]):
-            self._outlooks[last_row] = forecast(data.history(self.info["settings"]), last_row)
-        return self._outlooks.get(last_row)
+        if last_row not in self._outlooks:
+            try:
+                history = data.history(self.info["settings"])
+            except InputError:
+                return None
+            if data.eligible is None and self.info["screens"] and not self._tests_alike(history):
+                return None
+            self._outlooks[last_row] = forecast(history, last_row)
+        return self._outlooks[last_row]
+
+    def _tests_alike(self, history: History) -> bool:
+        """Whether it admits, at every selection, just the funds that the run tested or merged."""
+        data, admitted = self._fund_data, np.zeros_like(history.eligible)
+        for part in chain(self._parts("merged"), self._parts("evidence")):
+            admitted[numbered(part["month"], data.month_names), numbered(part["fund"], data.funds)] = True
+        held = np.flatnonzero(admitted.any(axis=1))
+        return np.array_equal(admitted[held], history.eligible[held - 1 - self.info["settings"]["lag"]])
 
     @cached_property
     def _outlooks(self) -> dict[int, "Outlook"]:

@@ -1,5 +1,7 @@
 """Did picking work? What funds earned after they were tested, and how much skill there was to find."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -91,10 +93,13 @@ def _table(view: StudyView, run: Run) -> Table:
     by_method, colours = _by_method(view, run), _colours(run)
     levels, body = [level for level in run.info["settings"]["levels"] if level != TOP], []
     for name, rows in by_method.items():
-        earned = rows.loc[[SPREAD, *map(picks_label, levels)]]
-        cells: list[Cell | str] = [*map(estimate_cell, map(percent, earned["alpha"]), earned["t"])]
-        later = rows["t_later"][SPREAD]
-        cells.insert(1, Cell(number(later, 1), emphasis="strong" * is_clear(later)))
+        gap, picks = rows.loc[SPREAD], rows.loc[[*map(picks_label, levels)]]
+        emphasis = "strong" * predicted(gap)
+        cells: list[Cell | str] = [
+            replace(estimate_cell(percent(gap["alpha"]), gap["t"]), emphasis=emphasis),
+            Cell(number(gap["t_later"], 1), emphasis=emphasis),
+            *(replace(estimate_cell(percent(own.alpha), own.t), emphasis="") for own in picks.itertuples()),
+        ]
         cells += [percent(share, 0) for share in rows["stopped"].iloc[[0, BINS - 1]]]
         body.append(Row(method_label(name), cells, colours[name]))
     headers = [
@@ -104,9 +109,10 @@ def _table(view: StudyView, run: Run) -> Table:
         *(f"Picks at {level_label(x)}" for x in levels),
     ]
     note = (
-        "In brackets, t statistics, bold where 2 or more in size; on smoothed funds they err low. Picks count "
-        "only in the months that follow a selection with any. A fund that stops reporting drops out, and its "
-        "last losses with it, which flatters its fifth."
+        "In brackets, t statistics. A gap is bold where both of its own are 2 or more; on smoothed funds they err "
+        "low. Judge by the gap: the picks' alpha includes any that all funds seem to have, and counts only in the "
+        "months that follow a selection with picks. A fund that stops reporting drops out, and its last losses "
+        "with it, which flatters its fifth."
     )
     groups = [("Alpha a year afterwards", 2 + len(levels)), ("Stopped reporting", 2)]
     return Table("", [*headers, "Weakest", "Strongest"], body, note, groups)

@@ -119,20 +119,41 @@ def test_a_saved_run_gives_the_edge_that_rank_gives_after_its_verdict(universe, 
     )
 
 
-def test_an_older_run_with_screens_says_what_its_page_lacks():
+def test_a_run_of_release_0_2_has_edges():
     old = backtest.load(Path(__file__).parents[2] / "fixtures" / "saved_runs" / "release_0_2")
-    name = old.holdings["fund"].iloc[-1]
-    assert "edge a year" in repr(old.fund(name))
-    old = backtest.load(Path(__file__).parents[2] / "fixtures" / "saved_runs" / "release_0_2")
-    old.info["screens"] = [{"description": "AUM"}]
-    assert "No edge or rank. This run was saved before" in repr(old.fund(name))
-    assert "past alpha a year" in repr(old.fund(name))
+    assert "edge a year" in repr(old.fund(old.holdings["fund"].iloc[-1]))
+
+
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_an_older_runs_screens_are_repeated_where_its_data_allows(looks_ahead, tmp_path):
+    aum = pd.DataFrame(2e8, RETURNS.index, RETURNS.columns)
+    aum.loc[:"2013-06", "f5"] = aum.loc["2017-06":, "f6"] = 1e6
+    funds = FUNDS.assign(net_of_fee=[True] * 36 + [False, None] * 2)
+    screens = {"min_aum": "100m", "net_of_fee": True, "backfill": 3, "whole_sample": looks_ahead}
+    options = {"methods": "ind", "window": 36, "lag": 1, "merge_duplicates": 0.8, "end": "2016-12"}
+    result = backtest.run(RETURNS, FACTORS, funds=funds, aum=aum, **screens, **options)
+    result.save(tmp_path)
+    old = backtest.load(tmp_path)
+    del old._table("fund_returns")["eligible"]
+    if looks_ahead:  # f6 was barred for a month that the run did not save
+        assert "No edge or rank. This run was saved before" in repr(old.fund("f2"))
+        assert "past alpha a year" in repr(old.fund("f2"))
+    else:
+        assert "edge a year" in repr(old.fund("f2"))
+        assert old.fund("f2").to_html() == result.fund("f2").to_html()
+
+
+def test_the_track_records_charts_come_before_the_edge(result):
+    page = result.fund("f2").to_html()
+    assert page.index("By fifth of the ranking") < page.index("By year") < page.index("edge a year")
 
 
 def test_the_indian_fund_whose_alpha_is_one_month(shared):
     returns = backtest.read_returns(shared / "data" / "india_mutual.csv")
     factors = backtest.read_factors(shared / "data" / "india_mutual_factors.csv")
-    text = repr(backtest.run(returns.iloc[-61:], factors, methods="sieve").fund("S119539"))
+    result = backtest.run(returns.iloc[-61:], factors, methods="sieve")
+    assert "S119539</th><td>5.8%†" in result.to_html()
+    text = repr(result.fund("S119539"))
     assert "5.8% past alpha a year" in text
     assert "One month makes the alpha." in text
 
