@@ -68,6 +68,7 @@ class Outlook:
     month: pd.Period
     table: pd.DataFrame
     record: TrackRecord
+    has_factors: bool
 
     @property
     def works(self) -> bool:
@@ -192,4 +193,5 @@ def forecast(
         month=history.panel.month(last_row),
         table=table.sort_values(["edge", "fund"], ascending=[False, True]).astype({"rank": "Int64"}),
         record=track_record(history, evidence, range(first_judged_row, last_row + 1), workers),
+        has_factors=bool(history.panel.factor_names),
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics.forward import SPILL, Cohorts, earned
+from backtest.analytics.regression import regress
 from backtest.data.history import History
 from backtest.engine.testing import Tested
 from backtest.engine.threads import mapped
@@ -35,11 +36,13 @@ class TrackRecord:
 
     ``scores`` has a row a score. ``by_fifth`` and ``by_window`` have what OUTLOOK ``said`` and what was
     ``earned``; the latter is indexed by the first month after the window. ``groups`` has each group's own.
+    ``t_net`` is OUTLOOK's t net of the factor returns that smoothed funds report late; NaN if it is not known.
     """
 
     scores: pd.DataFrame
     by_fifth: pd.DataFrame
     by_window: pd.DataFrame
+    t_net: float
     groups: Mapping[str, "TrackRecord"] = field(default_factory=dict)
 
     @property
@@ -69,8 +72,12 @@ class TrackRecord:
         return len(self.by_window)
 
     @property
+    def may_be_late_exposure(self) -> bool:
+        return self.t_net < LEAST_T <= self.t
+
+    @property
     def works(self) -> bool:
-        return self.t >= LEAST_T and self.windows >= LEAST_WINDOWS
+        return self.t >= LEAST_T and self.windows >= LEAST_WINDOWS and not self.may_be_late_exposure
 
     def works_in(self, group: str) -> bool:
         """Among many groups some pass by luck, and a whole can pass on a few of them, so both must."""
@@ -142,9 +149,17 @@ def _t_ratio(spread: Floats) -> float:
     return earned(spread).t * math.sqrt(count / max(count - 1, 1))
 
 
+def _t_net_of_late_exposure(spread: Floats, factors: Floats) -> float:
+    """A smoothed fund reports part of each factor's return late, so a premium passes for an alpha that lasts."""
+    earlier = pd.DataFrame(factors).rolling(SPILL).sum().shift().to_numpy()
+    known = ~np.isnan(spread + earlier.sum(axis=1))
+    return float(regress(spread[known], earlier[known]).t_statistics[0]) if factors.size else math.nan
+
+
 class _Tally:
     def __init__(self, history: History) -> None:
         self._months, self._rows = history.panel.months, list[int]()
+        self._factors = history.panel.factors
         self._cohorts = Cohorts(len(self._months), len(_SCORE_OF))
         self._means: list[Floats] = []
         self._correlations: list[Floats] = []
@@ -169,10 +184,11 @@ class _Tally:
         means = np.reshape(self._means, (-1, 2, len(_SCORE_OF)))
         said, gained = (pd.DataFrame(means[:, each, _TOP] - means[:, each, _BOTTOM]) for each in range(2))
         series = self._cohorts.series
+        spreads = (series[:, _TOP] - series[:, _BOTTOM]).T
         scores = {
             "said": said.mean(),
             "earned": gained.mean(),
-            "t": [*map(_t_ratio, (series[:, _TOP] - series[:, _BOTTOM]).T)],
+            "t": [*map(_t_ratio, spreads)],
             "rank_correlation": pd.DataFrame(np.reshape(self._correlations, (-1, len(_SCORES)))).mean(),
             "in_range": pd.Series([self._inside / (self._outcomes or math.nan)]),
             "windows": len(self._rows),
@@ -182,6 +198,7 @@ class _Tally:
             pd.DataFrame(scores).set_axis(pd.Index(_SCORES, name="method")),
             pd.DataFrame(dict(zip(("said", "earned"), by_fifth, strict=True))),
             pd.DataFrame({"said": said[0], "earned": gained[0]}).set_axis(self._months[self._rows]),
+            _t_net_of_late_exposure(spreads[0], self._factors),
         )
 
 

@@ -11,6 +11,7 @@ from backtest.analytics.outlook import FundOutlook
 from backtest.analytics.profile import profiles
 from backtest.analytics.track_record import LEAST_T, LEAST_WINDOWS
 from backtest.config.wording import counted
+from backtest.errors import spelled
 from backtest.ranking.view import RankingView
 from backtest.report import alerts, formats
 from backtest.report import outlook as words
@@ -26,7 +27,7 @@ from backtest.report.workbook import write_tables
 _SCREENFUL, _TOP, _TOP_IN_GROUP = 15, 20, 3
 _MOST_PAGES, _MONTHS_DRAWN = 100, 120
 _SLIGHT = 0.001
-_SHORTER = {"one month makes the alpha": "one month", "near twin ranked above": "twin above"}
+_SHORTER = {"one month makes the alpha": "one big month", "near twin ranked above": "twin ranks higher"}
 _RULES = {
     "outlook": "OUTLOOK's edge",
     "past_alpha": "Past alpha",
@@ -34,6 +35,7 @@ _RULES = {
     "top_sharpe": "Sharpe ratio",
     "top_return": "Mean return",
 }
+_RULE_HEADERS = ["Ranked by", "Said", "Earned", "t", "Rank correlation"]
 _EDGE = (
     "The edge is the alpha a year to expect over the next twelve months, beyond a typical fund that takes the same "
     "risk. Four funds in five should end inside the range."
@@ -89,15 +91,24 @@ def _range(low: float, high: float) -> str:
     return f"{rate(low)} to {rate(high)}"
 
 
-def brief(view: RankingView, top: int | None) -> Brief:
+def _heading(view: RankingView) -> str:
+    return (
+        f"{'SIMULATED data: ranking' if view.simulated else 'Ranking'} for {view.month}: {_description(view)}"
+    )
+
+
+def _few_leaders(view: RankingView, top: int | None) -> list[FundOutlook]:
     groups = len(view.groups)
     each = top or (min(_TOP_IN_GROUP, max(1, _SCREENFUL // groups)) if groups else _SCREENFUL)
-    funds = list(view.leaders(each).values())[: None if top else _SCREENFUL]
+    return list(view.leaders(each).values())
+
+
+def _listed(funds: list[FundOutlook]) -> TextTable:
     rows = [
         {
             "Fund": formats.shortened(fund.fund, 40),
-            **({"Group": formats.shortened(fund.group, 24)} if groups else {}),
-            "Rank": f"{fund.rank:,}/{fund.peers:,}" if groups else f"{fund.rank:,}",
+            **({"Group": formats.shortened(fund.group, 24)} if fund.group else {}),
+            "Rank": f"{fund.rank:,}/{fund.peers:,}" if fund.group else f"{fund.rank:,}",
             "Edge": _edge(fund.edge, fund.works),
             "80% range": _range(fund.low, fund.high),
             "Past alpha": rate(fund.past_alpha, signed=False),
@@ -105,18 +116,35 @@ def brief(view: RankingView, top: int | None) -> Brief:
         }
         for fund in funds
     ]
-    caption = "Edge: the alpha a year to expect beyond a typical fund of the same risk."
-    caption += " With a ?, it is unproven." * (not all(fund.works for fund in funds))
+    key = "Edge: the alpha a year to expect beyond a typical fund of the same risk."
+    unproven = "With a ?, it is unproven." * (not all(fund.works for fund in funds))
+    return TextTable(" ".join(filter(None, [key, unproven, words.reversals(*funds)])), pd.DataFrame(rows))
+
+
+def text_tables(view: RankingView) -> list[TextTable]:
+    """Either may be printed alone, so each has the warnings, and the verdict is in the caption above the edges."""
+    funds, flags = _listed(_few_leaders(view, None)), [*map(alerts.as_line, _flags(view))]
+    notes = [*flags, funds.caption, *_screens(view), *view.notes]
+    tables = [TextTable(f"{_heading(view)}. {verdict(view)}", funds.cells, [*map(spelled, notes)])]
+    if view.outlook.record.windows:
+        caption = f"Track record: {counted(view.outlook.record.windows, 'monthly forecast')}"
+        cells = pd.DataFrame(_by_rule(view), columns=_RULE_HEADERS)
+        tables.insert(0, TextTable(caption, cells, [*map(spelled, flags), _record_note(view)]))
+    return tables
+
+
+def brief(view: RankingView, top: int | None) -> Brief:
+    groups, funds = len(view.groups), _few_leaders(view, top)[: None if top else _SCREENFUL]
     notes = [*_screens(view), *view.notes]
     if more := groups and groups - len({fund.group for fund in funds}):
         notes.insert(0, f"The page and the table have {counted(more, 'more group')}.")
     if kinds := ", ".join(doubt.kind for doubt in view.doubts if not doubt.serious):
         notes.append(f"The page explains some lesser doubts about the data ({kinds}).")
     return Brief(
-        f"{'SIMULATED data: ranking' if view.simulated else 'Ranking'} for {view.month}: {_description(view)}",
+        _heading(view),
         alarms=[str(doubt) for doubt in view.doubts if doubt.serious],
         verdict=verdict(view),
-        tables=[TextTable(caption, pd.DataFrame(rows))],
+        tables=[_listed(funds)],
         notes=[" ".join(notes)] * bool(notes),
         warnings=view.warnings,
     )
@@ -149,7 +177,8 @@ def _top_table(view: RankingView, funds: dict[int, FundOutlook], anchors: Mappin
     headers += ["From its last year", "Past alpha", *["Assets"] * sized, "Cautions"]
     title = first.group and f"{formats.shortened(first.group)}: {counted(first.peers, 'fund')}"
     slight = "The edges are tiny: there is little to choose between these funds." * (first.edge < _SLIGHT)
-    note = " ".join(filter(None, [first.group and _group_note(view, first), slight, words.reversals(first)]))
+    record = first.group and _group_note(view, first)
+    note = " ".join(filter(None, [record, words.unlearnt_in_group(first), slight, words.reversals(first)]))
     return Table(title, headers, [*starmap(row, funds.items())], note, text_columns=[len(headers) - 2])
 
 
@@ -159,8 +188,8 @@ def _group_note(view: RankingView, fund: FundOutlook) -> str:
     return (
         f"Ranking {'has worked' if fund.works else 'has not been shown to work'} in this group: highest fifth less "
         f"lowest, it said {rate(own.said)} and earned {rate(own.earned)} a year (t = {t_ratio(own.t)}, "
-        f"{counted(own.windows, 'forecast')})."
-    )
+        f"{counted(own.windows, 'forecast')}). {words.late_exposure(own)}"
+    ).rstrip()
 
 
 def _top_funds(view: RankingView, funds: dict[int, FundOutlook], anchors: Mapping[int, str]) -> list[Block]:
@@ -178,29 +207,32 @@ def _cautions(funds: Iterable[FundOutlook]) -> list[Block]:
     return [Table("", [], rows, prose=True, fold_after=_TOP)] if rows else []
 
 
-def _record(view: RankingView) -> list[Block]:
-    record = view.outlook.record
-    if not record.windows:
-        return []
-    rules = [
-        Row(
+def _by_rule(view: RankingView) -> list[list[str]]:
+    return [
+        [
             label,
-            [
-                rate(own["said"]) if name in ("outlook", "past_alpha") else "",
-                rate(own["earned"]),
-                t_ratio(own["t"]),
-                formats.number(own["rank_correlation"]),
-            ],
-        )
+            rate(own["said"]) if name in ("outlook", "past_alpha") else "",
+            rate(own["earned"]),
+            t_ratio(own["t"]),
+            formats.number(own["rank_correlation"]),
+        ]
         for name, label in _RULES.items()
-        for own in [record.scores.loc[name]]
+        for own in [view.outlook.record.scores.loc[name]]
     ]
-    note = (
-        f"Highest fifth less lowest, alpha a year. {percent(record.in_range, 0)} of the funds ended inside their 80% "
-        f"range. Ranking counts as shown to work if OUTLOOK's t is {LEAST_T} or more, over {LEAST_WINDOWS} "
-        "forecasts or more."
+
+
+def _record_note(view: RankingView) -> str:
+    return (
+        f"Highest fifth less lowest, alpha a year. {percent(view.outlook.record.in_range, 0)} of the funds ended "
+        f"inside their 80% range. Ranking counts as shown to work if OUTLOOK's t is {LEAST_T} or more, over "
+        f"{LEAST_WINDOWS} forecasts or more, and stays so net of the factors' returns in the two months before."
     )
-    headers = ["Said", "Earned", "t"]
+
+
+def _record(view: RankingView) -> list[Block]:
+    if not view.outlook.record.windows:
+        return []
+    rules = [Row(label, [*cells]) for label, *cells in _by_rule(view)]
     groups = [
         Row(
             formats.shortened(own.group),
@@ -216,11 +248,11 @@ def _record(view: RankingView) -> list[Block]:
     ]
     by_group = Table(
         "In each group",
-        ["Group", *headers, "Forecasts", "Shown to work"],
+        ["Group", "Said", "Earned", "t", "Forecasts", "Shown to work"],
         groups,
         "Among many groups a few pass by luck, so none counts unless the whole does.",
     )
-    by_rule = Table("Against other ways to rank", ["Ranked by", *headers, "Rank correlation"], rules, note)
+    by_rule = Table("Against other ways to rank", _RULE_HEADERS, rules, _record_note(view))
     return [by_rule, *[by_group] * bool(groups)]
 
 

@@ -20,6 +20,7 @@ from backtest.engine.cautions import raise_doubts
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import InputError, mention, named, notify, spelled
 from backtest.ranking.view import RankingView, notes_on
+from backtest.report.text_tables import Publishable, TextTable
 from backtest.stages import Stages
 from backtest.store.writing import ensure_closed, ensure_writable, write_csv
 from strategies.arrays import Floats
@@ -33,7 +34,7 @@ Place = str | os.PathLike[str]
 _COLUMNS = ["fund", "group", "rank", "edge", "low", "high", "past_alpha", "q_value", "months", "cautions"]
 
 
-class Ranking:
+class Ranking(Publishable):
     """The eligible funds, best first, and how such rankings have fared. Made by `fundsieve.rank`.
 
     A fund's `edge` is the alpha a year to expect beyond a typical fund that takes the same risk, and `low` to
@@ -102,6 +103,16 @@ class Ranking:
         from backtest.ranking.page import brief
 
         return brief(self._view, _checked_top(top))
+
+    def tables(self) -> list[TextTable]:
+        """What `to_latex` and `to_markdown` typeset.
+
+        Returns:
+            The track record, if there is one, and then the top funds with the verdict as their caption.
+        """
+        from backtest.ranking.page import text_tables
+
+        return text_tables(self._view)
 
     def to_html(self, top: int | None = None) -> str:
         """The ranking as a page.

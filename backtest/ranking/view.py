@@ -84,7 +84,8 @@ def notes_on(outlook: Outlook, history: History, settings: SelectSettings, last_
     if POOLED in sizes:
         notes.append(
             f"{POOLED} pools {counted(sizes[POOLED], 'fund')} with no group, or in groups of under "
-            f"{settings.min_group}, which may be quite unlike. Lower {mention('min_group')} to rank those apart."
+            f"{settings.min_group}, which may be quite unlike, and can flatter the track record. Lower "
+            f"{mention('min_group')} to rank those apart."
         )
     if small := int((sizes < LEAST_FUNDS).sum()):
         subject = f"{counted(small, 'group')} of" if settings.group_by else "There are"

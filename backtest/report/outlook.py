@@ -16,6 +16,7 @@ from strategies import outlook as method
 WORKS, UNPROVEN = "Ranking has worked on these funds.", "Ranking has not been shown to work on these funds."
 SAID, EARNED = "#9aa2ab", "#0b5c8e"
 _LATELY = 36
+_NOTHING_LEARNT = "Nothing has been learnt yet{}, so the edges and ranges rest on OUTLOOK's starting guess."
 _FIFTHS = ("Lowest", "2", "3", "4", "Highest")
 
 
@@ -31,11 +32,21 @@ def t_ratio(t: float) -> str:
     return number(math.trunc(10 * t) / 10 if math.isfinite(t) else t, 1)
 
 
+def late_exposure(record: TrackRecord) -> str:
+    """Why a t ratio that reaches the bar does not count."""
+    return record.may_be_late_exposure * (
+        "That may be only the factors' returns, reported late by smoothed funds: net of those, t falls from "
+        f"{t_ratio(record.t)} to {t_ratio(record.t_net)}, where {LEAST_T} is needed."
+    )
+
+
 def _beyond_luck(record: TrackRecord) -> str:
     if record.works:
         return f"That is more than luck would explain (t = {t_ratio(record.t)})."
     if record.windows < LEAST_WINDOWS:
         return f"That is too short a record to judge by: it takes {LEAST_WINDOWS} forecasts."
+    if record.may_be_late_exposure:
+        return late_exposure(record)
     if record.earned > 0 and math.isfinite(record.t):
         return f"Luck could explain that (t = {t_ratio(record.t)}, where {LEAST_T} is needed)."
     return ""
@@ -63,22 +74,38 @@ def _lately(record: TrackRecord) -> str:
     return f"In the latest {_LATELY} alone, it said {rate(said)} and earned {rate(gained)}."
 
 
+def _unlearnt(outlook: Outlook) -> str:
+    unlearnt = outlook.table.groupby("group")["windows"].max() < method.LEAST_WINDOWS
+    where = "" if unlearnt.all() else f" in {counted(int(unlearnt.sum()), 'group')}"
+    return _NOTHING_LEARNT.format(where) * bool(unlearnt.any())
+
+
+def unlearnt_in_group(fund: FundOutlook) -> str:
+    return _NOTHING_LEARNT.format(" in this group") * bool(fund.group and fund.windows < method.LEAST_WINDOWS)
+
+
 def track_record_verdict(outlook: Outlook) -> Paragraph:
     record, heading = outlook.record, WORKS if outlook.works else UNPROVEN
-    sentences = [_what_followed(record), _lately(record)]
-    if outlook.table["windows"].max() < method.LEAST_WINDOWS:
-        sentences.append(
-            "Nothing has been learnt yet, so the edges and ranges rest on OUTLOOK's starting guess."
-        )
+    sentences = [_what_followed(record), _lately(record), _unlearnt(outlook)]
     groups = outlook.table["group"].unique()
     if not record.works:
         sentences.append("Do not rely on the edges: funds with no skill at all are given edges too.")
     elif (proven := sum(map(record.works_in, groups))) < len(groups):
         some = f"only {proven:,}" if proven else "none"
         heading = f"Ranking has worked overall, but is proven in {some} of the {len(groups):,} groups."
-        sentences.append(f"Do not rely on the edges {'in the others' if proven else 'of any one group'}.")
+        sentences.append(
+            "Do not rely on the edges in the other groups, and among many groups one may pass by luck."
+            if proven
+            else "Do not rely on the edges of any one group."
+        )
     else:
         sentences.append("It holds for a spread of funds, and any one of them may well disappoint.")
+    if record.works and not outlook.has_factors:
+        heading += " It may be style, not skill."
+        sentences.append(
+            "There are no factors, and without them funds with no skill can pass this test by holding different "
+            "markets. Add factors before you act on it."
+        )
     return Paragraph(" ".join(filter(None, sentences)), heading, "answer")
 
 
@@ -126,15 +153,20 @@ def sources(fund: FundOutlook) -> str:
         f"{name} {_does(parts[name])}" for name in sorted(parts, key=lambda name: -abs(parts[name]))
     )
     past = f"Its past alpha was {rate(fund.past_alpha, signed=False)} a year."
-    return f"{most[0].upper()}{most[1:]}, and {rest}. {past} {reversals(fund)}".rstrip()
+    sentences = f"{most[0].upper()}{most[1:]}, and {rest}.", past, reversals(fund), unlearnt_in_group(fund)
+    return " ".join(filter(None, sentences))
 
 
-def reversals(fund: FundOutlook) -> str:
+def reversals(*funds: FundOutlook) -> str:
     """Without this, a reader could not tell why a good record lowers an edge."""
-    weights = {"long record": fund.long_record_weight, "last year": fund.last_year_weight}
+    weights = {
+        "long record": min(fund.long_record_weight for fund in funds),
+        "last year": min(fund.last_year_weight for fund in funds),
+    }
     against = " or ".join(name for name, weight in weights.items() if weight < 0)
+    among = "these funds" if len({fund.group for fund in funds}) == 1 else "the funds of some groups"
     return against and (
-        f"Among these funds a strong {against} has been followed by weaker results, so it counts against a fund."
+        f"Among {among} a strong {against} has been followed by weaker results, so it counts against a fund."
     )
 
 

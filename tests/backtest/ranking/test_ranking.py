@@ -58,6 +58,14 @@ def test_nothing_after_the_window_is_read():
         pd.testing.assert_frame_equal(found.track_record, known.track_record)
 
 
+def test_a_notebook_and_latex_give_the_verdict_before_the_edges(ranking):
+    best, record = ranking.table.iloc[0], ranking.track_record.iloc[0]
+    for text in (ranking._repr_html_(), ranking.to_latex().replace("\\", ""), ranking.to_markdown()):
+        assert text.index("Ranking has worked") < text.index(f"{best['edge']:+.1%}")
+    row = f"OUTLOOK's edge & {record['said']:+.1%} & {record['earned']:+.1%} &".replace("%", r"\%")
+    assert row in " ".join(ranking.to_latex().split())
+
+
 def test_start_limits_what_is_judged_and_not_what_teaches(ranking):
     later = fundsieve.rank(RETURNS, FACTORS, start="2013-01", **SHORT)
     pd.testing.assert_frame_equal(later.table, ranking.table)
@@ -120,7 +128,8 @@ def test_a_good_year_that_counts_against_a_fund_is_explained():
     found = fundsieve.rank(returns, FACTORS, window=24)
     best = found.table["fund"][0]
     assert returns[best].tail(12).mean() < 0
-    assert "last year has been followed by weaker results" in found.fund(best).to_html()
+    for text in (found.fund(best).to_html(), repr(found)):
+        assert "last year has been followed by weaker results" in text
 
 
 @pytest.mark.parametrize(
@@ -131,7 +140,7 @@ def test_a_good_year_that_counts_against_a_fund_is_explained():
 def test_too_little_data_is_ranked_with_a_caveat(returns, caveat):
     found = fundsieve.rank(returns, FACTORS, **SHORT)
     assert found.table["edge"].is_monotonic_decreasing and not found.track_record["windows"].any()
-    for text in (repr(found), found.to_html()):
+    for text in (repr(found), found.to_html(), found.to_latex()):
         assert caveat in text and text.index(UNPROVEN) < text.index("Edge")
     assert UNPROVEN in found.fund(found.table["fund"][0]).to_html()
 
@@ -144,6 +153,8 @@ def test_a_group_of_two_has_no_proven_edge():
         assert found.table.query("group == @group")["rank"].tolist() == [1, 2]
         assert not found.groups.set_index("group")["works"][group]
         assert "This group has no track record" in found.to_html() and "1 group of under 20" in repr(found)
+        assert "Nothing has been learnt yet in 1 group" in found.verdict
+        assert "Nothing has been learnt yet in this group" in found.fund(pair[0]).to_html()
 
 
 @pytest.mark.parametrize(("factors", "cause"), [(FACTORS, "same edge"), (None, "peers explain")])
@@ -180,3 +191,17 @@ def test_ranking_is_not_shown_to_work_on_funds_with_no_skill(smoothed):
     assert sum(each.works for each in found) <= 1
     assert np.mean([each.track_record["t"][0] for each in found]) < 1
     assert all(each.track_record["said"][0] > 0 and each.track_record["windows"][0] == 49 for each in found)
+
+
+def test_premia_that_are_reported_late_do_not_pass_for_skill():
+    returns, factors = no_skill(0, smoothed=True, n_months=120, n_funds=400)
+    found = fundsieve.rank(returns, factors)
+    assert found.track_record["t"][0] > 2 and not found.works
+    assert UNPROVEN in found.verdict and "reported late by smoothed funds" in found.verdict
+    assert fundsieve.rank(returns + np.linspace(-0.005, 0.005, 400), factors).works
+
+
+def test_without_factors_the_verdict_claims_no_skill(ranking):
+    found = fundsieve.rank(no_skill(0, smoothed=False, n_months=120, n_funds=400)[0])
+    assert found.works and "may be style, not skill" in found.verdict
+    assert "style" not in ranking.verdict
