@@ -10,6 +10,8 @@ import argparse
 import logging
 import resource
 import time
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from benchmarks.timing import side_by_side
 from tests.backtest.ranking.placebo import no_skill
 
 ROUNDS, PANELS = 5, 100
+CLOCKS = ("Wall time, all threads", None, time.perf_counter), ("CPU time, one thread", 1, time.process_time)
 
 
 def read(folder, returns, factors):
@@ -29,25 +32,28 @@ def read(folder, returns, factors):
 
 def speed(folder):
     returns, factors = read(folder, "hedge_funds.csv", "fung_hsieh7.csv")
-    row("Threads", "`rank`", "SIEVE backtest", "Ratio")
-    for workers in (None, 1):
+    row("Measure", "`rank`", "SIEVE backtest", "Ratio (target: 3 at most)")
+    for label, workers, clock in CLOCKS:
         taken = side_by_side(
             ROUNDS,
-            rank=lambda workers=workers: fundsieve.rank(returns, factors, workers=workers),
-            sieve=lambda workers=workers: fundsieve.run(
-                returns, factors, methods="sieve", min_months=36, workers=workers
-            ),
+            clock,
+            rank=partial(fundsieve.rank, returns, factors, workers=workers),
+            sieve=partial(fundsieve.run, returns, factors, methods="sieve", min_months=36, workers=workers),
         )
-        ratio = taken["rank"] / taken["sieve"]
-        row(str(workers or "all"), *(f"{seconds:.2f} s" for seconds in taken.values()), f"{ratio:.2f}")
+        row(
+            label,
+            *(f"{seconds:.2f} s" for seconds in taken.values()),
+            f"{taken['rank'] / taken['sieve']:.2f}",
+        )
     # With noise as large as a fund's own, so that the copies are no twins.
     rng, sizes = np.random.default_rng(0), returns.std().fillna(0).to_numpy()
     copies = ((returns + sizes * rng.normal(size=returns.shape)).add_suffix(f" {n}") for n in range(10))
-    large, started = pd.concat(copies, axis=1).clip(lower=-0.99), time.perf_counter()
+    large, started = pd.concat(copies, axis=1).clip(lower=-0.99), time.process_time()
     fundsieve.rank(large, factors, workers=1)
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, peak = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(
-        f"{large.shape[1]:,} funds: {seconds / taken['rank']:.1f} times as long, a peak of {peak / 1024:,.0f} MiB"
+        f"{large.shape[1]:,} funds: {seconds / taken['rank']:.1f} times the CPU time (target: about 10), "
+        f"and the process peaked at {peak / 1024:,.0f} MiB (target: 2,048 at most)"
     )
 
 
@@ -67,26 +73,44 @@ def records(folder):
         },
         "Israel": fundsieve.rank(*read(folder, "israel_provident.csv", "israel_provident_factors.csv")),
     }
-    row("Panel", "Forecasts", "Said", "Earned", "t", "In range", "Rank correlation: OUTLOOK, t ratio, Sharpe")
+    row(
+        "Panel",
+        "Forecasts",
+        "Said",
+        "Earned",
+        "t",
+        "In range",
+        "Shown to work",
+        "By t ratio: earned (t)",
+        "Rank correlation: OUTLOOK, t ratio, Sharpe",
+    )
     for name, ranking in rankings.items():
         own, correlations = ranking.track_record.iloc[0], ranking.track_record["rank_correlation"][:3]
         figures = f"{100 * own.said:.1f}", f"{100 * own.earned:.1f}", f"{own.t:.1f}", f"{own.in_range:.0%}"
-        row(name, str(own.windows), *figures, ", ".join(f"{each:.2f}" for each in correlations))
+        by_t = ranking.track_record.iloc[1]
+        verdicts = "yes" if ranking.works else "no", f"{100 * by_t.earned:.1f} ({by_t.t:.1f})"
+        row(name, str(own.windows), *figures, *verdicts, ", ".join(f"{each:.2f}" for each in correlations))
 
 
 def placebo(folder):
-    row("Simulated funds", "Measured against", f"Shown to work, of {PANELS}", "Mean t", "Said", "Earned")
-    for smoothed in (False, True):
-        for against, columns in (("factors", slice(None)), ("peers", ["RF"])):
-            panels = (no_skill(seed, smoothed=smoothed, n_months=144, n_funds=100) for seed in range(PANELS))
-            found = [
-                fundsieve.rank(returns, factors.loc[:, columns], workers=1) for returns, factors in panels
-            ]
-            t, said, earned = np.mean(
-                [each.track_record.loc[0, ["t", "said", "earned"]] for each in found], axis=0
-            )
-            shown, kind = sum(each.works for each in found), "smoothed" if smoothed else "plain"
-            row(kind, against, str(shown), f"{t:.1f}", f"{said:.1%}", f"{earned:.1%}")
+    row(
+        "Simulated funds",
+        "Factors",
+        f"Of {PANELS}: t of 2 or more",
+        "Shown to work",
+        "Said",
+        "Earned",
+        "In range",
+    )
+    for given, smoothed in product((True, False), (False, True)):
+        panels = (no_skill(seed, smoothed=smoothed, n_months=144, n_funds=100) for seed in range(PANELS))
+        rankings = (
+            fundsieve.rank(returns, factors if given else None, workers=1) for returns, factors in panels
+        )
+        found = pd.concat(each.track_record[:1].assign(works=each.works) for each in rankings)
+        counts = str((found["t"] >= 2).sum()), str(found["works"].sum())
+        means = (f"{found[name].mean():.1%}" for name in ("said", "earned", "in_range"))
+        row("smoothed" if smoothed else "plain", "given" if given else "none", *counts, *means)
 
 
 if __name__ == "__main__":
