@@ -321,7 +321,7 @@ def track_record_page(view: RankingView) -> str:
 
 def fund_page(view: RankingView, name: str) -> FundPage:
     [profile] = profiles(view.selected, [view.selected.data.column(name)])
-    blocks = fund_blocks(profile, [], 0, outlook=view.outlook)
+    blocks = fund_blocks(profile, [], 0, outlook=view.outlook, alone=True)
     return FundPage(profile.name, _stamp(view), _flags(view), [], blocks)
 
 
