@@ -47,13 +47,14 @@ def signed_evidence(scores: Scores, method: Mapping[str, Any]) -> Floats:
 
 def ranks_by_evidence(scores: Scores, method: Mapping[str, Any]) -> np.ndarray:
     """From 0 for the weakest. Alpha breaks ties."""
-    evidence = np.nan_to_num(signed_evidence(scores, method))
+    evidence = signed_evidence(scores, method)
+    evidence = np.where(np.isnan(evidence), 0, evidence)
     ranks = np.empty(len(evidence), int)
     # Many times quicker than a stable sort of everything by two keys.
     order = evidence.argsort()
-    tied = np.flatnonzero(
-        np.convolve(evidence[order][1:] == evidence[order][:-1], [1, 1]) if len(order) > 1 else []
-    )
+    ordered, tied = evidence[order], np.zeros(len(order), bool)
+    tied[1:] = ordered[1:] == ordered[:-1]
+    tied[:-1] |= tied[1:].copy()
     funds = np.sort(order[tied])
     order[tied] = funds[np.lexsort((scores.alpha[funds], evidence[funds]))]
     ranks[order] = np.arange(len(evidence))

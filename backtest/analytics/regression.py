@@ -151,7 +151,8 @@ class FundFits:
         if not k or (widening == 1).all():
             return np.zeros(len(self.alpha))
         design = np.column_stack([np.ones(n), F])
-        lagged = np.array([np.vstack([np.tile(F.mean(axis=0), (lag, 1)), F[:-lag]]) for lag in (1, 2)])
+        lagged = np.full((2, n, k), F.mean(axis=0))
+        lagged[0, 1:], lagged[1, 2:] = F[:-1], F[:-2]
         fitted = np.linalg.pinv(design) @ lagged
         unexplained, slow = lagged - design @ fitted, np.nan_to_num(self.betas) * (widening - 1)
         weighted = slow * np.nan_to_num(1 / (self.error**2 * self.months))
@@ -174,6 +175,10 @@ class FundFits:
             p_values[alike] = student_p_values(ratios[alike], count)
         return p_values
 
+    @property
+    def yearly_alpha(self) -> Floats:
+        return metrics.MONTHS_A_YEAR * np.where(self.degrees_of_freedom >= FEWEST_SPARE, self.alpha, np.nan)
+
     def yearly(self, widening: Floats) -> Floats:
         """Rows of alpha a year and the two ends of its 95% interval; NaN for a fund with too few months."""
         from scipy.special import stdtrit
@@ -182,7 +187,7 @@ class FundFits:
         margin = stdtrit(freedom, 0.975) * self.error * widening
         late = self.late_exposure(widening)
         ends = self.alpha - late.clip(min=0) - margin, self.alpha - late.clip(max=0) + margin
-        return metrics.MONTHS_A_YEAR * np.array([np.where(np.isnan(freedom), np.nan, self.alpha), *ends])
+        return np.array([self.yearly_alpha, *metrics.MONTHS_A_YEAR * np.array(ends)])
 
 
 def fit_funds(excess: Floats, factors: Floats) -> FundFits:
@@ -249,10 +254,11 @@ class PastAlphas(NamedTuple):
         return self.smoothing >= SMOOTHED_FROM
 
 
-def past_alphas(excess: Floats, factors: Floats) -> PastAlphas:
-    """For a window of funds that are peers of each other."""
+def past_alphas(excess: Floats, factors: Floats, *, intervals: bool = True) -> PastAlphas:
+    """For a window of funds that are peers of each other. Intervals need SciPy, which is slow to import."""
     fits = fit_funds(excess, factors)
-    alpha, low, high = fits.yearly(fits.widening)
+    alpha = fits.yearly_alpha
+    low, high = fits.yearly(fits.widening)[1:] if intervals else np.full((2, len(alpha)), np.nan)
     beyond = fits.residuals
     without = alpha - metrics.MONTHS_A_YEAR * (fits.alpha + beyond.max(axis=0)) / np.maximum(fits.months, 1)
     decisive = np.where((alpha > 0) & (without <= alpha / 2), beyond.argmax(axis=0), -1)

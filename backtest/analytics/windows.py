@@ -76,14 +76,16 @@ class Selected:
 
     @cached_property
     def past_alphas(self) -> PastAlphas:
-        """By column of the data. An untested fund has NaN, and no decisive month."""
+        """By column of the data, with no intervals. An untested fund has NaN, and no decisive month."""
         unknown = np.full((5, len(self.groups)), np.nan)
         found = PastAlphas(unknown[0], unknown[1], unknown[2], np.full(len(self.groups), -1), *unknown[3:])
         for group in np.unique(self.groups[self.groups >= 0]):
             funds = np.flatnonzero(self.groups == group)
-            own = past_alphas(
-                self.data.tested_excess[self.window, funds], self.factors_for(funds)[self.window]
+            excess, factors = (
+                self.data.tested_excess[self.window, funds],
+                self.factors_for(funds)[self.window],
             )
+            own = past_alphas(excess, factors, intervals=False)
             for whole, part in zip(found, own, strict=True):
                 whole[funds] = part
         return found
@@ -95,7 +97,7 @@ class Selected:
         abnormal = np.full(excess.shape, np.nan)
         for peers in self.regressions:
             abnormal[:, peers.funds] = (
-                excess[:, peers.funds] - peers.factors[later] @ peers.fits.betas_through_origin
+                excess.take(peers.funds, axis=1) - peers.factors[later] @ peers.fits.betas_through_origin
             )
         return abnormal
 

@@ -187,10 +187,18 @@ class Run:
             return 0
         data, settings = self.result._fund_data, self.info["settings"]
         rows = slice(-len(self.result.factors) - settings["window"], None)
-        return spill(data.tested_excess[rows], data.factors.to_numpy(float)[rows], settings["lag"])
+        given = data.tested_excess[rows], data.factors.to_numpy(float)[rows], settings["lag"]
+        return self.result._kept("spill", lambda: spill(*given))
 
     def held_later(self) -> dict[Portfolio, np.ndarray]:
         """Each selection's excess returns had it held the same stakes ``spill`` months later, from that month on."""
+        earned = self.result._kept(("held later", self.months[0], self.months[-1]), self._earned_later)
+        return {
+            p: (own[: len(p.net)] + p.net - p.column("gross_return"))[self.spill :]
+            for p, own in zip(self.selections, earned, strict=True)
+        }
+
+    def _earned_later(self) -> list[np.ndarray]:
         data, count = self.result._fund_data, len(self.months)
         excess = np.nan_to_num(data.excess[data.month_names.get_indexer(self.month_names)])
         earned = {portfolio: np.zeros(count) for portfolio in self.selections}
@@ -203,10 +211,7 @@ class Run:
             for portfolio, own in earned.items():
                 rows = rows_of[portfolio][months[rows_of[portfolio]] < count]
                 own += np.bincount(months[rows], weights[rows] * excess[months[rows], funds[rows]], count)
-        return {
-            p: (own[: len(p.net)] + p.net - p.column("gross_return"))[self.spill :]
-            for p, own in earned.items()
-        }
+        return list(earned.values())
 
     @property
     def doubts(self) -> list[Doubt]:

@@ -12,7 +12,7 @@ from backtest.analytics.bootstrap import CONFIDENCE, SharpeBootstrap
 from backtest.analytics.deflated import MIN_MONTHS, deflated_sharpe, deflated_vs_universe
 from backtest.config.options import integer, parsed
 from backtest.errors import InputError, named
-from backtest.report.comparison import Comparison, Portfolio
+from backtest.report.comparison import Comparison, Portfolio, Run
 
 MOST_TRIALS = 10**9
 
@@ -40,9 +40,9 @@ def identical(first: Portfolio, second: Portfolio) -> bool:
     return same_months and bool(np.abs(first.excess - second.excess).max() <= metrics.ROUNDING)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _bootstrap(excess: bytes, n_months: int, seed: int) -> SharpeBootstrap:
-    """Kept, because the terminal's verdict and the report's ask for the same one."""
+    """Kept, because the terminal's verdict and the report's ask for the same ones."""
     return SharpeBootstrap(np.frombuffer(excess).reshape(n_months, -1), seed=seed)
 
 
@@ -115,18 +115,27 @@ class Luck:
         leading = [
             p for p, gap in self.over_universe.items() if gap.low > 0 or self.deflated_lead[p] >= CONFIDENCE
         ]
-        later = {run: run.held_later() for run in {p.run for p in leading} if run.spill}
-        return [p for p in leading if p.run in later and not self._leads_later(p, later[p.run])]
+        runs = {p.run for p in leading if p.run.spill}
+        lasting = [p for run in runs for p in self._leading_later(run, [p for p in leading if p.run is run])]
+        return [p for p in leading if p.run in runs and p not in lasting]
 
-    def _leads_later(self, portfolio: Portfolio, later: dict[Portfolio, np.ndarray]) -> bool:
-        own, universe = later[portfolio], portfolio.run.universe.excess[portfolio.run.spill :]
-        if self.over_universe[portfolio].low <= 0:  # its lead is in return alone
-            leads = deflated_vs_universe([*later.values()], [universe] * len(later), self.trials)
-            return leads[list(later).index(portfolio)] >= CONFIDENCE
-        if not metrics.sharpe(own) > metrics.sharpe(universe):
-            return False
-        bootstrap = SharpeBootstrap(np.column_stack([own, universe]), seed=self.seed)
-        return bool(bootstrap.sharpe[0] - bootstrap.sharpe[1] > bootstrap.joint_margins([(0, 1)])[0, 1])
+    def _leading_later(self, run: Run, leading: list[Portfolio]) -> list[Portfolio]:
+        later, universe = run.held_later(), run.universe.excess[run.spill :]
+        leads = deflated_vs_universe([*later.values()], [universe] * len(later), self.trials)
+        in_return_alone = [p for p in leading if self.over_universe[p].low <= 0]
+        lasting = [
+            p for p, lead in zip(later, leads, strict=True) if p in in_return_alone and lead >= CONFIDENCE
+        ]
+        bar = metrics.sharpe(universe)
+        if ahead := [p for p in leading if p not in in_return_alone and metrics.sharpe(later[p]) > bar]:
+            excess = np.column_stack([universe, *(later[p] for p in ahead)])
+            bootstrap = _bootstrap(excess.tobytes(), len(excess), self.seed)
+            lasting += [
+                p
+                for i, p in enumerate(ahead, 1)
+                if bootstrap.sharpe[i] - bar > bootstrap.joint_margins([(i, 0)])[i, 0]
+            ]
+        return lasting
 
     def _resample(self) -> None:
         # Portfolios with identical returns share a column, and so share every result.

@@ -25,7 +25,7 @@ from backtest.store.writing import atomic_file
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
 _MAX_CHARACTERS = 32_767
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 25_000
 _COLUMNS_BY_FORMAT = {
     "0.0%": "level deflated_sharpe deflated_vs_universe fdr fdr_se power power_se null_picks null_picks_se "
     "stopped zero skilled unskilled cut in_range",
@@ -123,33 +123,29 @@ def _write_sheet(part: Any, skeleton: bytes, table: pd.DataFrame, styles: list[i
         rows = table.iloc[start : start + _ROWS_AT_ONCE]
         numbers = pa.array(np.arange(len(rows)) + start + 2).cast(pa.string())
         # A cell with no address follows the one before it. Addresses would double the file's size.
-        cells = [
-            _join(f'<c s="{style}"', _contents(column)).fill_null("<c/>")
-            for (_, column), style in zip(rows.items(), styles, strict=True)
-        ]
+        cells = [_cells(column, style) for (_, column), style in zip(rows.items(), styles, strict=True)]
         lines = _join('<row r="', numbers, '">', *cells, "</row>")
         part.write(pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer())
     part.write(closing + after)
 
 
 def _join(*pieces: Any) -> pa.Array:
-    """Concatenate row by row; null wherever a piece is."""
+    """Concatenate row by row."""
     return pc.binary_join_element_wise(*pieces, "")
 
 
-def _contents(column: pd.Series) -> pa.Array:
-    """The rest of each cell's XML after its style; null for a missing value."""
+def _cells(column: pd.Series, style: int) -> pa.Array:
+    """Each cell's XML. Most values repeat, even among the numbers, so each is spelled once."""
+    codes, distinct = pd.factorize(column)
     if _is_numeric(column):
-        values = column.to_numpy(float, na_value=np.nan)
-        contents = _join("><v>", pa.array(values, from_pandas=True).cast(pa.string()), "</v></c>")
+        values = distinct.to_numpy(float)
+        contents = _join("><v>", pa.array(values).cast(pa.string()), "</v></c>")
         for infinity in (np.inf, -np.inf):  # Excel has no such number
             if (values == infinity).any():
                 contents = pc.if_else(pa.array(values == infinity), _other_content(infinity), contents)
-        return contents
-    codes, distinct = pd.factorize(column)
-    return pa.array([_other_content(value) for value in distinct], pa.string()).take(
-        pa.array(codes, mask=codes < 0)
-    )
+    else:
+        contents = pa.array([_other_content(value) for value in distinct], pa.string())
+    return pa.concat_arrays([pa.array(["<c/>"]), _join(f'<c s="{style}"', contents)]).take(codes + 1)
 
 
 def _other_content(value: Any) -> str:
@@ -160,4 +156,5 @@ def _other_content(value: Any) -> str:
     text = _UNSAFE.sub(
         lambda found: f"_x{ord(found[0]):04X}_", spelled(str(value), as_words)[:_MAX_CHARACTERS]
     )
-    return f' t="inlineStr"><is><t xml:space="preserve">{escape(text)}</t></is></c>'
+    spaces = ' xml:space="preserve"' * (text.split() != [text])
+    return f' t="inlineStr"><is><t{spaces}>{escape(text)}</t></is></c>'

@@ -1,10 +1,10 @@
 """The tables of one run: what is saved, and what reports are made from."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from backtest.store.fund_tables import Parts, read_fund_data
 if TYPE_CHECKING:
     from backtest.analytics.outlook import Outlook
 
+Kept = TypeVar("Kept")
 FORMAT_VERSION = 1
 # Runs of the first release lack these tables.
 ADDED_LATER = ("evidence", "cuts", "merged", "fund_returns", "factor_returns", "funds")
@@ -110,20 +111,23 @@ class RunTables:
     def _selections(self) -> Iterator[Selected]:
         return selections(self._parts("evidence"), self._fund_data, self.info)
 
+    def _kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """What is slow to work out from the large tables, and wanted by more than one page."""
+        if key not in (kept := vars(self).setdefault("_worked_out", {})):
+            kept[key] = make()
+        return kept[key]
+
     def _outlook(self, last_row: int) -> "Outlook | None":
         """Learnt when it is first wanted. None for an older run whose screens its saved data cannot repeat."""
         from backtest.analytics.outlook import forecast
 
-        data = self._fund_data
-        if last_row not in self._outlooks:
-            try:
-                history = data.history(self.info["settings"])
-            except InputError:
-                return None
-            if data.eligible is None and self.info["screens"] and not self._tests_alike(history):
-                return None
-            self._outlooks[last_row] = forecast(history, last_row)
-        return self._outlooks[last_row]
+        try:
+            history = self._fund_data.history(self.info["settings"])
+        except InputError:
+            return None
+        if self._fund_data.eligible is None and self.info["screens"] and not self._tests_alike(history):
+            return None
+        return self._kept(("outlook", last_row), lambda: forecast(history, last_row))
 
     def _tests_alike(self, history: History) -> bool:
         """Whether it admits, at every selection, just the funds that the run tested or merged."""
@@ -132,10 +136,6 @@ class RunTables:
             admitted[numbered(part["month"], data.month_names), numbered(part["fund"], data.funds)] = True
         held = np.flatnonzero(admitted.any(axis=1))
         return np.array_equal(admitted[held], history.eligible[held - 1 - self.info["settings"]["lag"]])
-
-    @cached_property
-    def _outlooks(self) -> dict[int, "Outlook"]:
-        return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_large": {name: self._table(name) for name in self._large}, "_info": self.info}
