@@ -1,6 +1,6 @@
 """Parts of the reports, as HTML for a page of one's own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.resources import files
 
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from backtest.analytics import metrics
+from backtest.analytics.labels import TOP
 from backtest.errors import spelled
 from backtest.ranking import page as ranking_page
 from backtest.ranking.ranking import Ranking
 from backtest.report import charts, formats, outlook
-from backtest.report.blocks import Block, Cell, Columns, Paragraph, Row, Table
+from backtest.report.blocks import Block, Columns, Paragraph, Row, Table
 from backtest.report.comparison import Comparison, Portfolio
 from backtest.report.fund_page import FundPage
 from backtest.report.luck import Luck
@@ -27,10 +28,11 @@ _LAST_TRY = charts.Stroke("Last try", 2.2, (1, 3), "#1c2530")
 _MEASURES = ("Return a year", "Sharpe ratio", "Worst fall", "Funds held")
 
 
-def _html(blocks: Iterable[Block]) -> str:
-    """Options are named in the caller's wording, as in its notices."""
+def _html(blocks: Iterable[Block], notes: Iterable[str] = ()) -> str:
+    """Options are named in the caller's wording, as in its notices. The notes are folded away."""
     body = [replace(b, text=str(spelled(b.text))) if isinstance(b, Paragraph) else b for b in blocks]
-    return render("excerpt.html", body=body)
+    folded = [Paragraph(str(spelled(text)), emphasis="note") for text in notes]
+    return render("excerpt.html", body=body, notes=folded)
 
 
 def _as_flags(paragraphs: Iterable[Paragraph]) -> list[Paragraph]:
@@ -49,9 +51,20 @@ def _lines(returns: pd.DataFrame) -> list[tuple[charts.Stroke, np.ndarray]]:
     return lines
 
 
+def _name(portfolio: Portfolio) -> str:
+    return portfolio.family if portfolio.level == TOP else portfolio.label
+
+
 def _row(portfolio: Portfolio, luck: Luck) -> Row:
     cells = overview.headline_cells(portfolio, luck)
-    return Row(portfolio.label, [cells[name] for name in _MEASURES], portfolio.colour)
+    return Row(_name(portfolio), [cells[name] for name in _MEASURES], portfolio.colour)
+
+
+def _line(
+    portfolio: Portfolio, width: float, dashes: tuple[int, ...] = ()
+) -> tuple[charts.Stroke, np.ndarray]:
+    values = charts.placed(metrics.growth(portfolio.net), portfolio.months[0], portfolio.run.months, 1)
+    return charts.Stroke(_name(portfolio), width, dashes, portfolio.colour), values
 
 
 class Excerpts:
@@ -74,6 +87,16 @@ class Excerpts:
     def methods() -> dict[str, str]:
         """A label and a line of description for each built-in method, by name."""
         return {name: f"{entry.label}: {entry.description}" for name, entry in METHODS.items()}
+
+    @staticmethod
+    def rate(value: float, *, signed: bool = True) -> str:
+        """An edge or an alpha as the reports write it, such as +1.2%."""
+        return outlook.rate(value, signed=signed)
+
+    @staticmethod
+    def basis(ranking: Ranking) -> str:
+        """In plain text, how many funds a ranking holds, and against what and when they were measured."""
+        return ranking_page._description(ranking._view)
 
     @staticmethod
     def growth(returns: pd.DataFrame, title: str = "Growth of 1") -> str:
@@ -122,41 +145,38 @@ class Excerpts:
         return _html([*_as_flags(page._flags), *page._standing, *page._blocks])
 
     @staticmethod
-    def backtest(result: Result, *, trials: int | None = None, last: Result | None = None) -> str:
+    def backtest(result: Result, *, last: Result | None = None) -> str:
         """A backtest's warnings and verdict, and its portfolios' growth and figures.
 
         Args:
-            result: What `run` returned.
-            trials: The number of portfolios ever tried, for which the verdict is discounted.
+            result: What `run` returned. Its verdict allows for the `trials` of its settings.
             last: An earlier try, whose first portfolio is shown beside these.
 
         Returns:
             The fragment.
         """
         comparison = Comparison([result])
-        [run], luck = comparison.runs, Luck(comparison, trials=trials)
-        chart = charts.headline_growth(comparison, run.compared, run.selections[0])
-        rows = [_row(portfolio, luck) for portfolio in run.compared]
+        [run], luck = comparison.runs, Luck(comparison)
+        held, *others = run.compared
+        lines = [_line(each, 1.3, (5, 3)) if each.picks_funds else _line(each, 2) for each in others]
+        rows = [_row(held, luck), *(_row(each, luck) for each in others)]
+        rows[1] = replace(rows[1], starts_group=True)
         if last is not None:
-            before = Comparison([last]).selections[0]
-            cells: Sequence[Cell | str] = _row(before, luck).cells
-            label = "Last try"
-            if before.months.equals(comparison.months):
-                line = np.append(1, metrics.growth(before.net))
-                chart.panels[0].lines.insert(-1, (_LAST_TRY, line))
+            before = replace(Comparison([last]).selections[0], colour=_LAST_TRY.colour)
+            label = _LAST_TRY.label
+            if before.run.months.equals(run.months):
+                lines.append((_LAST_TRY, _line(before, 0)[1]))
             else:  # lines that start from 1 in different months would mislead
                 label += f" ({formats.span(before.months)})"
-            rows.insert(1, Row(label, cells, _LAST_TRY.colour))
-        after = 1 + (last is not None)
-        rows[after] = replace(rows[after], starts_group=True)
+            rows.insert(1, replace(_row(before, luck), label=label))
+        panel = charts.Panel("", "", [*lines, _line(held, 3)])
+        chart = charts.Chart("Growth of 1", "", run.months, [panel], baseline=1, large=True)
         note = f"{formats.span(comparison.months)}. The Sharpe ratio is the return above cash for each unit of risk."
-        notes = [*overview.cash_notes(comparison), *overview.reading_notes(comparison)]
-        return _html(
-            [
-                *_as_flags(overview.flags(comparison)),
-                replace(verdict(comparison, luck), emphasis="verdict"),
-                Columns([chart, Table("", ["", *_MEASURES], rows, note)], layout="headline"),
-                *cautions(luck),
-                *(Paragraph(text, emphasis="note") for text in notes),
-            ]
-        )
+        blocks = [
+            *_as_flags(overview.flags(comparison)),
+            replace(verdict(comparison, luck), emphasis="verdict"),
+            Columns([chart, Table("", ["", *_MEASURES], rows, note)], layout="headline"),
+            *(Paragraph(text, emphasis="flag") for text in overview.cash_notes(comparison)),
+            *(replace(each, emphasis="advice") for each in cautions(luck)),
+        ]
+        return _html(blocks, overview.reading_notes(comparison))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -128,7 +129,7 @@ def _chart(role: str, table: Any) -> str:
     return fundsieve.Excerpts.growth(longest, f"Growth of 1{some}")
 
 
-def _read(desk: Desk, keys: Keys) -> Reading:
+def _read(desk: Desk, keys: Keys, excluded: list[str]) -> Reading:
     cards = {
         role: Card(", ".join(Path(each).name for each in listed(keys[role])))
         for role in FILES
@@ -138,7 +139,7 @@ def _read(desk: Desk, keys: Keys) -> Reading:
         return Reading(cards)
     try:
         study = desk.read(keys)
-        check, tables = study.check(), study.tables
+        check, tables = study.replace(exclude=excluded or None).check(), study.tables
     except fundsieve.InputError as error:
         if (role := _file_at_fault(error, keys)) not in FILES:
             return Reading(cards, error=str(error))
@@ -162,8 +163,11 @@ def _read(desk: Desk, keys: Keys) -> Reading:
 
 
 def _reading(desk: Desk, state: State) -> Job:
-    keys = state.shown_sources
-    return desk.job("check", "Reading your files", [keys], lambda _: _read(desk, keys))
+    # Excluding a fund settles the doubts about it.
+    keys, excluded = state.shown_sources, listed(state.study.get("exclude")) if state.draft is None else []
+    return desk.job(
+        "check", "Reading your files", [keys, {"exclude": excluded}], lambda _: _read(desk, keys, excluded)
+    )
 
 
 def _repeats(old: Any, new: Any) -> bool:
@@ -221,9 +225,7 @@ def intake(desk: Desk, state: State) -> Job | None:
     """The job that reads the next file to have arrived, unless all are read."""
     while state.arrivals:
         inputs: list[Keys] = [state.sources, state.draft or {}, dict([next(iter(state.arrivals.items()))])]
-        job = desk.job(
-            "intake", "Reading the new file", inputs, lambda job, at=state: _take_in(desk, at, job)
-        )  # type: ignore[misc]
+        job = desk.job("intake", "Reading the new file", inputs, partial(_take_in, desk, state))
         if job.state != "done":
             return job
         desk.jobs.forget(job.key)
@@ -233,7 +235,15 @@ def intake(desk: Desk, state: State) -> Job | None:
 
 def screen(desk: Desk, state: State, query: Mapping[str, str]) -> dict[str, Any]:
     job = _reading(desk, state)
-    return {"job": job} | (job.value._asdict() if job.state == "done" else {})
+    settings = state.settings or ALLOCATOR
+
+    def is_met(doubt: Any) -> bool:
+        """Whether its remedy is a rule that is already in force."""
+        return any(
+            str(settings.get(said.name)) == said.value for said in getattr(doubt.remedy, "mentions", [])
+        )
+
+    return {"job": job, "is_met": is_met} | (job.value._asdict() if job.state == "done" else {})
 
 
 def receive(desk: Desk, role: str, staged: Path) -> None:
@@ -283,7 +293,9 @@ def _adopt(state: State, sources: Keys) -> None:
         settings["peers"] = True
     elif "factors" not in state.study:
         settings.pop("peers", None)
-    state.study, state.draft, state.refusals, state.latest = sources | settings, None, {}, []
+    # `fundsieve run` needs a place to write to.
+    state.study = sources | settings | {"out": state.study.get("out", "run")}
+    state.draft, state.refusals, state.latest = None, {}, []
     state.edition += 1
 
 
@@ -291,13 +303,13 @@ def confirm(desk: Desk, given: Keys) -> dict[str, str]:
     seen = desk.folder.read()
     job = _reading(desk, seen).wait(None)
     with desk.folder.changing() as state:
-        if given.get("value") != job.key or state.draft is None or state.draft != seen.draft:
+        if given.get("value") != job.key or seen.draft is None or state.draft != seen.draft:
             raise Refusal("confirm", "The files changed in another tab. Look at them again.")
         if job.state != "done" or job.value.check is None:
             raise Refusal("confirm", "Settle the file that cannot be read first.")
-        sources = _merged(state.draft, job.value.check.keys)
-        desk.alias(sources, state.draft)
+        sources = _merged(seen.draft, job.value.check.keys)
         _adopt(state, sources)
+        desk.alias(state.sources, seen.draft)
         return {"go": "orders" if state.books else "funds"}
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +32,17 @@ class Refusal(Exception):
 
 
 def _rehearse(job: Job) -> None:
-    study = fundsieve.Study(*fundsieve.demo_data(n_funds=60), **ALLOCATOR | {"start": "2017-01"})
-    study.rank(progress=job.progress)
-    study.run(progress=job.progress)
+    returns, factors = fundsieve.demo_data(n_funds=60)
+    study = fundsieve.Study(returns.tail(84), factors, progress=job.progress, **ALLOCATOR)
+    study.rank()
+    fundsieve.Excerpts.backtest(study.run())
+    study.select(book=fundsieve.Book()).to_html()
 
 
 class Desk:
     def __init__(self, path: Path) -> None:
         self.folder, self.jobs = Folder(path), Jobs()
         self._studies: dict[str, fundsieve.Study] = {}
-        self.results: dict[str, fundsieve.Result] = {}
         self._reading = threading.Lock()
         self._rehearsal: Job | None = None
 
@@ -48,9 +50,10 @@ class Desk:
         self.jobs.cancel()
         self.folder.close()
 
-    def warm_up(self) -> None:
+    def warm_up(self) -> Job:
         """Compile the kernels, or load them, while the user chooses files."""
         self._rehearsal = Job("rehearsal", "Compiling", _rehearse)
+        return self._rehearsal
 
     def is_compiling(self, job: Job) -> bool:
         running = [each for each in (self._rehearsal, job) if each and each.state == "running"]
@@ -74,7 +77,15 @@ class Desk:
             self._studies = {self.folder.mark(sources): study}
 
     def study(self, state: State) -> fundsieve.Study:
-        return self.read(state.sources).replace(**state.settings)
+        return self.read(state.sources).replace(**state.settings, trials=state.trials or None)
+
+    def groups(self, state: State) -> list[str]:
+        """The columns of the table of funds that hold words, and share them among funds."""
+        with suppress(fundsieve.InputError):
+            if (funds := self.read(state.sources).tables["funds"]) is not None:
+                words = [name for name, column in funds.items() if column.dtype.kind == "O"]
+                return [str(name) for name in words if 1 < funds[name].nunique() <= len(funds) / 2]
+        return []
 
     def job(self, kind: str, title: str, inputs: list[Keys], work: Callable[[Job], Any]) -> Job:
         """``inputs`` must hold all that the work depends on."""
@@ -83,4 +94,4 @@ class Desk:
     def stamp(self, state: State) -> str:
         """Moves when any screen might, so that another tab can tell that it is out of date."""
         files = [state.study, state.draft or {}, *state.books]
-        return digest([*map(self.folder.mark, files)], state.arrivals, state.refusals, len(state.portfolios))
+        return digest([*map(self.folder.mark, files)], state.arrivals, state.refusals)

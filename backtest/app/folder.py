@@ -9,7 +9,7 @@ import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +37,14 @@ class State:
     refusals: dict[str, str] = field(default_factory=dict)
     # Rises when other data is confirmed, but not with a newer month of the same.
     edition: int = 0
-    # A digest of each try and of each portfolio in one, and the settings of the latest two tries.
-    tries: list[str] = field(default_factory=list)
+    # How many tries were shown, and how many portfolios in them: study.toml has that count, for the command line.
+    tries: int = 0
+    trials: int = 0
+    # A digest of each of those portfolios, and the settings of the latest two tries.
     portfolios: list[str] = field(default_factory=list)
     latest: list[Keys] = field(default_factory=list)
+    # A digest of each way in which the funds were ranked.
+    rankings: list[str] = field(default_factory=list)
     # What orders may start from: a `file` or `cash`, which applies once the returns reach the month `since`.
     books: list[Keys] = field(default_factory=list)
 
@@ -55,6 +59,23 @@ class State:
     @property
     def shown_sources(self) -> Keys:
         return self.sources if self.draft is None else self.draft
+
+    @property
+    def last_try(self) -> Keys | None:
+        return next((settings for settings in reversed(self.latest) if settings != self.settings), None)
+
+    def having_tried(self, settings: Keys) -> "State":
+        """A try counts once, and so does each of its portfolios. Going back to one is free."""
+        whole = vars(fundsieve.Settings(**settings))
+        seen = [digest(self.edition, whole | {"methods": method}) for method in whole["methods"]]
+        new = [each for each in seen if each not in self.portfolios]
+        return replace(
+            self,
+            tries=self.tries + bool(new),
+            trials=self.trials + len(new),
+            portfolios=self.portfolios + new,
+            latest=self.latest if self.latest[-1:] == [settings] else [*self.latest[-1:], settings],
+        )
 
 
 def digest(*parts: Any) -> str:
@@ -108,7 +129,8 @@ class Folder:
                 }
                 name = "app.json"
                 rest = json.loads(self._text(name) or "{}")
-            return State(study, **{key: rest[key] for key in vars(State()) if key in rest})
+            rest |= {"study": study, "trials": max(study.pop("trials", 0), rest.get("trials", 0))}
+            return State(**{key: rest[key] for key in vars(State()) if key in rest})
         except (OSError, ValueError, TypeError) as error:
             raise fundsieve.InputError(
                 f"{self.path / name} cannot be read: {error}. Correct it, or move it away to start afresh."
@@ -122,12 +144,17 @@ class Folder:
             before = asdict(state)
             yield state
             after = asdict(state)
-            if before.pop("study") != after.pop("study"):
+            if before.pop("study") != after.pop("study") or before["trials"] != state.trials:
                 if (text := self._text("study.toml")) and not text.startswith(_HEADING):
                     self._write(f"study-before-the-app-{digest(text)[:6]}.toml", text)
-                self._write("study.toml", _HEADING + tomli_w.dumps(state.study))
+                counted = {"trials": state.trials} if state.trials else {}
+                self._write("study.toml", _HEADING + tomli_w.dumps(state.study | counted))
             if before != after:
                 self._write("app.json", json.dumps(after, indent=1, default=str))
+
+    def count_try(self, settings: Keys) -> None:
+        with self.changing() as state:
+            vars(state).update(vars(state.having_tried(settings)))
 
     def _write(self, name: str, text: str) -> None:
         with self.scratch() as staged:

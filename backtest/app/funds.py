@@ -1,5 +1,7 @@
 """The Funds screen: the ranking a page at a time, one fund, and a few side by side."""
 
+import inspect
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,77 +9,95 @@ import pandas as pd
 from starlette.datastructures import QueryParams
 
 import fundsieve
+from backtest.app import rules
 from backtest.app.desk import Desk, Refusal
-from backtest.app.folder import Keys, State, listed
+from backtest.app.folder import Keys, State, digest, listed
 from backtest.app.jobs import Job
 
 PAGE, MOST_COMPARED = 50, 6
 # The column behind each heading that sorts, and whether it starts with the least.
-_SORTS = {
-    "fund": True,
-    "group": True,
-    "rank": True,
-    "edge": False,
-    "past_alpha": False,
-    "q_value": True,
-    "months": False,
-}
+_SORTS = dict.fromkeys(("rank", "fund", "group", "q_value"), True)
+_SORTS |= dict.fromkeys(("edge", "past_alpha", "months", "aum"), False)
+_OF_RANKING = inspect.signature(fundsieve.Study.rank).parameters
 
 
 class Ranked(NamedTuple):
-    """``table`` is the ranking's, with `works` and `sought`: the text that a search looks in."""
+    """``table`` is the ranking's, with `works` and `sought`: the text that a search looks in.
+
+    Its ``groups`` come from ``column`` of the table of funds, where all but a pool of small ones are ``excludable``.
+    """
 
     ranking: fundsieve.Ranking
     study: fundsieve.Study
     table: pd.DataFrame
     record: str
+    basis: str
+    column: str | None
+    groups: list[str]
+    excludable: set[str]
 
 
 def _rank(desk: Desk, state: State, job: Job) -> Ranked:
-    study = desk.study(state)
-    ranking = study.rank(progress=job.progress)
-    table, details = ranking.table, study.tables["funds"]
-    proven = ranking.groups.loc[ranking.groups["works"].astype(bool), "group"]
-    sought = table["fund"].astype(str) + " " + table["cautions"].astype(str)
-    for column in [] if details is None else group_columns(details):
-        sought += " " + table["fund"].map(details[column]).fillna("").astype(str)
-    works = table["group"].isin(proven) if len(ranking.groups) else ranking.works
-    table = table.assign(works=works, sought=sought.str.casefold())
-    return Ranked(ranking, study, table, fundsieve.Excerpts.track_record(ranking))
+    study, columns = desk.study(state), desk.groups(state)
+    ranking, details = study.rank(progress=job.progress), study.tables["funds"]
+    table, groups, column = ranking.table, ranking.groups, study.settings.group_by
+    works = table["group"].isin(groups["group"][groups["works"].eq(True)]) if column else ranking.works
+    described = {name: table["fund"].map(details[name]).fillna("").astype(str) for name in columns}
+    sought = table["fund"].str.cat([table["cautions"], *described.values()], " ").str.casefold()
+    if not column and columns:  # funds that are ranked together can still be filtered by kind
+        table = table.assign(group=described[column := columns[0]])
+    return Ranked(
+        ranking,
+        study,
+        table.assign(works=works, sought=sought),
+        fundsieve.Excerpts.track_record(ranking),
+        fundsieve.Excerpts.basis(ranking),
+        column,
+        sorted(set(table["group"]) - {""}),
+        set(described.get(column, ())) - {""},
+    )
 
 
-def group_columns(funds: pd.DataFrame) -> list[str]:
-    """Those of the table of funds that hold words, and share them among funds."""
-    words = [name for name, column in funds.items() if column.dtype.kind == "O"]
-    return [str(name) for name in words if 1 < funds[name].nunique() <= len(funds) / 2]
+def _way(state: State) -> Keys:
+    return {name: value for name, value in state.settings.items() if name in _OF_RANKING}
 
 
 def ranked(desk: Desk, state: State) -> Job:
-    return desk.job("rank", "Ranking the funds", [state.study], lambda job: _rank(desk, state, job))
+    return desk.job("rank", "Ranking the funds", [state.sources, _way(state)], partial(_rank, desk, state))
 
 
 def _rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """With each range's place on one scale, in percent: zero, low, edge and high."""
     figures = np.column_stack([np.zeros(len(table)), table[["low", "edge", "high"]].to_numpy(float)])
-    least, most = np.nanmin(figures, initial=0), np.nanmax(figures, initial=0)
-    places = np.nan_to_num(3 + 94 * (figures - least) / (most - least or 1), nan=-50).round(1)
+    known = np.nan_to_num(figures)
+    # One wild fund would shrink every other range to a dot, so its own runs off the scale.
+    reach = 2 * np.median(np.abs(known).max(axis=1)) if len(table) else 0
+    scale = np.clip([known.min(initial=0), known.max(initial=0)], -reach, reach)
+    places = np.nan_to_num(np.interp(figures, scale, [3, 97]), nan=-50).round(1)
     return table.assign(whisker=places.tolist()).to_dict("records")
 
 
 def screen(desk: Desk, state: State, query: QueryParams) -> dict[str, Any]:
     job = ranked(desk, state)
-    shown = {"job": job, "excluded": listed(state.study.get("exclude"))}
+    shown: Keys = {"job": job, "excluded": listed(state.study.get("exclude"))}
+    if desk.has_read(state.sources):
+        [grouping] = [
+            each for each in rules.fields(state.study, desk.groups(state)) if each.name == "group_by"
+        ]
+        shown["grouping"] = grouping if len(grouping.menu) > 1 else None
     if job.state != "done":
         return shown
+    with desk.folder.changing() as now:
+        now.rankings = [*dict.fromkeys([*now.rankings, digest(state.edition, _way(state))])]
     table = job.value.table
     for word in query.get("q", "").casefold().split():
         table = table[table["sought"].str.contains(word, regex=False)]
-    if group := query.get("group"):
+    if (group := query.get("group")) in job.value.groups:
         table = table[table["group"] == group]
     if query.get("plain"):
         table = table[table["cautions"] == ""]
     sort = query.get("sort", "rank")
-    column = sort.removeprefix("-") if sort.removeprefix("-") in _SORTS else "rank"
+    column = sort.removeprefix("-") if sort.removeprefix("-") in _SORTS.keys() & set(table) else "rank"
     ascending = _SORTS[column] != sort.startswith("-")
     # Among equals, such as each group's first, the funds with a track record behind them lead.
     table = table.sort_values([column, "works"], ascending=[ascending, False], kind="stable")
@@ -85,6 +105,7 @@ def screen(desk: Desk, state: State, query: QueryParams) -> dict[str, Any]:
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
     return shown | {
         "rows": _rows(table.iloc[(page - 1) * PAGE : page * PAGE]),
+        "ways": len(now.rankings),
         "found": len(table),
         "page": page,
         "pages": pages,
@@ -97,15 +118,13 @@ def screen(desk: Desk, state: State, query: QueryParams) -> dict[str, Any]:
 
 def fund(desk: Desk, state: State, query: QueryParams) -> dict[str, Any]:
     job, name = ranked(desk, state), query.get("name", "")
-    if job.state == "done":
-        ranking = job.value.ranking
-        job = desk.job(
-            "fund",
-            "Drawing the fund",
-            [state.study, {"name": name}],
-            lambda _: fundsieve.Excerpts.fund(ranking.fund(name)),
-        )
-    return {"job": job, "name": name, "is_excluded": name in listed(state.study.get("exclude"))}
+    shown = {"job": job, "name": name, "is_excluded": name in listed(state.study.get("exclude"))}
+    try:
+        return shown | {
+            "html": fundsieve.Excerpts.fund(job.value.ranking.fund(name)) if job.state == "done" else ""
+        }
+    except fundsieve.InputError as error:
+        return shown | {"error": str(error)}
 
 
 def compare(desk: Desk, state: State, query: QueryParams) -> dict[str, Any]:

@@ -20,6 +20,7 @@ class Job:
         self.value: Any = None
         self.error, self.share = fundsieve.InputError(), 0.0
         self.notices: list[str] = []
+        self.is_wanted = True
         self._ended = threading.Event()
         threading.Thread(target=self._run, args=[work], daemon=True).start()
 
@@ -29,7 +30,7 @@ class Job:
                 self.value = work(self)
             self._end("done")
         except CancelledError:
-            self._end("cancelled")
+            self._ended.set()
         except fundsieve.InputError as error:
             self.error = error
             self._end("failed")
@@ -46,12 +47,13 @@ class Job:
         self._ended.set()
 
     def progress(self, done: int = 0, total: int = 0) -> None:
-        if self.state == "cancelled":
+        if not self.is_wanted:
             raise CancelledError
         self.share = done / total if total else self.share
 
     def cancel(self) -> None:
         """It counts as cancelled at once. Its thread stops at the next report of progress."""
+        self.is_wanted = False
         self._end("cancelled")
 
     def wait(self, seconds: float | None) -> "Job":
@@ -70,10 +72,16 @@ class Jobs:
             jobs = self._jobs.setdefault(kind, {})
             job = jobs.pop(key, None) or Job(f"{kind}-{key}", title, work)
             for other in jobs.values():
-                other.cancel()
+                other.is_wanted = (
+                    False  # a page that still waits for it asks again, and is not told "cancelled"
+                )
             done = [(name, other) for name, other in jobs.items() if other.state == "done"]
             self._jobs[kind] = dict([*done, (key, job)][-_KEPT_OF_A_KIND:])
             return job
+
+    def values(self, kind: str) -> list[Any]:
+        with self._lock:
+            return [job.value for job in self._jobs.get(kind, {}).values() if job.state == "done"]
 
     def cancel(self, key: str = "") -> None:
         """One job, or all of them."""

@@ -9,7 +9,7 @@ import pandas as pd
 import fundsieve
 from backtest.app import rules
 from backtest.app.desk import Desk, Refusal
-from backtest.app.folder import Keys, State
+from backtest.app.folder import Keys, State, digest
 from backtest.app.jobs import Job
 
 _ALL_CASH: Keys = {"cash": None}
@@ -23,6 +23,12 @@ class Ordered(NamedTuple):
     start: Keys
     opening: fundsieve.Book
     now: pd.Period
+
+    @property
+    def mark(self) -> str:
+        """The same for the same orders, after a restart too."""
+        book = self.selection.book
+        return digest(book.month, book.stakes.to_dict("list"), book.open_orders.to_dict("list"))
 
 
 def _now(desk: Desk, state: State) -> pd.Period:
@@ -45,7 +51,8 @@ def _job(desk: Desk, state: State) -> Job:
     reading = desk.job("read", "Reading your files", [state.sources], lambda _: _now(desk, state))
     if reading.state != "done":
         return reading
-    start = _applying(state, reading.value)
+    # The paper shows a backtest, so it is a try like any other.
+    start, state = _applying(state, reading.value), state.having_tried(state.settings)
 
     def select(job: Job) -> Ordered:
         opening, held = _book(desk, start), rules.methods(state.settings)[:1]
@@ -53,13 +60,18 @@ def _job(desk: Desk, state: State) -> Job:
         job.progress()
         return Ordered(selection, selection.to_html(), start, opening, reading.value)
 
-    return desk.job("select", "Writing the selection paper", [state.study, start], select)
+    return desk.job(
+        "select", "Writing the selection paper", [state.study, start, {"trials": state.trials}], select
+    )
 
 
 def screen(desk: Desk, state: State, query: Mapping[str, str]) -> dict[str, Any]:
     job = _job(desk, state)
-    kept = [book for book in state.books if book.get("job") == job.key]
-    return {"job": job, "kept": kept[-1] if kept and kept[-1] is state.books[-1] else None}
+    if job.state != "done":
+        return {"job": job}
+    desk.folder.count_try(state.settings)
+    following = _applying(state, job.value.now + 1)
+    return {"job": job, "kept": following if following != job.value.start else None}
 
 
 def _begin_from(desk: Desk, start: Keys) -> None:
@@ -90,11 +102,23 @@ def keep(desk: Desk, given: Keys) -> dict[str, str]:
         raise Refusal("downloads", "The orders have changed since this page was drawn. Look at them again.")
     with desk.folder.scratch(f"book-{job.value.selection.month}.csv") as staged:
         job.value.selection.book.save(staged)
-        book = {"file": desk.folder.keep(staged, "books"), "since": str(job.value.now + 1), "job": job.key}
+        book = {
+            "file": desk.folder.keep(staged, "books"),
+            "since": str(job.value.now + 1),
+            "mark": job.value.mark,
+        }
     with desk.folder.changing() as state:
-        state.books = [*(each for each in state.books if each != book), book]
+        state.books = [*(each for each in state.books if each["since"] < book["since"]), book]
     name = "book.csv" if given.get("value") == "book.csv" else "orders.csv"
     return {"download": f"download?screen=orders&job={job.key}&name={name}"}
+
+
+def undo(desk: Desk, given: Keys) -> None:
+    """Take back the latest start or kept book. Its file stays in the folder."""
+    with desk.folder.changing() as state:
+        if given.get("value") != str(len(state.books)):
+            raise Refusal("", "The books changed in another tab. Look at them again.")
+        state.books = state.books[:-1]
 
 
 def download(desk: Desk, state: State) -> tuple[Job, dict[str, Any]]:

@@ -5,48 +5,8 @@ from typing import Any, NamedTuple
 import fundsieve
 from backtest.app.desk import BASELINES, Refusal
 from backtest.app.folder import Keys, listed
-from backtest.app.words import FIELD_OF, RULES
+from backtest.app.words import FIELD_OF, HINTS, MENUS, RULES
 
-_CALENDAR = {"": "monthly", 3: "quarterly", 6: "twice a year", 12: "yearly"}
-
-
-def _shares(blank: str, *values: float) -> dict[Any, str]:
-    return {"": blank} | {value: f"{100 * abs(value):g}%" for value in values}
-
-
-# The values of each field that is a menu. A blank leaves the setting out of the study.
-_MENUS: dict[str, dict[Any, str]] = {
-    "holding": {"top": "overall", "top_per_group": "in each group", "max_funds": "at most, if they pass"},
-    "rebalance_every": _CALENDAR,
-    "dealing": _CALENDAR,
-    "subscription": _CALENDAR | {"": "as redemptions", 1: "monthly"},
-    "levels": {0.05: "5%", 0.1: "10%", 0.15: "15%", 0.2: "20%"},
-    "weights": {
-        "": "equal",
-        "inverse-vol": "more in calmer funds",
-        "min-variance": "least variance",
-        "risk-parity": "equal risk",
-    },
-    "max_weight": _shares("no limit", 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25),
-    "max_group_weight": _shares("no limit", 0.1, 0.2, 0.25, 0.3, 0.4, 0.5),
-    "trade_band": _shares("place them all", 0.001, 0.0025, 0.005, 0.01, 0.02),
-    "exit_return": _shares("none", -0.1, -0.3, -0.5, -1.0),
-    "merge_duplicates": {0.99: "keep one of each", 0.95: "also near copies", "": "keep them all"},
-    "unknown_aum": {"": "count as too small", "keep": "are kept"},
-    "screen_returns": {"": "are kept", True: "bar the fund"},
-    "peers": {"": "no", True: "yes"},
-    "backfill": {"": "are kept", "listing": "are ignored", 12: "ignore 12 months if undated"},
-    "rf": _shares("from the factors", 0.0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.06),
-}
-_HINTS = {
-    "min_aum": "any, or 50m",
-    "keep_top": "no leeway",
-    "min_months": "the whole look-back",
-    "start": "earliest, or 2010-01",
-    "end": "latest",
-    "currency": "such as USD",
-    "returns_currency": "such as EUR",
-}
 _HANDFUL = list(RULES)[: list(RULES).index("keep_top")]
 # Those that mean nothing unless the study has this key, or its data this table.
 _NEEDS = {"levels": "max_funds", "unknown_aum": "min_aum", "currency": "fx", "returns_currency": "fx"}
@@ -60,6 +20,14 @@ class Field(NamedTuple):
     menu: dict[str, str]
     hint: str
     is_main: bool
+
+    @property
+    def shown(self) -> str:
+        return (
+            (self.menu.get(self.value) or self.value or self.hint or "none")
+            .partition(":")[0]
+            .partition(", or")[0]
+        )
 
 
 def _text(value: Any) -> str:
@@ -76,9 +44,9 @@ def methods(settings: Keys) -> list[str]:
 
 
 def _menus(groups: list[str]) -> dict[str, dict[Any, str]]:
-    by_group = {"": "all funds"} | {name: name.replace("_", " ") for name in groups}
+    by_group = {"": "all funds together"} | {name: f"each {name.replace('_', ' ')} apart" for name in groups}
     described = fundsieve.Excerpts.methods()
-    return _MENUS | {"methods": {"outlook": described["outlook"]} | described, "group_by": by_group}
+    return MENUS | {"methods": {"outlook": described["outlook"]} | described, "group_by": by_group}
 
 
 def fields(study: Keys, groups: list[str]) -> list[Field]:
@@ -91,7 +59,7 @@ def fields(study: Keys, groups: list[str]) -> list[Field]:
         value, menu = _text(values.get(name)), {_text(key): text for key, text in menus.get(name, {}).items()}
         if menu and value not in menu:  # written in the study file by hand
             menu[value] = value or "as usual"
-        hint = _HINTS.get(name) or _text(defaults.get(name))
+        hint = HINTS.get(name) or _text(defaults.get(name))
         found.append(Field(name, label, value, menu, hint, name in _HANDFUL))
     return found
 
@@ -116,7 +84,8 @@ def changed(settings: Keys, name: str, text: str, groups: list[str]) -> Keys:
         value = matches[0]
     holding, changes = _holding(settings), {name: value}
     if name == "methods":
-        changes = {name: [*dict.fromkeys([value, *BASELINES])]}
+        # Among the ranking rules, the verdict would be on the best of them and not on the one that is held.
+        changes = {name: [value] if value in BASELINES else [value, *BASELINES]}
     elif name == "count":
         if value == "" and holding != "max_funds":
             raise Refusal(name, "Say how many funds to hold, such as 20.")

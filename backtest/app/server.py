@@ -45,6 +45,7 @@ _ACTIONS: dict[str, Callable[[Desk, Keys], Any]] = {
     "rule": portfolio.change,
     "cash": orders.cash,
     "keep": orders.keep,
+    "undo": orders.undo,
     "cancel": lambda desk, given: desk.jobs.cancel(str(given.get("value"))),
     "again": lambda desk, given: desk.jobs.forget(str(given.get("value"))),
 }

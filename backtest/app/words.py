@@ -1,7 +1,7 @@
 """The screens' words for files, options and numbers. Messages name an option by its label here."""
 
 import json
-import math
+from typing import Any
 
 import pandas as pd
 
@@ -53,43 +53,86 @@ RULES = {
     "methods": "Choose funds by",
     "count": "Funds to hold",
     "holding": "Counted",
-    "group_by": "Compare within",
+    "group_by": "Rank",
     "min_aum": "Smallest size",
     "rebalance_every": "Rebalance",
     "cost_bps": "Trading cost, bps",
     "dealing": "Redemptions",
     "notice": "Notice, months",
     "lock_up": "Lock-up, months",
-    "keep_top": "Keep a fund down to rank",
-    "levels": "False picks to allow",
+    "keep_top": "Keep down to rank",
+    "levels": "Level: false picks allowed, or top share",
     "weights": "Weights",
     "max_weight": "Most in one fund",
     "max_group_weight": "Most in one group",
     "trade_band": "Skip orders under",
     "subscription": "Subscriptions",
-    "lag": "Reporting lag, months",
-    "exit_return": "Loss when a fund stops",
+    "lag": "Data lag, months",
+    "exit_return": "Loss if a fund stops",
     "window": "Look back, months",
-    "min_months": "Shortest record, months",
+    "min_months": "Fewest months",
     "merge_duplicates": "Share classes",
     "min_group": "Smallest group",
-    "unknown_aum": "Funds of unknown size",
+    "unknown_aum": "Unknown sizes",
     "screen_returns": "Extreme returns",
     "peers": "Peers as a factor",
-    "backfill": "Returns before listing",
+    "backfill": "Pre-listing returns",
     "rf": "Risk-free rate",
-    "currency": "Convert to currency",
-    "returns_currency": "Currency of the returns",
+    "currency": "Convert to",
+    "returns_currency": "Returns are in",
     "start": "First month",
     "end": "Last month",
+}
+_CALENDAR = {"": "monthly", 3: "quarterly", 6: "twice a year", 12: "yearly"}
+
+
+def _shares(blank: str, *values: float) -> dict[Any, str]:
+    return {"": blank} | {value: f"{100 * abs(value):g}%" for value in values}
+
+
+# The values of each rule that is a menu. A blank leaves the setting out of the study.
+MENUS: dict[str, dict[Any, str]] = {
+    "holding": {"top": "overall", "top_per_group": "per group", "max_funds": "if they pass"},
+    "rebalance_every": _CALENDAR,
+    "dealing": _CALENDAR,
+    "subscription": _CALENDAR | {"": "same dates", 1: "monthly"},
+    "levels": {0.05: "5%", 0.1: "10%", 0.15: "15%", 0.2: "20%"},
+    "weights": {
+        "": "equal",
+        "inverse-vol": "more if calmer",
+        "min-variance": "least variance",
+        "risk-parity": "equal risk",
+    },
+    "max_weight": _shares("no limit", 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25),
+    "max_group_weight": _shares("no limit", 0.1, 0.2, 0.25, 0.3, 0.4, 0.5),
+    "trade_band": _shares("skip none", 0.001, 0.0025, 0.005, 0.01, 0.02),
+    "exit_return": _shares("none", -0.1, -0.3, -0.5, -1.0),
+    "merge_duplicates": {0.99: "keep one", 0.95: "and near copies", "": "keep all"},
+    "unknown_aum": {"": "are too small", "keep": "are kept"},
+    "screen_returns": {"": "are kept", True: "bar the fund"},
+    "peers": {"": "no", True: "yes"},
+    "backfill": {"": "are kept", "listing": "are ignored", 12: "ignore first 12"},
+    "rf": _shares("from factors", 0.0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.06),
+}
+HINTS = {
+    "min_aum": "any, or 50m",
+    "keep_top": "no leeway",
+    "min_months": "all of them",
+    "start": "any, or 2010-01",
+    "end": "latest",
+    "currency": "such as USD",
+    "returns_currency": "such as EUR",
 }
 # Settings that share a field, and keys that are one file's reading option.
 FIELD_OF = dict.fromkeys(("top", "top_per_group", "max_funds"), "count")
 _ALIASES = {"factor_units": "units", "aum_units": "units", "factor_columns": "columns"}
+_SIZES = {"bn": 1e9, "m": 1e6, "k": 1e3}
+rate = fundsieve.Excerpts.rate
 
 
 def value_label(option: str, value: object) -> str:
-    return _VALUES.get(option, {}).get(str(value), str(value))
+    labels = _VALUES.get(option) or {str(key): label for key, label in MENUS.get(option, {}).items()}
+    return labels.get(str(value), str(value))
 
 
 def wording(said: fundsieve.Mention) -> str:
@@ -113,11 +156,9 @@ def wording(said: fundsieve.Mention) -> str:
     return f"“{label}: {value_label(name, value)}”" if is_shown else f"“{label}”"
 
 
-def rate(value: float, signed: bool = True) -> str:
-    """With a further digit below 1%, where the whole edge of a bond fund lies."""
-    if not math.isfinite(value):
-        return "n/a"
-    return f"{value:{'+' * signed}z.{1 if abs(value) >= 0.00995 else 2}%}".replace("-", "−")
+def size(amount: float) -> str:
+    unit, scale = next((each for each in _SIZES.items() if amount >= each[1]), ("", 1))
+    return "" if pd.isna(amount) else f"{amount / scale:,.{int(amount < 10 * scale)}f}{unit}"
 
 
 def month(value: object) -> str:

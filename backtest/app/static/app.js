@@ -32,6 +32,8 @@ function showRefusal() {
   const place = byId(`refusal-${refusal.field}`) ?? byId("refusal-");
   place.textContent = refusal.message;
   place.closest("details")?.setAttribute("open", "");
+  if (!refusal.wasShown) place.scrollIntoView({ block: "nearest" });
+  refusal.wasShown = true;
 }
 
 async function redraw() {
