@@ -1,4 +1,7 @@
-"""The one portfolio of a selection that a paper proposes, with all that the paper needs to know of it."""
+"""The one portfolio of a selection that a paper proposes, with all that the paper needs to know of it.
+
+Each part is worked out when it is first wanted, from data up to the selection's window and nothing later.
+"""
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
@@ -11,40 +14,52 @@ import pandas as pd
 
 from backtest.analytics.fund_data import FundData
 from backtest.analytics.labels import portfolio_label
+from backtest.analytics.outlook import Outlook
+from backtest.analytics.profile import profiles
 from backtest.analytics.windows import Selected
-from backtest.config.settings import SelectSettings
+from backtest.backtesting import run_backtest
+from backtest.config.method_lookup import WEIGHTED
+from backtest.config.settings import MethodOptions, SelectSettings, Settings
 from backtest.data.doubts import Doubt
 from backtest.data.holdings import Held
-from backtest.engine.calendar import first_held
+from backtest.engine.calendar import first_held, window_end
 from backtest.engine.policy import Mandate
 from backtest.engine.weights import weightings
-from backtest.errors import InputError, MethodError, notify
+from backtest.errors import InputError, notices, notify
+from backtest.report.comparison import Comparison
+from backtest.report.luck import Luck
+from backtest.report.study_view import StudyView
 from backtest.selection.choice import Choice
+from backtest.selection.dealing import Dealing
 from backtest.stages import Stages
 from strategies.arrays import Floats, Mask
 from strategies.method import Method
 from strategies.own_method import is_built_in
+from strategies.registry import METHODS
 
 _PAST_MONTHS = 36
+_OUTLOOK_FIGURES = ["edge", "low", "high", "rank", "peers", "long_record", "last_year"]
 
 
 class Remarks(NamedTuple):
     simulated: bool
     doubts: list[Doubt]
-    warnings: list[str]
-    notes: list[str]
+    warnings: Sequence[str]
+    notes: Sequence[str]
 
 
 class Past(NamedTuple):
     """The selections up to today's, oldest first. Arrays are months by funds, with NaN for the untested.
 
-    ``picked`` is what `select` would have chosen with no holdings, so the keep level plays no part.
+    ``picked`` is what `select` would have chosen with no holdings, so no rule that keeps a pick plays a part.
+    ``passed`` is the same before any limit on the number of funds.
     """
 
     months: pd.PeriodIndex
     alpha: Floats
     q_value: Floats
     picked: Mask
+    passed: Mask
     cuts: Floats
 
 
@@ -96,6 +111,11 @@ class Proposal:
         return is_ranking_rule(self.mandate, self.tested_by)
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether the method is ours, and no user's of the same name."""
+        return self.tested_by in METHODS and type(self.method) is METHODS[self.tested_by].load()
+
+    @property
     def cut(self) -> float:
         return self.choice.explanation.cut
 
@@ -115,12 +135,16 @@ class Proposal:
     def cash(self) -> float:
         return cash_of(self.choice)
 
+    @property
+    def dealing(self) -> Dealing:
+        return self.choice.dealing
+
     def own_rows(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[(table["method"] == self.choice.method) & (table["level"] == self.choice.level)]
+        return own_rows(table, self.choice)
 
     @cached_property
     def orders(self) -> pd.DataFrame | None:
-        """The trades alone, largest first."""
+        """This month's instructions, largest first."""
         if self.all_orders is None:
             return None
         orders = self.own_rows(self.all_orders)
@@ -129,62 +153,133 @@ class Proposal:
         )
 
     @cached_property
-    def scorecard(self) -> pd.DataFrame:
-        """In the order of the panel's columns."""
-        return self.choice.scorecard()
-
-    @cached_property
     def data(self) -> FundData:
         return self.gather_data()
 
     @cached_property
     def selected(self) -> Selected:
-        history, funds = self.mandate.history, np.flatnonzero(self.eligible)
-        groups = np.full(len(self.eligible), -1)
-        groups[funds] = history.groups.tested_with(funds)
-        row, window = first_held(self.last_row, self.settings.lag), history.rows(self.last_row)
-        return Selected(
-            self.data,
-            row,
-            window,
-            {},
-            groups,
-            history.groups.names,
-            self.settings.group_by,
-            self.settings.peers,
+        settings = self.settings
+        return Selected.of(self.mandate.history, self.data, self.last_row, settings.lag, settings.group_by)
+
+    @cached_property
+    def _first_window(self) -> int:
+        """The last row of the earliest window from which the data run unbroken to today's."""
+        windows = np.array(self.mandate.history.windows_until(self.last_row))
+        unbroken = windows[windows == self.last_row - np.arange(len(windows))[::-1]]
+        return int(unbroken.min(initial=self.last_row))
+
+    @property
+    def _first_judged(self) -> int:
+        """The last row of the first window that the backtest and the track record may judge."""
+        start, panel = self.settings.start, self.mandate.history.panel
+        return 0 if start is None else window_end(panel.row(start), self.settings.lag)
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """None where these windows allow no forecast."""
+        try:
+            with notices():
+                return self.stages.outlook(self.settings, self.last_row, self._first_judged)
+        except InputError:
+            return None
+
+    @cached_property
+    def funds(self) -> pd.DataFrame:
+        """The scorecard, in the order of the panel's columns, with each fund's past alpha, outlook and cautions.
+
+        ``works`` says whether ranking has been shown to work among its peers. ``category`` is its group in the
+        table of funds, also where that was too small to be tested apart.
+        """
+        card, alphas = self.choice.scorecard(), self.selected.past_alphas.alpha.copy()
+        untested = np.flatnonzero(np.isnan(alphas) & ((card["weight"] > 0) | (card["current_weight"] > 0)))
+        alphas[untested] = [each.past.alpha for each in profiles(self.selected, untested.tolist())]
+        card = card.assign(past_alpha=alphas, category="" if self.categories is None else self.categories)
+        if self.outlook is None:
+            return card.assign(**dict.fromkeys(_OUTLOOK_FIGURES, np.nan), works=False, cautions="")
+        table, record = self.outlook.table.reindex(self.stands_for(card)), self.outlook.record
+        proven = [group for group in table["group"].dropna().unique() if record.works_in(group)]
+        return card.join(table[_OUTLOOK_FIGURES].astype(float).reset_index(drop=True)).assign(
+            works=table["group"].isin(proven).to_numpy(),
+            cautions=[
+                ", ".join(caution.label for caution in own) if isinstance(own, tuple) else ""
+                for own in table["cautions"]
+            ],
         )
 
     @cached_property
-    def earlier(self) -> Mandate | None:
-        """The method on the windows before today's; None if there are none, or they cannot be tested."""
-        history = self.mandate.history
-        panel = history.panel
-        unusable = np.isnan(np.column_stack([panel.factors, panel.rf])).any(axis=1)
-        first_usable = 1 + np.flatnonzero(
-            (unusable | panel.months.isin(panel.absent_months))[: self.last_row]
-        ).max(initial=-1)
-        first = max(first_usable + history.length - 1, self.last_row + 1 - _PAST_MONTHS)
-        if first >= self.last_row:
-            return None
-        settings = replace(self.settings, levels=(self.choice.level,), weights=None)  # type: ignore[arg-type]
+    def categories(self) -> np.ndarray | None:
+        """From the column that names the groups, or else from a column ``category``; None with neither."""
+        return self.data.labels(self.settings.group_by or "category")
+
+    def stands_for(self, card: pd.DataFrame) -> np.ndarray:
+        """Each fund's own column or, for a share class that was merged, that of the fund tested in its place."""
+        return self.data.funds.get_indexer(card["merged_into"].where(card["merged_into"] != "", card["fund"]))
+
+    def _policy(self, **changes: object) -> Settings:
+        """The settings of a backtest of this portfolio alone, with a method that has seen no window."""
+        if self.method is None or (method := unused_copy(self.method)) is None:
+            raise InputError("The method cannot be copied, and must not be fed months out of order.")
+        given, ways = self.settings, self.mandate.weightings
+        shared = {name: getattr(given, name) for name in given.names() if name not in MethodOptions.names()}
+        own = [self.choice.method == self.tested_by + WEIGHTED + way.label for way in ways]
+        shared |= {"methods": [method], "weights": [given.weights[int(np.argmax(own))]]}
+        return Settings.pick(
+            shared | ({} if given.holds_a_number else {"levels": [self.choice.level]}) | changes
+        )
+
+    @property
+    def is_quick_to_backtest(self) -> bool:
+        """Whether a backtest takes a second or two, and not minutes."""
+        is_plain = all(way.label in ("equal", "inverse-vol") for way in self.mandate.weightings)
+        return (
+            is_plain
+            and self.is_built_in
+            and self.tested_by != "farm"
+            and self.settings.level_rule == "nominal"
+        )
+
+    @cached_property
+    def backtest(self) -> StudyView | str:
+        """What `run` reports of this policy up to the window's last month; or else why it cannot."""
+        panel = self.mandate.history.panel
+        first = first_held(max(self._first_window, self._first_judged), self.settings.lag)
+        if first > self.last_row:
+            return "The history is too short: it has no earlier month in which this policy could have held funds."
         try:
-            # Copied again, as each of a selection's papers starts from the first month.
-            if self.method is None or (method := unused_copy(self.method)) is None:
-                raise InputError("The method cannot be copied, and must not be fed months out of order.")
-            return self.stages.mandate(settings, [method], list(range(first, self.last_row)))
-        except (InputError, MethodError) as error:
-            notify(f"The paper shows no earlier months, as they could not be tested. {error}")
+            with notices():  # those that matter today have been given
+                settings = self._policy(start=str(panel.month(first)), end=str(panel.month(self.last_row)))
+                result = run_backtest(self.stages.replaced(benchmark=None), settings)
+        except InputError as error:
+            return f"Its earlier months could not be tested. {error.message.marked}"
+        comparison = Comparison([result])
+        return StudyView(
+            comparison, Luck(comparison, trials=max(len(self.choices), settings.trials or 1)), most_rows=0
+        )
+
+    def _earlier(self) -> Mandate | None:
+        rows = list(range(max(self._first_window, self.last_row + 1 - _PAST_MONTHS), self.last_row))
+        if not rows:
+            return None
+        try:
+            with notices():
+                settings = self._policy()
+                return self.stages.mandate(settings, settings.resolved_methods(), rows)
+        except InputError as error:
+            notify(f"The paper shows no earlier months, as they could not be tested. {error.message.marked}")
             return None
 
     @cached_property
     def past(self) -> Past:
-        earlier = self.earlier
+        earlier, level = self._earlier(), self.choice.level
         steps = [(earlier, row) for row in earlier.findings[self.tested_by]] if earlier else []
         steps.append((self.mandate, self.last_row))
         alpha, q_value = np.full((2, len(steps), len(self.eligible)), np.nan)
-        picked, cuts, level = np.zeros(alpha.shape, bool), np.empty(len(steps)), self.choice.level
+        (picked, passed), cuts = np.zeros((2, *alpha.shape), bool), np.empty(len(steps))
         for number, (mandate, row) in enumerate(steps):
-            tested = mandate.findings[self.tested_by][row]
+            tested, cuts[number] = (
+                mandate.findings[self.tested_by][row],
+                mandate.cut(self.tested_by, level, row),
+            )
             alone = replace(
                 mandate,
                 findings={self.tested_by: {row: tested}},
@@ -193,9 +288,14 @@ class Proposal:
             )
             [policy] = alone.policies(self.settings.lag)
             alpha[number, tested.funds], q_value[number, tested.funds] = tested.alpha, tested.q_value
-            picked[number, policy.target(row).selected.funds] = True
-            cuts[number] = mandate.cut(self.tested_by, level, row)
-        return Past(pd.period_range(end=self.month, periods=len(steps)), alpha, q_value, picked, cuts)
+            picks = policy.target(row).picks
+            picked[number, picks] = True
+            passed[number, picks if self.settings.holds_a_number else tested.within(cuts[number])] = True
+        return Past(pd.period_range(end=self.month, periods=len(steps)), alpha, q_value, picked, passed, cuts)
+
+
+def own_rows(table: pd.DataFrame, choice: Choice) -> pd.DataFrame:
+    return table[(table["method"] == choice.method) & (table["level"] == choice.level)]
 
 
 def cash_of(choice: Choice) -> float:

@@ -1,6 +1,6 @@
 """What a committee asks of a proposed portfolio, each as a table."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 import pandas as pd
@@ -11,62 +11,63 @@ from backtest.analytics.labels import digits_to_tell
 from backtest.analytics.metrics import MONTHS_A_YEAR
 from backtest.analytics.profile import correlations
 from backtest.analytics.regression import fit_funds
+from backtest.analytics.windows import reported_mean
 from backtest.data.merging import stand_ins
+from backtest.selection.choice import Choice
 from backtest.selection.explanation import IN, OUT, UNTESTED
-from backtest.selection.proposal import Proposal, promises_fdr
+from backtest.selection.proposal import Proposal
+from strategies.arrays import Mask
 
 NEW, DROPPED = "new", "dropped"
+# What a change comes from: the fund's own evidence, a limit on the number of funds, or its eligibility.
+EVIDENCE, LIMIT, ELIGIBILITY = "evidence", "limit", "eligibility"
+PROPOSED, PRESENT, BACKTEST = "proposed", "present", "backtest"
 HORIZONS = (1, 3, 6, 12)
 TOGETHER = 0.8
-_NEAR_MISSES = 10
+_NEAR_MISSES, _WORST_MONTHS = 10, 5
 
 
-class FalsePicks(NamedTuple):
-    """``expected`` of the ``covered`` picks have no true alpha; None if the method gives no figure.
-
-    ``kept`` are the other picks, which only the keep level holds in.
-    """
-
-    expected: float | None
-    covered: int
-    kept: int
+def with_figures(proposal: Proposal, table: pd.DataFrame) -> pd.DataFrame:
+    """A table with a column ``fund``, and all else that is known of each. A name outside the panel has blanks."""
+    known = proposal.funds.drop(columns=table.columns.drop("fund"), errors="ignore")
+    table = table.astype({"fund": str}).merge(known.astype({"fund": str}), how="left", on="fund")
+    return table.fillna(dict.fromkeys(["group", "category", "merged_into", "cautions"], "")).assign(
+        works=table["works"].eq(True)
+    )
 
 
-def false_picks(proposal: Proposal) -> FalsePicks:
-    choice = proposal.choice
-    q_values = choice.target.selected.q_value
-    covered = int((q_values <= proposal.cut).sum())
-    if promises_fdr(proposal.mandate, proposal.tested_by):
-        expected = choice.level * covered
-    elif proposal.ranks:
-        expected = None
-    else:  # a fund with no alpha passes a two-sided test, on the right side, at half the level
-        expected = min(covered, proposal.cut / 2 * len(choice.explanation.tested.funds))
-    return FalsePicks(expected, covered, len(q_values) - covered)
+def in_order(proposal: Proposal, choice: Choice) -> pd.DataFrame:
+    """A portfolio's funds: the strongest first, group by group if each has its own; between choices, the largest."""
+    table = with_figures(proposal, choice.positions())
+    if not proposal.dealing.is_rebalancing:
+        table = table.sort_values("weight", ascending=False, kind="stable")
+    if proposal.settings.top_per_group:
+        table = table.sort_values("category", kind="stable")
+    return table.reset_index(drop=True)
 
 
 def positions(proposal: Proposal) -> pd.DataFrame:
     """The portfolio's funds, with their returns over the window and how many of the past months they passed."""
-    table, data = proposal.choice.positions(), proposal.data
-    card = proposal.scorecard.assign(months_passed=proposal.past.picked.sum(axis=0))
-    # A held share class has the record of the fund that is tested for it.
-    stands_for = data.funds.get_indexer(card["merged_into"].where(card["merged_into"] != "", card["fund"]))
-    card["months_passed"] = card["months_passed"].to_numpy()[stands_for]
-    table = table.merge(card[["fund", "group", "merged_into", "reason", "months_passed"]], how="left")
-    records = pd.DataFrame(data.returns[proposal.selected.window], columns=data.funds).reindex(
-        columns=table["fund"]
+    table, data = in_order(proposal, proposal.choice), proposal.data
+    passed = pd.Series(proposal.past.passed.sum(axis=0)).reindex(proposal.stands_for(table))
+    records = pd.DataFrame(data.returns[proposal.selected.window], columns=data.funds)
+    reported = [own[~np.isnan(own)] for own in records.reindex(columns=table["fund"]).to_numpy().T]
+    return table.assign(
+        cagr=[*map(metrics.cagr, reported)],
+        volatility=[*map(metrics.volatility, reported)],
+        months_passed=passed.to_numpy(),
     )
-    reported = [own[~np.isnan(own)] for own in records.to_numpy().T]
-    table = table.assign(cagr=[*map(metrics.cagr, reported)], volatility=[*map(metrics.volatility, reported)])
-    return table.fillna({"group": "", "merged_into": "", "reason": ""})
 
 
 def changes(proposal: Proposal) -> pd.DataFrame | None:
-    """The funds that pass this month and did not last month, and the reverse. None with no earlier window."""
+    """The funds that would be picked afresh this month and not last, and the reverse. None with no earlier window."""
     past = proposal.past
     if len(past.months) < 2:
         return None
     columns = np.flatnonzero(past.picked[-1] != past.picked[-2])
+    why = pd.DataFrame(
+        [_why_changed(proposal, column) for column in columns.tolist()], columns=["reason", "cause"]
+    )
     table = pd.DataFrame(
         {
             "fund": proposal.data.funds[columns],
@@ -75,38 +76,131 @@ def changes(proposal: Proposal) -> pd.DataFrame | None:
             "alpha": past.alpha[-1, columns],
             "q_value_before": past.q_value[-2, columns],
             "q_value": past.q_value[-1, columns],
-            "reason": [_why_changed(proposal, column) for column in columns.tolist()],
         }
     )
-    return table.sort_values(["change", "q_value"], na_position="first", ignore_index=True)
+    return table.join(why).sort_values(["change", "q_value"], na_position="first", ignore_index=True)
 
 
-def _why_changed(proposal: Proposal, column: int) -> str:
+def _why_changed(proposal: Proposal, column: int) -> tuple[str, str]:
     past, now = proposal.past, proposal.choice.explanation.why(column)
-    alpha, q_value, cut = past.alpha[-2:, column], past.q_value[-2:, column], past.cuts[-2:]
     is_new = past.picked[-1, column]
-    out = 0 if is_new else 1  # the month in which it did not pass
-    if np.isnan(q_value[out]):
-        return "it was not tested last month" if is_new else now.text
-    if now.status == UNTESTED:
-        return now.text
-    if not proposal.ranks and not alpha[out] > 0:
-        reason = f"its alpha turned {'positive' if is_new else 'negative'}"
-    elif q_value[out] <= cut[out]:
-        reason = "a place came free" if is_new else "stronger funds took its place"
-    elif (q_value[1] <= cut[0]) == (q_value[0] <= cut[0]):
-        reason = f"the cut moved from {cut[0]:.3g} to {cut[1]:.3g}"
+    out = -2 if is_new else -1  # the month in which it was not picked
+    if is_new and np.isnan(past.q_value[out, column]):
+        reason, cause = "it was not tested last month", ELIGIBILITY
+    elif np.isnan(past.q_value[out, column]) or now.status == UNTESTED:
+        return "it is merged into another fund" if now.code == "twin" else now.text, ELIGIBILITY
+    elif past.passed[out, column]:
+        displaced = f"it still passes, but stronger funds fill all {proposal.settings.max_funds} places"
+        reason, cause = "it passed last month too, and a place came free" if is_new else displaced, LIMIT
     else:
-        digits = digits_to_tell(q_value[out], [cut[out]], 3)
-        before, after = ("over 1" if each > 1 else f"{each:#.{digits}g}" for each in q_value)
-        reason = f"its q-value {'fell' if is_new else 'rose'} from {before} to {after}"
-        reason += ", and its alpha went from {:.1%} to {:.1%} a year".format(*MONTHS_A_YEAR * alpha)
-    return reason + "; it is kept all the same" * (now.status == IN and not is_new)
+        reason, cause = _how_evidence_moved(proposal, column, out), EVIDENCE
+    if proposal.dealing.is_rebalancing and (now.status == IN) != is_new:
+        reason += "; it is not held all the same" if is_new else "; it is kept all the same"
+    return reason, cause
+
+
+def _how_evidence_moved(proposal: Proposal, column: int, out: int) -> str:
+    past, is_new = proposal.past, out == -2
+    q_value, cut = past.q_value[-2:, column], past.cuts[-2:]
+    if proposal.settings.holds_a_number:
+        return f"it {'rose' if is_new else 'fell'} to place {proposal.choice.explanation.rank(column)}"
+    if proposal.ranks:
+        return "it went from the top {:.1%} to the top {:.1%}".format(*q_value)
+    if not past.alpha[out, column] > 0:
+        return f"the method {'now finds' if is_new else 'no longer finds'} a positive alpha"
+    if (q_value[1] <= cut[0]) == (q_value[0] <= cut[0]):
+        return f"the cut moved from {cut[0]:.3g} to {cut[1]:.3g}"
+    digits = digits_to_tell(q_value[out], [cut[out]], 3)
+    before, after = ("over 1" if each > 1 else f"{each:#.{digits}g}" for each in q_value)
+    return (
+        f"the evidence grew {'stronger' if is_new else 'weaker'}: its q-value went from {before} to {after}"
+    )
+
+
+def _portfolios(proposal: Proposal) -> dict[str, pd.Series]:
+    """The proposed one and the present one, unless they are the same."""
+    if proposal.held is None:
+        return {PROPOSED: proposal.choice.weights}
+    proposed = {PROPOSED: proposal.choice.weights} if len(proposal.dealing.orders) else {}
+    return proposed | {PRESENT: proposal.held.weights}
+
+
+def _hindsight(proposal: Proposal, weights: pd.Series) -> pd.Series:
+    """What these weights would have earned in each month on record.
+
+    The funds that reported stand in for the others. NaN where they are under half of the money invested.
+    """
+    data, shares = proposal.data, weights.to_numpy(float)
+    returns = pd.DataFrame(data.returns, columns=data.funds).reindex(columns=weights.index).to_numpy(float)
+    invested, covered = shares.sum(), ~np.isnan(returns) @ shares
+    from_funds = np.nan_to_num(returns) @ shares * invested / np.where(covered > 0, covered, 1)
+    earned = from_funds + (1 - invested) * data.risk_free
+    return pd.Series(np.where(2 * covered >= invested - metrics.ROUNDING, earned, np.nan), data.months)
+
+
+def _backtested(proposal: Proposal) -> pd.Series:
+    if isinstance(view := proposal.backtest, str):
+        return pd.Series(index=proposal.data.months[:0], dtype=float)
+    [portfolio] = view.comparison.selections
+    return pd.Series(portfolio.net, portfolio.months)
+
+
+def expected_edges(proposal: Proposal) -> pd.DataFrame:
+    """By portfolio: the funds' edges, weighted, and the weight of those with none, which count as typical funds."""
+    edges, found = proposal.funds.set_index("fund")["edge"], {}
+    for name, weights in _portfolios(proposal).items():
+        own = edges.reindex(weights.index)
+        found[name] = {"edge": (own * weights).sum(min_count=1), "unranked": weights[own.isna()].sum()}
+    return pd.DataFrame(found).T
+
+
+def is_proven(proposal: Proposal) -> bool:
+    """Whether ranking has been shown to work for most of the money that has an edge."""
+    ranked = proposal.funds[proposal.funds["edge"].notna()]
+    weights = ranked["weight"] + ranked["current_weight"].fillna(0)
+    return 2 * weights[ranked["works"]].sum() > weights.sum()
+
+
+def _record(recent: pd.Series, whole: pd.Series) -> dict[str, float | str]:
+    returns, whole = recent.dropna().to_numpy(), whole.dropna()
+    return {
+        "cagr": metrics.cagr(returns) if len(returns) >= MONTHS_A_YEAR else math.nan,
+        "volatility": metrics.volatility(returns),
+        "worst_month": whole.min(),
+        "worst_month_was": str(whole.idxmin()) if len(whole) else "",
+    }
+
+
+def side_by_side(proposal: Proposal) -> pd.DataFrame:
+    """Today's portfolios with hindsight, over the window but for the worst month; then the backtest, with none."""
+    rows = []
+    for name, weights in _portfolios(proposal).items():
+        earned = _hindsight(proposal, weights)
+        rows.append(
+            {"portfolio": name, "funds": (weights > 0).sum(), "cash": max(0.0, 1 - weights.sum())}
+            | _record(earned.iloc[proposal.selected.window], earned)
+        )
+    if len(backtested := _backtested(proposal)):
+        rows.append({"portfolio": BACKTEST} | _record(backtested, backtested))
+    return pd.DataFrame(rows).join(expected_edges(proposal), on="portfolio")
+
+
+def worst_months(proposal: Proposal) -> pd.DataFrame:
+    """Of the months that today's portfolios cover, those in which the average fund that was ever eligible did worst."""
+    eligible = proposal.stages.history(proposal.settings).eligible[: proposal.last_row + 1].any(axis=0)
+    table = pd.DataFrame(
+        {"all_funds": reported_mean(proposal.data.returns[:, eligible])}
+        | {name: _hindsight(proposal, weights) for name, weights in _portfolios(proposal).items()}
+    )
+    table = table.dropna().nsmallest(_WORST_MONTHS, "all_funds")
+    if len(backtested := _backtested(proposal)):
+        table[BACKTEST] = backtested.reindex(table.index)
+    return table.set_axis(table.index.astype(str)).reset_index(names="month")
 
 
 def exposures(proposal: Proposal) -> pd.DataFrame:
     """By factor: the funds' betas on the window, weighted. ``effect`` is that of a move of one standard deviation."""
-    data, window, card = proposal.data, proposal.selected.window, proposal.scorecard
+    data, window, card = proposal.data, proposal.selected.window, proposal.funds
     factors = data.factors.iloc[window]
     fits = fit_funds(data.tested_excess[window], factors.to_numpy(float))
     # A record too short for its betas counts as cash.
@@ -125,11 +219,9 @@ def exposures(proposal: Proposal) -> pd.DataFrame:
 
 
 def groups(proposal: Proposal) -> pd.DataFrame | None:
-    """By the column that names the groups, or else by a column ``category``; None with neither."""
-    labels = proposal.data.labels(proposal.settings.group_by or "category")
-    if labels is None:
+    if (labels := proposal.categories) is None:
         return None
-    card = proposal.scorecard
+    card = proposal.funds
     table = card[["weight", "current_weight"]].assign(funds=card["weight"] > 0, eligible=proposal.eligible)
     table = (
         table.groupby(np.where(labels == "", "(no group)", labels))
@@ -162,53 +254,47 @@ def moving_together(proposal: Proposal) -> pd.DataFrame:
 
 
 def near_misses(proposal: Proposal) -> pd.DataFrame:
-    card = proposal.scorecard
+    card, explanation = proposal.funds, proposal.choice.explanation
     close = card[(card["status"] == OUT) & ((card["alpha"] > 0) | proposal.ranks) & (card["q_value"] < 1)]
-    close = close.sort_values(["q_value", "statistic"], ascending=[True, False]).head(_NEAR_MISSES)
-    return close[["fund", "group", "alpha", "q_value", "cut", "reason"]]
-
-
-def _wait(proposal: Proposal, least: np.ndarray, every: np.ndarray) -> np.ndarray:
-    """Months from the start of the month held to the first dealing date that is at least so far off."""
-    return least + -(proposal.month.ordinal + least) % every
-
-
-def order_waits(proposal: Proposal) -> np.ndarray:
-    """For each order, the months until its fund's notice and dealing dates let it through."""
-    if (orders := proposal.orders) is None:
-        return np.empty(0, int)
-    terms, is_sale = proposal.data.details.reindex(orders["fund"]), orders["trade"].to_numpy() < 0
-    every = np.where(is_sale, terms["dealing"].fillna(1), terms["subscription"].fillna(1)).astype(int)
-    return _wait(proposal, is_sale * terms["notice"].fillna(0).to_numpy(int), every)
+    close = close.sort_values(["q_value", "statistic"], ascending=[True, False])
+    if proposal.settings.holds_a_number:
+        close = close.iloc[
+            np.argsort([explanation.rank(column) or math.inf for column in close.index], kind="stable")
+        ]
+    return close.head(_NEAR_MISSES)
 
 
 def liquidity(proposal: Proposal) -> pd.DataFrame | None:
-    """The share that is in cash so many months after everything is ordered out, at the start of the month held.
+    """The share that is cash so many months after everything is ordered out. None with no terms.
 
-    ``redeemable`` counts a lock-up on what is bought now; ``after_lock_ups`` counts none. None with no terms.
+    ``at_least`` and ``at_most`` are of the money as this month leaves it, and ``once_filled`` from its last order's
+    fill; the two ends differ where purchase dates are unknown. With any dates, ``redeemable`` is ``at_least``. With
+    none, it takes the proposal as held, and locks up only what is bought now. ``after_lock_ups`` locks up nothing.
     """
-    terms, card = proposal.data.details[list(TERMS)], proposal.scorecard
+    terms, dealing, card = proposal.data.details[list(TERMS)], proposal.dealing, proposal.funds
     if not (terms["notice"].any() or terms["lock_up"].any() or (terms["dealing"] > 1).any()):
         return None
-    weight, notice, dealing = (
-        card["weight"].to_numpy(),
-        terms["notice"].to_numpy(),
-        terms["dealing"].to_numpy(),
-    )
+    weight, notice = card["weight"].to_numpy(), terms["notice"]
     bought = np.maximum(weight - card["current_weight"].fillna(0).to_numpy(), 0)
 
-    def within(months: int, least_wait: np.ndarray) -> np.ndarray:
-        return _wait(proposal, least_wait, dealing) <= months
+    def within(months: int, wait: pd.Series) -> Mask:
+        return (wait + -(proposal.month.ordinal + wait) % terms["dealing"] <= months).to_numpy()
 
-    locked = np.maximum(notice, terms["lock_up"].to_numpy())
-    rows = [
-        {
-            "months": months,
-            "redeemable": proposal.cash
-            + (weight - bought) @ within(months, notice)
-            + bought @ within(months, locked),
-            "after_lock_ups": proposal.cash + weight @ within(months, notice),
-        }
-        for months in HORIZONS
-    ]
-    return pd.DataFrame(rows)
+    stakes, rows = dealing.stakes, []
+    is_dated = proposal.choice.from_book or (stakes["date_known"] & (stakes["bought"] < dealing.month)).any()
+    for months in HORIZONS:
+        free = proposal.cash + weight @ within(months, notice)
+        locked = bought @ (within(months, notice) & ~within(months, terms["lock_up"]))
+        now, later = (dealing.redeemable(months, settled) for settled in (proposal.held is None, True))
+        rows.append((months, now[0] if is_dated else free - locked, free, *now, *later))
+    ranges = ["at_least", "at_most", "once_filled_at_least", "once_filled_at_most"]
+    return pd.DataFrame(rows, columns=["months", "redeemable", "after_lock_ups", *ranges])
+
+
+def all_redeemed(proposal: Proposal, *, settled: bool) -> tuple[pd.Period, pd.Period]:
+    """The earliest and the latest month in which the last of the money arrives, if all is ordered out."""
+    dealing, terms = proposal.dealing, proposal.data.details[list(TERMS)]
+    shares = np.array([dealing.redeemable(months, settled) for months in range(terms.max().sum() + 1)])
+    latest, earliest = (shares >= shares[-1] - metrics.ROUNDING).argmax(axis=0).tolist()
+    start = dealing.filled_by if settled else dealing.month
+    return start + earliest, start + latest

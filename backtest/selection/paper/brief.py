@@ -1,30 +1,24 @@
 """A selection in a screenful."""
 
-import math
-
 import pandas as pd
 
 from backtest.analytics.labels import portfolio_label
 from backtest.config.wording import counted
 from backtest.report.alerts import as_line
+from backtest.report.blocks import Cell, Paragraph
 from backtest.report.brief import Brief
 from backtest.report.text_tables import TextTable
+from backtest.selection import review
 from backtest.selection.choice import Choice
-from backtest.selection.paper.fund_tables import some_of_each
+from backtest.selection.paper import figures, fund_tables, grounds, orders
+from backtest.selection.paper.fund_tables import Column, some_of_each, weight
 from backtest.selection.paper.words import decision
-from backtest.selection.proposal import Proposal, cash_of
+from backtest.selection.proposal import Proposal, cash_of, own_rows
 
 _SCREENFUL, _LEAST_FUNDS = 20, 8
-_COLUMNS = {
-    "fund": ("Fund", ""),
-    "action": ("Action", ""),
-    "amount": ("Amount", "+,.0f"),
-    "trade": ("Trade", "+.2%"),
-    "current_weight": ("Held now", ".2%"),
-    "weight": ("Weight", ".2%"),
-    "alpha": ("Monthly alpha", ".3%"),
-    "q_value": ("q-value", ".4f"),
-}
+_BACKTEST_LEFT_OUT = Paragraph(
+    "This policy is slow to backtest, so only the paper (.html) says how it has done."
+)
 
 
 def heading(proposal: Proposal) -> str:
@@ -44,43 +38,50 @@ def selection_brief(proposal: Proposal, *, in_full: bool) -> Brief:
         if in_full
         else [_funds(proposal, proposal.choice, most)]
     )
+    backtest = grounds.of_backtest(proposal) if proposal.is_quick_to_backtest else [_BACKTEST_LEFT_OUT]
+    # With a fixed number of funds, the notes say how many pass a test.
+    picks = [] if proposal.settings.holds_a_number else grounds.of_picks(proposal)
+    lines = map(as_line, [decision(proposal), *grounds.of_ranking(proposal), *backtest, *picks])
     return Brief(
         heading(proposal),
         alarms=[str(doubt) for doubt in remarks.doubts if doubt.serious],
-        verdict=f"{proposal.label}: {as_line(decision(proposal))}",
+        verdict=f"{proposal.label}: " + "\n".join([*lines, *figures.in_a_line(proposal)]),
         tables=[table for table in tables if len(table.cells)] + others,
         notes=[*remarks.notes, *(str(doubt) for doubt in remarks.doubts if not doubt.serious)],
-        warnings=remarks.warnings,
+        warnings=list(remarks.warnings),
     )
 
 
 def _funds(proposal: Proposal, choice: Choice, most: int | None) -> TextTable:
-    caption, table, orders = (
-        portfolio_label(choice.method, choice.level),
-        choice.positions(),
-        proposal.all_orders,
-    )
-    if orders is not None:
-        table = orders[(orders["method"] == choice.method) & (orders["level"] == choice.level)]
-    if most is not None and len(table) > most:
-        which = "strongest evidence" if orders is None else "largest purchases and sales"
-        caption = (
-            f"The {which}: {most} of {len(table):,} funds. The paper (.html) and a .csv file have them all."
-        )
-        table = table.head(most) if proposal.orders is None else some_of_each(proposal.orders, "action", most)
-    cells = {
-        title: [_figure(cell, style) for cell in table[name]]
-        for name, (title, style) in _COLUMNS.items()
-        if name in table
-    }
-    return TextTable(caption, pd.DataFrame(cells))
+    """The orders, where there are any to place, and else the funds to hold. ``most`` is for the proposed one."""
+    orders_given = None if proposal.all_orders is None else own_rows(proposal.all_orders, choice)
+    if orders_given is not None and (orders_given["action"] != "keep").any():
+        listed = orders_given if most is None or proposal.orders is None else proposal.orders
+        table, which = review.with_figures(proposal, listed), "The largest purchases and sales"
+        shown = some_of_each(table, "action", most) if most else table
+        edge = [fund_tables.EDGE] * (proposal.outlook is not None)
+        columns = [*orders.columns(proposal), *edge, fund_tables.PAST_ALPHA]
+    else:
+        table, which = review.in_order(proposal, choice), fund_tables.first_of(proposal)
+        shown = table.head(most or len(table))
+        group = [fund_tables.GROUP] * bool(proposal.settings.group_by)
+        columns = [*group, weight("Weight"), *fund_tables.prospects(proposal)]
+    columns += [fund_tables.CAUTIONS] * bool((shown["cautions"] != "").any())
+    caption = portfolio_label(choice.method, choice.level)
+    if len(shown) < len(table):
+        caption = f"{which}: {most} of {len(table):,} funds. The paper (.html) and a .csv file have them all."
+    if fund_tables.unproven(shown):
+        caption = f"{caption.rstrip('.')}. Do not rely on an edge marked ?."
+    records = shown.to_dict("records")
+    cells = {each.title: [_as_text(each, row) for row in records] for each in columns}
+    return TextTable(caption, pd.DataFrame({"Fund": list(shown["fund"])} | cells))
 
 
-def _figure(value: object, style: str) -> str:
-    """Only a q-value can be infinite."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return "" if math.isnan(value) else ">1"
-    return format(value, style)
+def _as_text(column: Column, row: fund_tables.Record) -> str:
+    """Text has no grey, so an edge that is played down gets a question mark."""
+    if not isinstance(cell := column.cell(row), Cell):
+        return cell
+    return cell.text + "?" * (cell.emphasis == "faint" and column is fund_tables.EDGE)
 
 
 def _summary(proposal: Proposal) -> TextTable:

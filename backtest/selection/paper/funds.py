@@ -10,6 +10,7 @@ from backtest.report.colours import method_colour
 from backtest.report.fund_page import FLATTERED, FundPage, Trail, fund_blocks, shown_q_values
 from backtest.selection.explanation import IN, OUT
 from backtest.selection.paper import words
+from backtest.selection.paper.fund_tables import reason
 from backtest.selection.proposal import Proposal
 
 _MONTHS_DRAWN = 120
@@ -22,7 +23,9 @@ class Page(NamedTuple):
     blocks: list[Block]
 
 
-def pages(proposal: Proposal, columns: Sequence[int], anchor_of: Callable[[int], str]) -> Iterator[Page]:
+def pages(
+    proposal: Proposal, columns: Sequence[int], anchor_of: Callable[[int], str], *, alone: bool = False
+) -> Iterator[Page]:
     past, first_row = (
         proposal.past,
         max(0, proposal.last_row + 1 - max(_MONTHS_DRAWN, proposal.settings.window)),
@@ -31,26 +34,29 @@ def pages(proposal: Proposal, columns: Sequence[int], anchor_of: Callable[[int],
     for profile in profiles(proposal.selected, columns, first_row):
         column = profile.column
         q_values = shown_q_values(past.alpha[:, column], past.q_value[:, column], proposal.ranks)
+        shading = "it was in the top" if proposal.settings.holds_a_number else "it passed"
         trail = Trail(
-            proposal.label, colour, past.months, q_values, past.cuts, past.picked[:, column], "it passed"
+            proposal.label, colour, past.months, q_values, past.cuts, past.passed[:, column], shading
         )
-        blocks = fund_blocks(profile, [trail] * (len(past.months) > 1), first_row, anchor_of)
+        blocks = fund_blocks(
+            profile, [trail] * (len(past.months) > 1), first_row, anchor_of, proposal.outlook, alone=alone
+        )
         yield Page(column, profile.name, _standing(proposal, column), blocks)
 
 
 def _standing(proposal: Proposal, column: int) -> list[Paragraph]:
-    row = proposal.scorecard.iloc[column]
+    row = proposal.funds.iloc[column]
     heading = {IN: f"In, at {formats.fine_percent(row['weight'])}", OUT: "Out"}.get(
         row["status"], "Not tested"
     )
     if row["current_weight"] > 0:
         heading += f"; {formats.fine_percent(row['current_weight'])} is held now"
-    standing = Paragraph(formats.sentence(row["reason"]), heading + ".", "answer")
+    standing = Paragraph(reason(proposal, row["fund"]), heading + ".", "answer")
     return [standing, *[Paragraph(FLATTERED, emphasis="advice")] * (row["status"] == IN)]
 
 
 def fund_page(proposal: Proposal, name: str) -> FundPage:
-    [page] = pages(proposal, [proposal.data.column(name)], lambda _: "")
+    [page] = pages(proposal, [proposal.data.column(name)], lambda _: "", alone=True)
     context = Paragraph(
         f"For {formats.month(proposal.month)}. {words.description(proposal)}", emphasis="description"
     )

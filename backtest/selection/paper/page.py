@@ -8,23 +8,23 @@ import pandas as pd
 from markupsafe import Markup
 
 from backtest.config.wording import counted
-from backtest.errors import command, spelled
 from backtest.report import formats
 from backtest.report.alerts import lesser_doubts
-from backtest.report.blocks import Paragraph, Section
+from backtest.report.blocks import Block, Columns, Figures, Paragraph, Section
 from backtest.report.page import render, save_page, script
 from backtest.report.sections.rows import prose_table
 from backtest.report.setting_words import describe_methods
 from backtest.selection import review
-from backtest.selection.paper import fund_tables, funds, positions, risks, words
+from backtest.selection.paper import figures, funds, grounds, orders, positions, risks, words
+from backtest.selection.paper.fund_tables import Anchors
 from backtest.selection.proposal import Proposal
 
 # Small enough to send by email. The scorecard comes first, and funds' pages take what is left.
 MOST_BYTES = 4_900_000
 _LEAST_PAGES, _MOST_PAGES, _LINK_BYTES = 50, 700, 150
-_TWO_ALPHAS = (
-    "The tables give the method's own estimate. A fund's page gives its alpha against the observed factors alone, "
-    "which differs where the method also removes hidden factors."
+_ALPHA = (
+    "Every past alpha here is from an ordinary regression on the observed factors, over the window. A method may "
+    "judge a fund by an estimate of its own, which is in the workbook."
 )
 
 
@@ -78,26 +78,37 @@ def _fund_pages(proposal: Proposal, columns: list[int], printed: set[int]) -> di
     }
 
 
+def _first_page(
+    proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors, left_out: int
+) -> list[Block]:
+    """What to do, what that rests on, and then the first of the orders and the funds."""
+    notes = []
+    if lesser := lesser_doubts(proposal.remarks.doubts):
+        notes.append(f"See Notes for {counted(len(lesser), 'lesser doubt')} about the data.")
+    if left_out:
+        notes.append(
+            f"To keep the file small, {counted(left_out, 'fund')} of those to hold or sell have no page."
+        )
+    return [
+        words.decision(proposal),
+        Columns(grounds.findings(proposal), layout="pairs"),
+        Figures(figures.headline(proposal)),
+        *orders.largest(proposal, anchors),
+        *positions.first_funds(proposal, anchors),
+        *positions.first_changes(proposal, changes, anchors),
+        *[Paragraph(" ".join(notes), emphasis="note")] * bool(notes),
+    ]
+
+
 def _render(proposal: Proposal, changes: pd.DataFrame | None, pages: dict[int, str], left_out: int) -> str:
     anchors = {proposal.data.funds[column]: _anchor(column) for column in pages}
-    summary = positions.first_page(proposal, changes, anchors)
-    if lesser := lesser_doubts(proposal.remarks.doubts):
-        summary.append(
-            Paragraph(
-                f"See Notes for {counted(len(lesser), 'lesser doubt')} about the data.", emphasis="note"
-            )
-        )
-    if left_out:
-        text = (
-            f"To keep the file small, {counted(left_out, 'fund')} of those to hold or sell have no page. In Python, "
-            "selection.fund(NAME) gives any fund's."
-        )
-        summary.append(Paragraph(text, emphasis="note"))
     body = [
-        positions.in_full(proposal, changes, anchors),
-        *([risks.section(proposal, anchors)] if len(proposal.choice.weights) else []),
-        fund_tables.near_misses(proposal, anchors),
-        fund_tables.every_fund(proposal, anchors),
+        *orders.section(proposal, anchors),
+        positions.section(proposal, changes, anchors),
+        *risks.section(proposal, anchors),
+        *grounds.section(proposal),
+        positions.near_misses(proposal, anchors),
+        positions.every_fund(proposal, anchors),
         _notes(proposal),
     ]
     return render(
@@ -106,7 +117,7 @@ def _render(proposal: Proposal, changes: pd.DataFrame | None, pages: dict[int, s
         stamp=words.stamp(proposal),
         descriptions=[words.description(proposal)],
         flags=words.flags(proposal),
-        summary=summary,
+        summary=_first_page(proposal, changes, anchors, left_out),
         sections=body,
         # Rendered by our own templates, which escaped every name in them.
         fund_pages=Markup("".join(pages[column] for column in _in_print_order(proposal, pages))),
@@ -128,10 +139,6 @@ def _notes(proposal: Proposal) -> Section:
         *(("How to read it", note) for note in remarks.notes),
         *(("Screens", screen["description"]) for screen in history.screened.report),
         ("Risk-free rate", formats.sentence(history.panel.rf_source)),
-        ("Alpha", _TWO_ALPHAS),
-        (
-            "Past results",
-            spelled(f"This paper does not show that picking has worked. {command('run')} backtests it."),
-        ),
+        ("Alpha", _ALPHA),
     ]
     return Section("notes", "Notes", [prose_table("", lines)])

@@ -1,157 +1,124 @@
-"""The portfolio, the orders and what changed: in brief on the first page, and then in full."""
+"""The funds to hold, what changed, and the funds that were left out: the nearest, and then every one."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from backtest.analytics.labels import portfolio_label
 from backtest.config.wording import counted
 from backtest.report import formats
-from backtest.report.blocks import Block, Cell, Columns, Figure, Figures, Row, Section, Table
+from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.formats import number, percent
+from backtest.report.outlook import track_record_blocks
 from backtest.selection import review
+from backtest.selection.explanation import IN, OUT, UNTESTED
 from backtest.selection.paper import words
 from backtest.selection.paper.fund_tables import (
-    ALPHA,
+    EDGE,
+    PAST_ALPHA,
     Q_VALUE,
+    Anchors,
     Column,
     Record,
+    excerpt,
     figure,
+    first_of,
     fund_table,
-    group,
+    labels,
+    legend,
+    prospects,
     reason,
     some_of_each,
+    unproven,
     weight,
+    why_held,
 )
-from backtest.selection.proposal import Proposal, cash_of, promises_fdr
+from backtest.selection.paper.orders import SHADE
+from backtest.selection.proposal import Proposal, cash_of
 
-_FIRST_PAGE_ROWS, _FIRST_PAGE_CHANGES, _SHADE, _HALF_YEAR = 15, 8, 0.4, 6
+_FIRST_PAGE_ROWS, _FIRST_PAGE_CHANGES = 10, 6
+_STATUSES = pd.Index([IN, OUT, UNTESTED])
+_CHANGED = "What changed since last month"
+# By cause: what is said of a fund that comes in, and of one that goes out.
 _CHANGES = {
-    review.NEW: Cell("Now passes", shade=_SHADE),
-    review.DROPPED: Cell("No longer passes", shade=-_SHADE),
+    review.EVIDENCE: ("Now passes", "No longer passes"),
+    review.LIMIT: ("Gets a place", "Displaced"),
+    review.ELIGIBILITY: ("Newly tested", "Not tested"),
 }
-Anchors = Mapping[str, str]
+_IN_A_RANKING = _CHANGES | {review.EVIDENCE: ("Enters the top", "Leaves the top")}
 
 
-def first_page(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> list[Block]:
-    positions = review.positions(proposal)
-    columns = [weight("Weight"), ALPHA, Q_VALUE, *(group(positions) if proposal.orders is None else [])]
-    note = "Alpha is the return a year that the factors do not explain. A lower q-value is stronger evidence."
-    table = fund_table("Portfolio", positions.head(_FIRST_PAGE_ROWS), columns, anchors, note)
-    tables = [_first(table, len(positions), "The strongest evidence")] if len(positions) else []
-    if proposal.orders is not None and len(proposal.orders):
-        orders = some_of_each(proposal.orders, "action", _FIRST_PAGE_ROWS)
-        table = fund_table("Orders", orders, _order_columns(proposal), anchors, _waiting(proposal))
-        tables.append(_first(table, len(proposal.orders), "The largest purchases and sales"))
-    side_by_side = Columns(tables, layout="pairs" * (len(tables) > 1))
-    return [words.decision(proposal), _figures(proposal), side_by_side, _recent(changes, anchors)]
-
-
-def _first(table: Table, total: int, which: str) -> Table:
-    """A table of the first page, which has some of the ``total`` rows."""
-    rows = [replace(row, label=formats.shortened(row.label)) for row in table.rows]
-    more = f"{which}: {len(rows)} of {total:,}; all follow. " * (len(rows) < total)
-    return replace(table, rows=rows, note=more + table.note)
-
-
-def _figures(proposal: Proposal) -> Figures:
-    count, found = len(proposal.choice.weights), review.false_picks(proposal)
-    figures = [
-        Figure(f"{count:,}", "funds to hold" if count != 1 else "fund to hold"),
-        Figure(percent(proposal.cash, 0), "in cash"),
-    ]
-    if found.covered:
-        expected = "unknown" if found.expected is None or proposal.in_doubt else words.about(found.expected)
-        is_assumed = expected != "unknown" and promises_fdr(proposal.mandate, proposal.tested_by)
-        condition = ", if the level holds" * (is_assumed and not proposal.is_measured)
-        figures.append(Figure(expected, f"of {counted(found.covered, 'pick')} may be false{condition}"))
-    if count and (groups := review.groups(proposal)) is not None and len(groups):
-        figures.append(
-            Figure(percent(groups["weight"][0], 0), f"in {formats.shortened(groups['group'][0], 30)}")
-        )
-    if proposal.orders is not None:
-        trades = proposal.orders["trade"]
-        figures.append(
-            Figure(percent(max(trades.clip(lower=0).sum(), -trades.clip(upper=0).sum()), 0), "turnover")
-        )
-    if (liquidity := review.liquidity(proposal)) is not None:
-        share = liquidity.set_index("months")["redeemable"][_HALF_YEAR]
-        figures.append(Figure(percent(share, 0), f"redeemable in {_HALF_YEAR} months"))
-    return Figures(figures)
-
-
-def _action(order: Record) -> Cell:
-    if order["trade"] < 0:
-        return Cell("Trim" if order["weight"] > 0 else "Sell", shade=-_SHADE)
-    return Cell("Add" if order["current_weight"] > 0 else "Buy", shade=_SHADE)
-
-
-def _order_columns(proposal: Proposal) -> list[Column]:
-    size = Column("Size", lambda order: formats.fine_percent(abs(order["trade"])))
-    if proposal.held is not None and proposal.held.value is not None:
-        size = Column(proposal.held.currency or "Amount", lambda order: words.money(abs(order["amount"]), ""))
-    return [Column("Order", _action), size, weight("Now", "current_weight"), weight("After")]
-
-
-def _waiting(proposal: Proposal) -> str:
-    waits = review.order_waits(proposal)
-    if not waits.any():
-        return ""
-    last = formats.month(proposal.month + int(waits.max()))
-    return (
-        f"Notice and dealing dates hold up {(waits > 0).sum():,} of the orders, the last until {last}. "
-        "A purchase that needs a sale's money waits for it."
+def _held(proposal: Proposal, table: pd.DataFrame, anchors: Anchors, title: str) -> Table:
+    columns = [weight("Weight"), *prospects(proposal), *labels(table)]
+    return fund_table(
+        title, table, columns, anchors, legend(proposal, table) if len(table) else "No fund is held."
     )
 
 
-def _changed(changes: pd.DataFrame, anchors: Anchors, note: str) -> Table:
-    columns = [Column("The test", lambda row: _CHANGES[row["change"]]), reason("Why")]
-    return fund_table("What changed since last month", changes, columns, anchors, note)
+def first_funds(proposal: Proposal, anchors: Anchors) -> list[Table]:
+    table = review.positions(proposal)
+    title = "Portfolio" + ", once every order is filled" * (proposal.dealing.filled_by > proposal.month)
+    shown = _held(proposal, table.head(_FIRST_PAGE_ROWS), anchors, title)
+    return [excerpt(shown, len(table), first_of(proposal))] * bool(len(table))
 
 
-def _recent(changes: pd.DataFrame | None, anchors: Anchors) -> Table:
+def _changed(
+    proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors, most: int | None = None
+) -> Table:
     if changes is None:
-        return Table("What changed since last month", [], [], words.what_changed(None))
-    shown = some_of_each(changes, "change", _FIRST_PAGE_CHANGES)
-    return _first(_changed(shown, anchors, words.what_changed(changes)), len(changes), "Shown here")
+        return Table(_CHANGED, [], [], words.what_changed(None))
+    said = _IN_A_RANKING if proposal.ranks or proposal.settings.holds_a_number else _CHANGES
+
+    def change(row: Record) -> Cell:
+        is_out = row["change"] == review.DROPPED
+        return Cell(said[row["cause"]][is_out], shade=-SHADE if is_out else SHADE)
+
+    columns = [
+        Column("Change", change),
+        Column("Why", lambda row: formats.sentence(row["reason"]), is_text=True),
+    ]
+    shown = some_of_each(changes, "change", most or len(changes))
+    title, note = _CHANGED, words.what_changed(changes)
+    if proposal.orders is not None:
+        title, note = "How the evidence moved since last month", f"These are not orders. {note}"
+    table = fund_table(title, shown, columns, anchors, note)
+    return excerpt(table, len(changes), "Shown here") if most else table
 
 
-def in_full(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> Section:
-    blocks: list[Block] = [*_positions(proposal, anchors)]
-    if (orders := proposal.orders) is not None:
-        columns, waits = _order_columns(proposal), review.order_waits(proposal)
-        if waits.any():
-            columns.append(Column("Earliest", lambda order: formats.month(proposal.month + order["wait"])))
-        note = _waiting(proposal) if len(orders) else "None is needed."
-        blocks.append(
-            fund_table("Orders", orders.assign(wait=waits), [*columns, reason("Why")], anchors, note)
+def first_changes(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> list[Table]:
+    """Where there are orders, they say what changes."""
+    return [_changed(proposal, changes, anchors, _FIRST_PAGE_CHANGES)] if proposal.orders is None else []
+
+
+def section(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) -> Section:
+    table, months = review.positions(proposal), len(proposal.past.months)
+    blocks: list[Block] = [] if proposal.outlook is None else track_record_blocks(proposal.outlook)
+    blocks.append(_held(proposal, table, anchors, "Every position"))
+    if len(table):
+        by_rank = proposal.ranks or proposal.settings.holds_a_number
+        columns = [
+            figure("Return", "cagr", percent),
+            figure("Volatility", "volatility", percent),
+            figure(
+                "Months in the top" if by_rank else "Months passed",
+                "months_passed",
+                lambda count: number(count, 0),
+            ),
+            Column("Why", lambda row: why_held(proposal, row["fund"]), is_text=True),
+        ]
+        note = (
+            "Return and volatility are for a year, over the window, and are hindsight: these funds were picked for "
+            f"those very returns. The months counted are the last {months}."
         )
-    if changes is not None and len(changes) > _FIRST_PAGE_CHANGES:
-        blocks.append(_changed(changes, anchors, words.what_changed(changes)))
+        blocks.append(
+            fund_table("Why each is held, and its past with hindsight", table, columns, anchors, note)
+        )
+    if proposal.orders is not None or (changes is not None and len(changes) > _FIRST_PAGE_CHANGES):
+        blocks.append(_changed(proposal, changes, anchors))
     if len(proposal.choices) > 1:
         blocks.append(_other_portfolios(proposal))
-    return Section("positions", "Portfolio and orders" if orders is not None else "Portfolio", blocks)
-
-
-def _positions(proposal: Proposal, anchors: Anchors) -> list[Table]:
-    table, months = review.positions(proposal), len(proposal.past.months)
-    columns = [
-        *(weight("Weight"), ALPHA, Q_VALUE),
-        figure("Return", "cagr", percent),
-        figure("Volatility", "volatility", percent),
-        figure("Months passed", "months_passed", lambda count: number(count, 0)),
-        *group(table),
-    ]
-    note = (
-        "Alpha, return and volatility are for a year, over the window. Months passed counts those of the last "
-        f"{months} in which the fund passed the test."
-    )
-    every = fund_table("Every position", table, columns, anchors, note if len(table) else "No fund is held.")
-    # The reason of an ordinary pick would only repeat its figures.
-    others = table[~(table["q_value"] <= proposal.cut) | (table["merged_into"] != "")]
-    reasons = fund_table("Held on other grounds", others, [weight("Weight"), reason("Why")], anchors)
-    return [every, reasons] if len(others) else [every]
+    return Section("positions", "Portfolio", blocks)
 
 
 def _other_portfolios(proposal: Proposal) -> Table:
@@ -168,3 +135,40 @@ def _other_portfolios(proposal: Proposal) -> Table:
     headers = ["Portfolio", "Funds", "Also in the proposal", "Cash", "Cut"]
     note = "The workbook has each one's funds and orders. A paper can be written for any of them."
     return Table("The portfolios that were tried", headers, body, note)
+
+
+def near_misses(proposal: Proposal, anchors: Anchors) -> Section:
+    table = review.near_misses(proposal)
+    note = f"The funds left out that have the strongest evidence. {unproven(table)}"
+    columns = [
+        *prospects(proposal),
+        *labels(table),
+        Column("Why it is out", lambda row: reason(proposal, row["fund"]), True),
+    ]
+    return Section(
+        "near-misses",
+        "Near misses",
+        [fund_table("", table, columns, anchors, note if len(table) else "No fund came close.")],
+    )
+
+
+def every_fund(proposal: Proposal, anchors: Anchors) -> Section:
+    card = proposal.funds
+    statuses, loses = _STATUSES.get_indexer(card["status"]), (card["alpha"] <= 0) & (not proposal.ranks)
+    strength = np.where(loses, -card["alpha"], card["q_value"])
+    order = np.lexsort((-card["statistic"], strength, loses, statuses))
+    columns = [
+        *(weight("Weight"), EDGE, PAST_ALPHA),
+        figure("In the top", "q_value", percent) if proposal.ranks else Q_VALUE,
+        Column("Status", lambda row: row["status"]),
+        *labels(card),
+        Column("Reason", lambda row: reason(proposal, row["fund"])),
+    ]
+    # The style sheet aligns the text, which spares a class on each of thousands of cells.
+    table = replace(fund_table("", card.iloc[order], columns, anchors), searchable=True, text_columns=())
+    n_in, n_out, n_untested = np.bincount(statuses, minlength=len(_STATUSES))
+    text = (
+        f"Of {counted(len(card), 'fund')}: {n_in:,} in, {n_out:,} tested and out, and {n_untested:,} not tested. "
+        f"The list is on screen and in the workbook; it is not printed. {legend(proposal, card)}"
+    )
+    return Section("scorecard", "Scorecard", [Paragraph(text), table])

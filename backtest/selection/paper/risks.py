@@ -1,24 +1,92 @@
-"""What the portfolio is exposed to, how much of it is one bet, and how soon it could be sold."""
+"""The proposed portfolio beside the present one: its risks, its exposures, and how much of it is one bet."""
 
-from collections.abc import Mapping
-
-import numpy as np
+import math
+from collections.abc import Callable
 
 from backtest.analytics.labels import listed
 from backtest.config.wording import counted
 from backtest.report import formats
-from backtest.report.blocks import Cell, Columns, Row, Section, Table
+from backtest.report.blocks import Block, Cell, Columns, Row, Section, Table
 from backtest.report.formats import number, percent
+from backtest.report.outlook import rate
 from backtest.report.sections.rows import return_cell
 from backtest.selection import review
+from backtest.selection.paper import orders
+from backtest.selection.paper.fund_tables import BLANK, Anchors
 from backtest.selection.proposal import Proposal
 
 _NAMED_IN_A_CLUSTER = 8
+_TITLES = {
+    review.PROPOSED: "Proposed",
+    review.PRESENT: "Held now",
+    review.BACKTEST: "Backtest",
+    "all_funds": "All funds",
+}
 
 
-def section(proposal: Proposal, anchors: Mapping[str, str]) -> Section:
-    side_by_side = Columns([_exposures(proposal), _liquidity(proposal)], layout="pairs")
-    return Section("risks", "Risks", [side_by_side, *_groups(proposal), _together(proposal, anchors)])
+def section(proposal: Proposal, anchors: Anchors) -> list[Section]:
+    if not len(proposal.choice.weights) and (proposal.held is None or not len(proposal.held.weights)):
+        return []
+    # With orders, what can be redeemed stands beside their cash.
+    liquidity = [orders.liquidity(proposal)] * (proposal.orders is None)
+    blocks: list[Block] = [
+        Columns([_side_by_side(proposal), _worst_months(proposal)], layout="pairs"),
+        Columns([_exposures(proposal), *liquidity], layout="pairs"),
+        *_groups(proposal),
+        _together(proposal, anchors),
+    ]
+    return [Section("risks", "Risks", blocks)]
+
+
+def _side_by_side(proposal: Proposal) -> Table:
+    table, played_down = review.side_by_side(proposal), "faint" * (not review.is_proven(proposal))
+
+    def today(name: str, show: Callable[[float], Cell | str]) -> list[Cell | str]:
+        return [BLANK if math.isnan(value) else show(value) for value in table[name]]
+
+    def past(name: str) -> list[Cell | str]:
+        notes = ["hindsight" * (each != review.BACKTEST) for each in table["portfolio"]]
+        return [*map(Cell, map(percent, table[name]), notes)]
+
+    body = [
+        Row("Funds", today("funds", lambda count: number(count, 0))),
+        Row("Cash", today("cash", lambda share: percent(share, 0))),
+        Row(
+            f"{'Unproven' if played_down else 'Expected'} edge a year",
+            today("edge", lambda edge: Cell(rate(edge, signed=False), emphasis=played_down)),
+        ),
+        Row("Past return a year", past("cagr")),
+        Row("Volatility", past("volatility")),
+        Row("Worst month", past("worst_month")),
+        Row("… which was", [formats.month(month) if month else BLANK for month in table["worst_month_was"]]),
+    ]
+    note = (
+        "Hindsight applies today's weights to the past: the window, or for the worst month the whole record. Funds "
+        "are picked for those very returns, so expect less return and larger losses."
+    )
+    if review.BACKTEST in set(table["portfolio"]):
+        note += (
+            " The backtest is the better guide: it held only what this policy would have chosen at the time."
+        )
+    if table["edge"].notna().any() and table["unranked"].max() >= 0.005:
+        shares = listed([percent(share, 0) for share in table["unranked"].dropna()])
+        note += f" Funds that are not ranked ({shares} of the money) count as having no edge."
+    return Table("Side by side", ["", *map(_TITLES.__getitem__, table["portfolio"])], body, note)
+
+
+def _worst_months(proposal: Proposal) -> Table:
+    table = review.worst_months(proposal).set_index("month")
+    body = [
+        Row(formats.month(str(month)), [return_cell(percent(value), value, 0.1) for value in values])
+        for month, *values in table.itertuples()
+    ]
+    note = (
+        "The average fund's worst, among the months in which half of today's money has a record: there may have "
+        "been worse before. The figures for today's funds are hindsight."
+    )
+    return Table(
+        "The worst months on record", ["Month", *map(_TITLES.__getitem__, table.columns)], body, note
+    )
 
 
 def _exposures(proposal: Proposal) -> Table:
@@ -40,24 +108,6 @@ def _exposures(proposal: Proposal) -> Table:
     return Table("Exposures", headers, body, note)
 
 
-def _liquidity(proposal: Proposal) -> Table:
-    title, table = "How much could be redeemed", review.liquidity(proposal)
-    if table is None:
-        return Table(title, [], [], "Not known: no notice periods, dealing dates or lock-ups were given.")
-    has_lock_ups = not np.allclose(table["redeemable"], table["after_lock_ups"])
-    body = []
-    for row in table.to_dict("records"):
-        share, unlocked = row["redeemable"], [percent(row["after_lock_ups"], 0)] * has_lock_ups
-        body.append(Row(counted(row["months"], "month"), [Cell(percent(share, 0), bar=share), *unlocked]))
-    note = (
-        f"If everything were ordered out at the start of {formats.month(proposal.month)}; cash counts. What is "
-        "bought now serves its lock-up, and what is already held is taken to have served it. Gates are not known."
-    )
-    return Table(
-        title, ["Within", "Share", *["With no lock-ups"] * has_lock_ups], body, note, text_columns=[0]
-    )
-
-
 def _groups(proposal: Proposal) -> list[Table]:
     if (table := review.groups(proposal)) is None or table.empty:
         return []
@@ -74,7 +124,7 @@ def _groups(proposal: Proposal) -> list[Table]:
     return [Table("Groups", headers, body, note, text_columns=[0])]
 
 
-def _together(proposal: Proposal, anchors: Mapping[str, str]) -> Table:
+def _together(proposal: Proposal, anchors: Anchors) -> Table:
     body = []
     for lead, rows in review.moving_together(proposal).groupby("cluster", sort=False):
         others = [formats.shortened(name) for name in rows["fund"] if name != lead]

@@ -1,19 +1,20 @@
-"""What the paper says of a proposal, in the same words in the page, the workbook and the terminal."""
+"""What the paper says to do, in the same words in the page, the workbook and the terminal."""
 
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.labels import level_label, listed
+from backtest.analytics.labels import listed
+from backtest.config.settings import Terms
 from backtest.config.wording import counted
-from backtest.errors import mention, spelled
+from backtest.errors import with_marks
 from backtest.report import alerts, formats
 from backtest.report.blocks import Paragraph
 from backtest.report.formats import number, percent
 from backtest.report.setting_words import rules_in_words
-from backtest.selection.proposal import Proposal, promises_fdr
-from backtest.selection.review import DROPPED, NEW, false_picks
+from backtest.selection.proposal import Proposal
+from backtest.selection.review import DROPPED, LIMIT, NEW
 
-_NONE_PASSED = "No fund passed the test, which takes a q-value within {:.3g}."
+_KINDS = {"sell": "sale", "buy": "purchase", "withdraw": "withdrawn order"}
 
 
 def stamp(proposal: Proposal) -> str:
@@ -29,7 +30,7 @@ def flags(proposal: Proposal) -> list[Paragraph]:
     return [
         *alerts.serious_doubts(remarks.doubts),
         *simulated,
-        *(Paragraph(text, "Warning.") for text in remarks.warnings),
+        *(Paragraph(with_marks(text), "Warning.") for text in remarks.warnings),
     ]
 
 
@@ -39,104 +40,127 @@ def description(proposal: Proposal) -> str:
     factors = counted(len(panel.factor_names), "factor") if panel.factor_names else "no observed factors"
     currency = f", in {panel.currencies.of_study}" if panel.currencies.of_study else ""
     eligible = counted(proposal.eligible.sum(), "eligible fund")
-    rules = rules_in_words(vars(settings), settings.rules_in_force())
+    rules = rules_in_words(
+        vars(settings), settings.rules_in_force() | Terms.pick(vars(settings)).terms_in_force()
+    )
     return (
-        f"{proposal.label} chose among {eligible} of {len(panel.funds):,}, on their "
-        f"returns from {formats.span(panel.months[history.rows(proposal.last_row)])}{currency}, with {factors}."
-        f"{f' Rules: {rules}.' if rules else ''}"
+        f"{proposal.label} {'chose among' if proposal.dealing.is_rebalancing else 'reviewed'} {eligible} of "
+        f"{len(panel.funds):,}, on their returns from {formats.span(panel.months[history.rows(proposal.last_row)])}"
+        f"{currency}, with {factors}.{f' Rules: {rules}.' if rules else ''}"
     )
 
 
-def money(amount: float, currency: str) -> str:
-    return f"{number(amount, 0 if abs(amount) >= 100 else 2)} {currency}".strip()
+def money(amount: float, currency: str = "") -> str:
+    return f"{number(amount, 0 if abs(amount) >= 100 or not amount else 2)} {currency}".strip()
+
+
+def size(proposal: Proposal, weight: float) -> str:
+    """An amount, where the holdings are amounts."""
+    value = proposal.dealing.value
+    return formats.fine_percent(weight) if value is None else money(weight * value)
+
+
+def between(least: str, most: str) -> str:
+    return least if least == most else f"{least} to {most}"
+
+
+def _total(proposal: Proposal, trades: pd.Series) -> str:
+    weight, dealing = trades.abs().sum(), proposal.dealing
+    amount = "" if dealing.value is None else f"{money(weight * dealing.value, dealing.currency)}, "
+    return amount + percent(weight)
 
 
 def decision(proposal: Proposal) -> Paragraph:
     """What to hold, and what to trade."""
-    count, month = len(proposal.choice.weights), formats.month(proposal.month)
-    heading = f"Hold {counted(count, 'fund')} in {month}" if count else f"Hold cash in {month}"
-    if count and proposal.cash >= 0.005:
-        heading += f", and {percent(proposal.cash, 0)} in cash"
+    count, month, dealing = len(proposal.choice.weights), formats.month(proposal.month), proposal.dealing
+    holding = counted(count, "fund") if count else "cash"
+    cash = f", and {percent(proposal.cash, 0)} in cash" * bool(count and proposal.cash >= 0.005)
+    if not dealing.is_rebalancing:
+        heading = f"Place no new orders in {month}"
+        sentences = [f"Funds are next chosen in {formats.month(dealing.next_rebalancing)}."]
+    else:
+        is_reached = dealing.filled_by == proposal.month or proposal.held is None
+        heading = f"Hold {holding} in {month}{cash}" if is_reached else f"Move to {holding}{cash}"
+        heading += _in_and_out(proposal)
+        sentences = [*_nothing_picked(proposal), *_trades(proposal)]
     if proposal.in_doubt:
         heading = (
             f"Do not act on this until the doubt is settled. At face value: {heading[0].lower()}{heading[1:]}"
         )
-    sentences = [] if false_picks(proposal).covered else [_NONE_PASSED.format(proposal.cut)]
-    if proposal.orders is not None and proposal.held is not None:
-        sides = []
-        for action in ("sell", "buy"):
-            if len(trades := proposal.orders["trade"][proposal.orders["action"] == action].abs()):
-                value, size = proposal.held.value, percent(trades.sum())
-                size = (
-                    size
-                    if value is None
-                    else f"{money(trades.sum() * value, proposal.held.currency)}, {size}"
-                )
-                sides.append(f"{counted(len(trades), {'sell': 'sale', 'buy': 'purchase'}[action])} ({size})")
-        shortfall = _shortfall(proposal)
-        trading = "The orders make" if shortfall else "That takes"
-        sentences += [f"{trading} {listed(sides) or 'no trade'}.", *shortfall]
-    return Paragraph(spelled(" ".join([*sentences, *_false_picks(proposal)])), heading + ".", "verdict")
+    return Paragraph(" ".join([*sentences, *_waits(proposal)]), heading + ".", "verdict")
 
 
-def _shortfall(proposal: Proposal) -> list[str]:
-    """Where the least trade size stops the orders from reaching the portfolio."""
-    if proposal.all_orders is None or not proposal.settings.min_trade:
+def _in_and_out(proposal: Proposal) -> str:
+    if proposal.held is None or proposal.held.weights.empty or proposal.choice.weights.empty:
+        return ""
+    now, after = set(proposal.held.weights.index), set(proposal.choice.weights.index)
+    moves = [f"{len(funds):,} {way}" for way, funds in (("in", after - now), ("out", now - after)) if funds]
+    return f": {', '.join(moves) or 'no change of funds'}"
+
+
+def _nothing_picked(proposal: Proposal) -> list[str]:
+    q_values = proposal.choice.target.selected.q_value
+    if proposal.settings.holds_a_number or proposal.ranks:
+        return ["No fund could be ranked high enough."] * (not len(q_values))
+    if (q_values <= proposal.cut).any():
         return []
-    after = proposal.own_rows(proposal.all_orders).set_index("fund")["weight"]
-    if np.allclose(after, proposal.choice.weights.reindex(after.index, fill_value=0.0), rtol=0):
+    return [f"No fund passed the test, which takes a q-value within {proposal.cut:.3g}."]
+
+
+def _trades(proposal: Proposal) -> list[str]:
+    if (orders := proposal.orders) is None:
         return []
+    sides = [
+        f"{counted(len(trades), kind)} ({_total(proposal, trades)})"
+        for action, kind in _KINDS.items()
+        if len(trades := orders["trade"][orders["action"] == action])
+    ]
+    shortfall, now = _shortfall(proposal), int((orders["month_to_send"] == str(proposal.month)).sum())
     return [
-        f"As small trades are left out, you would hold {counted((after > 0).sum(), 'fund')} "
-        f"and {percent(max(0.0, 1 - after.sum()), 0)} in cash instead."
+        f"{'The orders make' if shortfall else 'That takes'} {listed(sides) or 'no new order'}.",
+        *[f"Send {now:,} of them now." if now else "Send none of them yet."] * (now < len(orders)),
+        *shortfall,
     ]
 
 
-def about(expected: float) -> str:
-    return "under 1" if expected <= 0.5 else f"about {expected:,.0f}"
+def _shortfall(proposal: Proposal) -> list[str]:
+    """Where the orders stop short of the portfolio, as small ones are left out."""
+    after, wanted = proposal.dealing.settled.align(proposal.choice.weights, fill_value=0.0)
+    settings = proposal.settings
+    if not (settings.min_trade or settings.trade_band) or np.allclose(after, wanted, rtol=0):
+        return []
+    return [
+        f"As small trades are left out, you would hold {counted((after > 0).sum(), 'fund')} "
+        f"and {percent(max(0.0, 1 - after.sum()), 0)} in cash, at weights a little off those shown."
+    ]
 
 
-def _false_picks(proposal: Proposal) -> list[str]:
-    found, level = false_picks(proposal), level_label(proposal.choice.level)
-    picks = counted(found.covered, "pick")
-    if proposal.in_doubt:
-        sentences = ["With the data in doubt, any number of the picks may have no skill."] * bool(
-            found.covered
-        )
-    elif not found.covered:
-        sentences = []
-    elif found.expected is None:
-        sentences = [
-            f"This ranking rule holds the top {level}, and says nothing of how many picks are false."
-        ]
-    elif not promises_fdr(proposal.mandate, proposal.tested_by):
-        sentences = [
-            f"Luck alone could account for {about(found.expected)} of the {picks}, as IND makes no allowance for the "
-            "number of funds tested."
-        ]
-    elif proposal.is_measured:
-        sentences = [
-            f"Expect {about(found.expected)} of the {picks} to be false, with no true alpha: the cut of "
-            f"{proposal.cut:.3g} on q-values was measured on these funds to meet the level of {level}."
-        ]
-    else:
-        sentences = [
-            f"If the level of {level} holds on these funds, expect {about(found.expected)} of the {picks} to be "
-            "false, with no true alpha. It can be far more, as the cut is simply the level; "
-            f"{mention('level_rule', 'measured')} finds one that meets it."
-        ]
-    if proposal.is_measured and (proposal.in_doubt or not found.covered):
-        sentences.append(f"The cut that was measured for the level of {level} is {proposal.cut:.3g}.")
-    if found.kept:
-        kept = counted(found.kept, "fund")
-        sentences.append(f"The keep level retains {kept} with weaker evidence, which no level covers.")
+def _waits(proposal: Proposal) -> list[str]:
+    """Earlier orders that are still open, and how long it takes to fill them all."""
+    dealing, sentences = proposal.dealing, []
+    orders = dealing.orders
+    if len(earlier := orders[~orders["is_new"]]):
+        due = int(((earlier["action"] == "buy") & (earlier["month_to_send"] == proposal.month)).sum())
+        what = f"send {counted(due, 'purchase')} now, as the cash is there" if due else "send none twice"
+        verb = "is" if len(earlier) == 1 else "are"
+        sentences.append(f"{counted(len(earlier), 'order')} from earlier months {verb} still open; {what}.")
+    if late := int((orders["month_filled"] > proposal.month).sum()):
+        last = between(formats.month(orders["earliest_filled"].max()), formats.month(dealing.filled_by))
+        unknown = ", as purchase dates are unknown" * (" to " in last)
+        sentences.append(f"Dealing terms hold up {counted(late, 'order')}, the last until {last}{unknown}.")
+    if orders["unfilled"].any():
+        sentences.append(f"No cash is in sight for some purchases ({_total(proposal, orders['unfilled'])}).")
     return sentences
 
 
 def what_changed(changes: pd.DataFrame | None) -> str:
     if changes is None:
         return "There is no earlier month to compare with."
+    if changes.empty:
+        return "Nothing: chosen afresh, the picks would be the same as last month."
     new, dropped = (int((changes["change"] == change).sum()) for change in (NEW, DROPPED))
-    if not new + dropped:
-        return "Nothing: no fund has begun or ceased to pass the test."
-    return f"Funds that newly pass the test: {new:,}. Funds that no longer do: {dropped:,}."
+    displaced = int(((changes["change"] == DROPPED) & (changes["cause"] == LIMIT)).sum())
+    still = f", of which {displaced:,} still {'passes' if displaced == 1 else 'pass'} the test" * bool(
+        displaced
+    )
+    return f"If funds were chosen afresh each month, {new:,} would come in and {dropped:,} go out{still}."

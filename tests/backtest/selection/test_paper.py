@@ -40,17 +40,20 @@ def test_the_first_page(tmp_path):
     holdings = pd.DataFrame({"amount": {"f0": 400.0, "f1": 100.0, "f9": 500.0}, "currency": "EUR"})
     page = paper(select(FOUR, holdings=holdings, max_weight=0.2, notice=2), tmp_path)
     for words in (
-        "Hold 4 funds in Jan 2018, and 20% in cash.",
-        "2 sales (700 EUR, 70.0%) and 3 purchases (500 EUR, 50.0%)",
-        "expect about 1 of the 4 picks to be false",
-        "hold up 2 of the orders, the last until Mar 2018",
+        "Move to 4 funds, and 20% in cash: 2 in, 1 out.",
+        "2 sales (700 EUR, 70.0%) and 3 purchases (500 EUR, 50.0%). Send 2 of them now.",
+        "Under 1 of the 4 picks may be false",  # 4 × 0.01, whatever the level
+        "hold up 5 orders, the last until Mar 2018",
     ):
         assert words in page.text
-    assert page.row("summary", "f2") == ["20.0%", "4.8%", "0.010"]
-    assert page.row("summary", "f0", table=1) == ["Trim", "200", "40.0%", "20.0%"]
-    assert page.row("summary", "f9", table=1) == ["Sell", "500", "50.0%", "–"]
+    alpha = 12 * sm.OLS(EXCESS["f2"], sm.add_constant(OBSERVED)).fit().params["const"]
+    shown = page.row("summary", "f2", table=1)
+    assert (shown[0], *shown[4:6]) == ("20.0%", f"{alpha:.1%}", "0.010")  # the method itself says 4.8%
+    assert page.row("summary", "f0")[:6] == ["Trim", "200", "40.0%", "20.0%", "Jan 2018", "Mar 2018"]
+    assert page.row("summary", "f2")[:6] == ["Buy", "200", "–", "20.0%", "Mar 2018", "Mar 2018"]
+    assert page.row("summary", "f9")[:4] == ["Sell", "500", "50.0%", "–"]
     own = RETURNS["f2"].tail(36)
-    assert page.row("positions", "f2")[3:] == [
+    assert page.row("positions", "f2", table=1)[:3] == [
         f"{(1 + own).prod() ** (1 / 3) - 1:.1%}",
         f"{own.std() * 12**0.5:.1%}",
         "36",
@@ -136,7 +139,9 @@ def test_notice_runs_during_a_lock_up(tmp_path):
 
 
 def test_false_picks_are_promised_only_where_a_method_promises_them():
-    assert "Luck alone could account for about 6 of the" in repr(select("ind"))  # 40 funds × 30% / 2
+    ind = select("ind")
+    expected = 40 * ind.portfolio["q_value"].max() / 2
+    assert f"About {expected:.0f} of the {len(ind.portfolio)} picks may be false" in repr(ind)
     assert "says nothing of how many picks are false" in repr(select("top_return"))
     q_value = select("pca").scorecard.query("status == 'out' and alpha > 0").iloc[0]
     text = repr(select("pca", keep_level=q_value["q_value"] + 1e-9, holdings={q_value["fund"]: 1.0}))
@@ -151,7 +156,7 @@ def test_a_serious_doubt_comes_first_everywhere(tmp_path):
     first_sheet = " ".join(row[1] for row in openpyxl.load_workbook(tmp_path / "paper.xlsx").active.values)
     for text in (paper(selection, tmp_path).text, first_sheet, repr(selection), selection._repr_html_()):
         assert text.index("Rand against") < text.index("Do not act on this")
-        assert "to be false" not in text
+        assert "may be false" not in text
 
 
 def test_which_portfolio_is_proposed(tmp_path):
@@ -177,7 +182,7 @@ def test_a_paper_leaves_a_users_method_alone_and_feeds_its_copies_in_order(tmp_p
     method = Remembers("mine", range(4))
     selection = select(method, levels=[0.1, 0.3])
     for level in (0.1, 0.3):
-        assert paper(selection, tmp_path, level=level).row("positions", "f2")[-1] == "36"
+        assert paper(selection, tmp_path, level=level).row("positions", "f2", table=1)[2] == "36"
     assert method.latest == "2017-12"
 
 
@@ -245,7 +250,7 @@ def test_the_terminal_shows_a_screenful_unless_asked_for_all(tmp_path, monkeypat
 def test_a_held_share_class_has_the_record_and_the_reason_of_its_pick(tmp_path):
     returns = RETURNS.assign(f40=RETURNS["f2"] - 0.0001)
     page = paper(select(FOUR, returns, holdings={"f40": 1}, merge_duplicates=0.999), tmp_path)
-    assert page.row("positions", "f40")[-1] == "36"
+    assert page.row("positions", "f40", table=1)[2] == "36"
     assert "held in place of f2" in page.row("positions", "f40", table=1)[-1]
 
 
