@@ -31,7 +31,19 @@ if TYPE_CHECKING:
     from backtest.report.fund_page import FundPage
 
 Place = str | os.PathLike[str]
-_COLUMNS = ["fund", "group", "rank", "edge", "low", "high", "past_alpha", "q_value", "months", "cautions"]
+_COLUMNS = [
+    "fund",
+    "group",
+    "rank",
+    "edge",
+    "low",
+    "high",
+    "past_alpha",
+    "q_value",
+    "months",
+    "cautions",
+    "aum",
+]
 
 
 class Ranking(Publishable):
@@ -42,7 +54,7 @@ class Ranking(Publishable):
 
     Attributes:
         table: A row a fund: `fund`, `group`, `rank` (in its group), `edge`, `low`, `high`, `past_alpha`, SIEVE's
-            `q_value`, `months` and `cautions`. Rates are decimals a year.
+            `q_value`, `months`, `cautions` and `aum` (NaN if unknown). Rates are decimals a year.
         track_record: For OUTLOOK and three plain rules, the top fifth less the bottom fifth: `said`, `earned`,
             `t`, `rank_correlation`, `in_range` and `windows`.
         works: Whether ranking has been shown to work: a `t` of 2 or more, over 24 windows or more.

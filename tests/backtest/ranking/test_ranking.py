@@ -118,6 +118,7 @@ def test_each_caution_stands_beside_its_fund():
         assert cautions.index[cautions.str.contains(label)].tolist() == [fund]
     assert set(cautions.index[cautions.str.contains("extreme risk")]) == {"c", "g"}
     assert "one month makes the alpha" in cautions["c"] and not cautions["d"]
+    assert found.table.query("aum != 1e8")["fund"].tolist() == ["f"]
     assert "moves with d (rank 1)" in found.fund("e").to_html()
 
 
