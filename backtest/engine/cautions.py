@@ -80,7 +80,14 @@ def raise_doubts(
     eligible = history.eligible[list(last_rows)]
     span, held = slice(rows.start, rows.stop), np.array(weights) if weights else None
     sample = Sample(
-        history.panel, history.screened, span, eligible, held, shares, history.merge_at or math.inf
+        history.panel,
+        history.screened,
+        span,
+        eligible,
+        held,
+        shares,
+        history.merge_at or math.inf,
+        history.groups,
     )
     # A command prints them with its result.
     if WORDING.get() is not as_flags:

@@ -21,7 +21,7 @@ from strategies.arrays import Floats, Integers
 from strategies.evidence import SCORES
 
 _STRANGER = Reason(OUT, "it is not among the returns", "stranger")
-_DATES = ["month_to_send", "month_filled", "earliest_filled"]
+_DATES = ["month_to_send", "month_filled", "earliest_filled", "waits_for"]
 
 
 class Choice:
@@ -156,11 +156,15 @@ class Choice:
                 currency=held.currency,
             )
         placed = self.dealing.orders[self.dealing.orders["is_new"]]
-        dates = _as_text(placed[["fund", "action", *_DATES, "waits_for"]])
-        dated = table.merge(dates, how="left", on=["fund", "action"]).fillna(
-            dict.fromkeys([*_DATES, "waits_for"], "")
-        )
+        dates = _as_text(placed[["fund", "action", *_DATES, "to_send"]])
+        dated = table.merge(dates, how="left", on=["fund", "action"])
+        dated = dated.fillna(dict.fromkeys(_DATES, "") | {"to_send": 0.0})
+        # A purchase that is withdrawn was never sent, but a sale's notice must be called back.
+        called_back = (dated["action"] == "withdraw") & (dated["trade"] > 0)
+        dated.loc[called_back, "to_send"] = dated["trade"]
         dated.loc[dated["action"] == "withdraw", "month_to_send"] = str(self.dealing.month)
+        if held.value is not None:
+            dated["amount_to_send"] = dated["to_send"] * held.value
         return dated.sort_values("trade", kind="stable")
 
     def _from_holdings(self, held: Held) -> pd.DataFrame:
@@ -218,11 +222,15 @@ class Choice:
         """Those of earlier months, as this month leaves them to be filled."""
         orders = self.dealing.orders
         table = _as_text(
-            orders.loc[~orders["is_new"], ["fund", "action", "trade", "month_ordered", *_DATES, "waits_for"]]
+            orders.loc[~orders["is_new"], ["fund", "action", "trade", "month_ordered", *_DATES, "to_send"]]
         )
-        if self.dealing.value is None:
+        if (value := self.dealing.value) is None:
             return table
-        return table.assign(amount=table["trade"] * self.dealing.value, currency=self.dealing.currency)
+        return table.assign(
+            amount=table["trade"] * value,
+            currency=self.dealing.currency,
+            amount_to_send=table["to_send"] * value,
+        )
 
     def scorecard(self) -> pd.DataFrame:
         history, names = self._history, self._history.panel.funds

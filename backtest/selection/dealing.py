@@ -147,7 +147,10 @@ class Dealing:
 
     @cached_property
     def orders(self) -> pd.DataFrame:
-        """This month's orders and the earlier ones that are still open. Sales first, the oldest first."""
+        """This month's orders and the earlier ones that are still open. Sales first, the oldest first.
+
+        ``to_send`` is the part of each ``trade`` that goes to the fund this month.
+        """
         (before, after), never = self._open, (None, None, 0)
         keys = sorted(
             (key for key, size in after.items() if size > _UNSEEN),
@@ -158,14 +161,17 @@ class Dealing:
             key: (marks, amount) for key, marks, amount in _orders(self._course.settled) if amount > _UNSEEN
         }
         # Notice runs from the order, but a subscription goes with its money.
-        to_send = [
+        send_rows = [
             row if sign < 0 else first for (_, row, sign), (first, _, _) in zip(keys, courses, strict=True)
         ]
+        paid = _sizes(self._course.fills[0])
+        now = [paid.get(key, 0.0) if key[2] > 0 else -after[key] * (key not in before) for key in keys]
         return pd.DataFrame(
             self._table(keys, [after[key] for key in keys])
             | {
                 "is_new": np.array([key not in before for key in keys], bool),
-                "month_to_send": self._months(to_send),
+                "month_to_send": self._months(send_rows),
+                "to_send": np.array([size if abs(size) > _UNSEEN else 0.0 for size in now], float),
                 "first_fill": self._months([first for first, _, _ in courses]),
                 "month_filled": self._months([last for _, last, _ in courses]),
                 "earliest_filled": self._months([self._earliest.progress.get(key, never)[1] for key in keys]),

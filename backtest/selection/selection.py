@@ -87,7 +87,10 @@ class Selection:
 
     @cached_property
     def orders(self) -> pd.DataFrame | None:
-        """What turns the holdings or the book into each portfolio, and when it is filled. None with neither."""
+        """This month's new orders, and when each is filled. None with neither holdings nor a book.
+
+        `to_send` is the part of each `trade` to send now: a purchase goes only as far as there is cash for it.
+        """
         return None if self._held is None else self._stacked(Choice.orders)
 
     @property
@@ -109,8 +112,18 @@ class Selection:
 
     @cached_property
     def open_orders(self) -> pd.DataFrame:
-        """The book's orders from earlier months that still stand, with the months in which each is sent and filled."""
+        """The book's orders from earlier months that still stand, with the dates and `to_send` of `orders`."""
         return self._stacked(Choice.open_orders)
+
+    def _instructions(self) -> pd.DataFrame:
+        """A dealer who sees only this table must not miss an earlier purchase whose time has come."""
+        if self.orders is None:
+            return self.portfolio
+        due = self.open_orders[self.open_orders["to_send"] > 0]
+        if due.empty:
+            return self.orders
+        due = due.assign(reason="it was decided in " + due["month_ordered"] + ", and can be sent now")
+        return pd.concat([self.orders, due]).filter(self.orders.columns).reset_index(drop=True)
 
     def _stacked(self, table_of: Callable[[Choice], pd.DataFrame]) -> pd.DataFrame:
         labelled = []
@@ -273,8 +286,8 @@ class Selection:
         """Write the selection paper, or the orders alone.
 
         Args:
-            path: A page (.html) or a workbook (.xlsx) for the paper. A .csv file gets the orders if there are
-                holdings, and else the portfolio.
+            path: A page (.html) or a workbook (.xlsx) for the paper. A .csv file gets the orders, with the
+                earlier ones that are to be sent now; or, with neither holdings nor a book, the portfolio.
             method: Of several portfolios, the one that the paper proposes. By default it is the first whose
                 level is a false discovery rate.
             level: Its level; by default the first.
@@ -282,7 +295,7 @@ class Selection:
         suffix, place = _checked_suffix(path), Path(path).expanduser()
         proposal = self._proposal(method, level)
         if suffix == ".csv":
-            table = self.portfolio if self.orders is None else self.orders
+            table = self._instructions()
             is_named = method is not None or level is not None
             write_csv(marked(self.doubts, proposal.own_rows(table) if is_named else table), path)
         elif suffix == ".html":

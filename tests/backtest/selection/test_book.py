@@ -63,11 +63,22 @@ def test_a_sale_waits_for_its_lock_up_and_the_purchase_for_its_money():
     assert third.orders.empty
     assert rows(third.open_orders, "fund", "month_ordered") == [("B", "2020-02"), ("C", "2020-02")]
     fourth = select("AB", "2020-04", third.book, **terms)
-    assert rows(fourth.orders, "fund", "action", "amount") == [
-        ("C", "withdraw", approx(-5e7)),
-        ("B", "withdraw", approx(5e7)),
+    assert rows(fourth.orders, "fund", "action", "amount", "amount_to_send") == [
+        ("C", "withdraw", approx(-5e7), 0),
+        ("B", "withdraw", approx(5e7), approx(5e7)),
     ]
     assert fourth.book.open_orders.empty
+
+
+def test_each_purchase_is_sent_once_and_only_as_its_cash_arrives(tmp_path):
+    terms = {"funds": pd.DataFrame({"notice": [1, 2]}, ["A", "B"]), "rebalance_every": 6}
+    book, sent = read_book(pd.DataFrame({"fund": ["A", "B", "Cash"], "value": [500, 300, 200]})), []
+    for month in ("2020-02", "2020-03", "2020-04", "2020-05"):
+        selection = select("C", month, book, **terms)
+        selection.save(path := tmp_path / "orders.csv")
+        book = selection.book
+        sent.append(pd.read_csv(path).set_index("fund")["amount_to_send"].to_dict())
+    assert sent == [approx({"A": -500, "B": -300, "C": 200}), approx({"C": 500}), approx({"C": 300}), {}]
 
 
 def test_the_dates_that_are_foretold_are_those_of_the_backtest():
