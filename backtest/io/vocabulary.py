@@ -85,13 +85,13 @@ _UNIT_WORDS = re.compile(
 )
 # No fund could be called so.
 _CAPTION = re.compile(
-    r"ytd|year to date|std\.? ?dev\.?|standard deviation|\d+\w\w percentile|number of .*|benchmark \d+:.*"
+    r"ytd|year to date|std\.? ?dev\.?|standard deviation|\d+\w\w percentile|benchmark \d+:.*"
     r"|summary statistics",
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(
     r"(?:grand |sub ?)?totals?|sum|summe|gesamt|(?:peer |group |category |universe |simple )*"
-    r"(?:average|avg\.?|mean|median)(?: return)?|mittelwert|durchschnitt|moyenne|count|m(?:in|ax)imum"
+    r"(?:average|avg\.?|mean|median)(?: return)?|mittelwert|durchschnitt|moyenne|count|number of .*|m(?:in|ax)imum"
     rf"|.*\b(?:category|sector|peer group) (?:average|avg\.?|mean|median)|{_CAPTION.pattern}",
     re.IGNORECASE,
 )

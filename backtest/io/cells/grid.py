@@ -31,7 +31,8 @@ class Grid:
     typed: np.ndarray | None = None
     separator: str | None = None
     line_numbers: np.ndarray | None = None
-    percent_formatted: bool = False
+    # The share of a workbook's numbers that are shown as percentages.
+    percent_share: float = 0.0
     # What an earlier reading noted on a frame.
     marks: dict[str, Any] = field(default_factory=dict)
     first_uncalculated: str = ""
@@ -42,6 +43,10 @@ class Grid:
         widths = np.array([len(row) for row in rows], dtype=np.int64)
         pool = pa.array([cell for row in rows for cell in row], TEXT)
         return cls(pool, np.cumsum(widths) - widths, widths, typed)
+
+    @property
+    def percent_formatted(self) -> bool:
+        return self.percent_share >= 0.45
 
     @property
     def n_rows(self) -> int:

@@ -52,7 +52,7 @@ class Workbook:
             for letters, number in survey.uncalculated:
                 rows[int(number) - 1][_column_number(letters) - 1] = UNCALCULATED
         grid = grid_of_cells(rows)
-        grid.percent_formatted = survey.percent_formatted
+        grid.percent_share = survey.percent_share
         grid.first_uncalculated = b"".join(survey.uncalculated[0]).decode() if survey.uncalculated else ""
         context.day_zero = survey.day_zero
         return grid
@@ -83,7 +83,7 @@ class Workbook:
         return _Survey(
             height,
             width,
-            percent_formatted=shown_as_percent >= 0.45 * max(1, sum(numbers.values())),
+            percent_share=shown_as_percent / max(1, sum(numbers.values())),
             uncalculated=_uncalculated(sheet, book),
             day_zero=_MAC_DAY_ZERO if re.search(rb'date1904="(?:1|true)"', book) else None,
         )
@@ -92,7 +92,7 @@ class Workbook:
 class _Survey(NamedTuple):
     height: int = 0
     width: int = 0
-    percent_formatted: bool = False
+    percent_share: float = 0.0
     # The column letters and the row number of each.
     uncalculated: Sequence[tuple[bytes, bytes]] = ()
     day_zero: datetime.date | None = None

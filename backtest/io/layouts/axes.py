@@ -1,7 +1,7 @@
 """Finding where the dates are: down a column or along a row."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -131,9 +131,18 @@ def _after_stray_dates(grid: Grid, dated: list[int], top: list[str]) -> list[int
     return [at for at in dated if at > headings[-1]] if headings else dated
 
 
+def _in_each_order(spellings: Sequence[Spelling | None]) -> Iterator[np.ndarray]:
+    for order in ("dmy", "mdy", "ymd"):
+        dates = [each.readings.get("") or each.readings.get(order) for each in spellings if each]
+        yield np.array([date.toordinal() for date in dates if date])
+
+
 def _evenly_spaced(spellings: Sequence[Spelling | None], n_figures: int) -> bool:
-    """Whether bare numbers step through time as dates do, and prices or ids do not."""
-    days = np.array([spelling.any_date.toordinal() for spelling in spellings if spelling])
+    """Whether they step through time as a history's dates do, and prices, ids or launch dates do not."""
+    return any(_step_evenly(days, n_figures) for days in _in_each_order(spellings))
+
+
+def _step_evenly(days: np.ndarray, n_figures: int) -> bool:
     steps = np.diff(np.unique(days))
     if len(steps) < 1 or len(days) < 0.25 * n_figures:
         return False
@@ -196,9 +205,7 @@ def date_row_sureness(grid: Grid, row: int) -> Sureness | None:
 
 
 def _run_in_order(spellings: Sequence[Spelling]) -> bool:
-    for order in ("dmy", "mdy", "ymd"):
-        dates = [each.readings.get("") or each.readings.get(order) for each in spellings]
-        steps = np.diff([date.toordinal() for date in dates if date])
+    for steps in map(np.diff, _in_each_order(spellings)):
         steps = steps[steps != 0]
         if max((steps > 0).sum(), (steps < 0).sum()) >= max(1, 0.8 * len(steps), 0.3 * len(spellings)):
             return True
@@ -224,7 +231,7 @@ def lists_funds(grid: Grid, axis: DateColumn) -> bool:
         return False
     named = vocabulary.ranked([headings[at] for at in once], vocabulary.FUND_NAMES)
     launched = vocabulary.NOT_THE_DATE.search(headings[axis.column])
-    return bool(named or launched or (varied(axis.column) and not _run_in_order(dates)))
+    return bool(named or launched or (varied(axis.column) and not _evenly_spaced(dates, len(dates))))
 
 
 def is_one_month(days: np.ndarray) -> bool:

@@ -85,7 +85,9 @@ def _no_figures(grid: Grid, row: int) -> bool:
 def _read_down(grid: Grid, axis: DateColumn, context: Context) -> Table:
     layout = context.reading.layout
     if layout is None and lists_funds(grid, axis):
-        raise context.no_history()
+        raise context.no_history(
+            f" If its rows are a history, give {context.flag('layout', 'months-in-rows')}."
+        )
     sides = [] if layout == "long" else other_date_columns(grid, axis)
     side_dates = np.zeros(grid.n_rows, dtype=bool)
     for column in sides:

@@ -141,6 +141,11 @@ def _list_of_holdings(grid: Grid, context: Context) -> Entries:
 
 
 def _own_file(grid: Grid, header_row: int, keys: list[str], context: Context) -> Entries:
+    if grid.percent_share:
+        raise context.refusal(
+            "some cells are formatted as percentages, so 40% would be read as 0.4. Save the book as CSV, or write 40 "
+            "in a plain cell."
+        )
     rows = np.array([row for row in range(header_row + 1, grid.n_rows) if any(grid.row(row))], np.intp)
     kinds = [" ".join(text.lower().split()) for text in grid.column(keys.index("entry"), rows)]
     _require_whole_book(kinds, rows, grid, context)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +39,7 @@ _ANY_YIELD = re.compile(r"(?<!high.)(?<!high)\byields?\b|\bytm\b|interest rate",
 # No fund is called so, though one may be called Dividend Yield.
 _SURELY_A_YIELD = re.compile(
     r"(?:\d ?-?(?:y|yrs?|years?)|bond|treasury|gilt|govt) yield|constant maturity|percent\W+per (?:year|annum)"
-    r"|^yield$|leitzins|zinssatz|^taux d|^tasa de inter|^taxa de juro|^styr\w*r[eä]nt[ae]|利率$|金利$",
+    r"|^yield$|^\w* ?\d\d?yr?$|leitzins|zinssatz|^taux d|^tasa de inter|^taxa de juro|^styr\w*r[eä]nt[ae]|利率$|金利$",
     re.I,
 )
 _TERM = re.compile(r"\d+ ?-?(?:[wmy]|wk|mo|yr|weeks?|months?|years?)", re.I)
@@ -76,12 +77,14 @@ def descriptions(table: Table, at: int, context: Context) -> list[str]:
 
 
 def _needs_its_files_name(table: Table, texts: list[str], context: Context) -> bool:
-    """Only where no heading tells, and the values could be a yield or a price, and so would be refused."""
+    """Only where no heading tells, and the values could be a yield as well as a price."""
     values = table.values[:, 0]
     headed = find_risk_free(texts[:1]) is not None or _is_any_rate(texts)
     if headed or context.reading.units or not moves_like_a_rate(values, named=True):
         return False
-    return np.nanmedian(np.abs(values)) > MOST_INTEREST and not is_surely_a_price(table, 0)
+    # Yahoo heads a yield Adj Close, as it does everything.
+    unheaded = replace(table, headings=[])
+    return np.nanmedian(np.abs(values)) > MOST_INTEREST and not is_surely_a_price(unheaded, 0)
 
 
 def _has_code(texts: Sequence[str], codes: str) -> bool:

@@ -55,11 +55,19 @@ def read_risk_free(table: Table, file_units: str | None, given: str | None, cont
             f"Give {context.flag('rf_units', 'decimal', 'percent')}."
         )
     if context.role == "factors":
-        context.chose("rf_units", units, RF_UNITS, stated=bool(given))
+        context.chose(
+            "rf_units", units, RF_UNITS, assumed=_assumption(table, known, context), stated=bool(given)
+        )
     context.note(
         f"{quoted(name)} is the risk-free rate, in {described}; it averages {12 * series.mean():.2%} a year."
     )
     return series
+
+
+def _assumption(table: Table, known: str | None, context: Context) -> str:
+    if context.label.replace("_", " ") in rate_names.descriptions(table, 0, context)[-1:]:
+        return "no heading says what rate this is"
+    return "" if known else "a low yearly rate would look the same"
 
 
 def _held_between_changes(table: Table, context: Context) -> Table:

@@ -45,6 +45,7 @@ FUND_NAMES = [
     ),
     *("MSCI", "S&P 500", "SMB", "FX", "Factors", "Summary", "Returns", "Performance", "AUM", "Price", "High"),
     *("Total Return", "Month", "Data", "Year", "May", "Percent", "Log Return Fund", "Yields", "NA", "007"),
+    *("Number of Dreams", "US 10Y"),
 ]
 TELLING = [
     "Benchmark",

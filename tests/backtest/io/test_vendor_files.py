@@ -70,6 +70,10 @@ LISTS = {
     "fees": (VENDORS / "screener.csv").read_text(),
     "returns": (VENDORS / "screener_with_return.csv").read_text(),
     "sorted": LIST.sort_values("Launch Date").to_csv(index=False),
+    "sorted, with no usual heading": LIST[::10]
+    .sort_values("Launch Date")
+    .set_axis(["Vehicle", "Date", "Cost"], axis=1)
+    .to_csv(index=False),
     "German": LIST.set_axis(["Fondsname", "Auflage", "TER"], axis=1).to_csv(index=False),
     "ids": LIST.assign(Name=range(400)).set_axis(["fund_id", "start", "return"], axis=1).to_csv(index=False),
     "one date": LIST.assign(**{"As of": "2020-01-31"}).to_csv(index=False),
@@ -156,6 +160,7 @@ def test_a_counter_among_factors(write, counter):
     ("name", "table"),
     [
         ("X", YIELD.to_frame("TB3MS")),
+        ("X", YIELD.to_frame("US 10Y")),
         ("X", pd.DataFrame({"2Y": YIELD - 3, "10Y": YIELD})),
         ("Yields", pd.DataFrame({"Bund": YIELD, "Gilt": YIELD + 1})),
         ("X", pd.DataFrame({"Equity": FUNDS["F1"], "RF": YIELD / 1200})),

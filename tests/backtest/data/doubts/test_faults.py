@@ -217,7 +217,8 @@ def test_a_name_alone_raises_only_a_lesser_doubt(name, is_doubted):
 def test_group_labels_that_are_spelled_two_ways(first, second, is_doubted):
     funds = pd.DataFrame({"style": [first, second] * 6}, RETURNS.columns)
     checked = backtest.Study(RETURNS, FACTORS, funds=funds).check().doubts
-    assert [doubt.kind for doubt in checked] == ["group labels"] * is_doubted
+    for found in (checked, doubts(RETURNS, FACTORS, funds=funds, group_by="style")):
+        assert [doubt.kind for doubt in found] == ["group labels"] * is_doubted
     assert doubts(RETURNS, FACTORS, funds=funds) == []
 
 

@@ -8,6 +8,7 @@ import backtest
 from backtest import InputError
 from backtest.config.sources import Sources
 from backtest.io.inputs import load_inputs
+from backtest.io.origin import file_readings
 from tests.backtest.io.samples import assert_same, panel, said, wide
 
 FACTORS = panel(0.003, 0.03, funds=2, places=4).set_axis(["MKT", "SMB"], axis=1)
@@ -43,9 +44,18 @@ def test_usual_rates(write, heading, percent, beside):
 
 
 @pytest.mark.parametrize("name", ["^IRX.csv", "Ruritania 3-Month Bond Yield Historical Data.csv"])
-def test_a_rate_that_only_its_files_name_identifies(write, name):
-    quotes = pd.DataFrame(dict.fromkeys(["Close", "Open", "High", "Low"], YIELD))
-    assert_same(backtest.read_factors(write(wide(quotes), name)), monthly(YIELD), 1e-12)
+@pytest.mark.parametrize("close", ["Close", "Adj Close"])
+def test_a_rate_that_only_its_files_name_identifies(write, name, close):
+    path = write(wide(pd.DataFrame(dict.fromkeys([close, "Open", "High", "Low"], YIELD))), name)
+    assert_same(found := backtest.read_factors(path), monthly(YIELD), 1e-12)
+    [file] = file_readings("factors", found)
+    assert file.choices["rf_units"][:2] == ("annual-percent", "assumed")
+
+
+@pytest.mark.parametrize(("heading", "scale", "basis"), [("RF", 1200, "assumed"), ("TB3MS", 1, "inferred")])
+def test_a_rates_units_are_assumed_unless_its_name_or_size_settles_them(write, heading, scale, basis):
+    found = backtest.read_factors(write(wide(FACTORS.assign(**{heading: YIELD / scale}))))
+    assert file_readings("factors", found)[0].choices["rf_units"].basis == basis
 
 
 @pytest.mark.parametrize("heading", ["Yield", "DGS10", "V80691342", "Zins"])
