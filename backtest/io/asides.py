@@ -53,22 +53,22 @@ def statistics(table: Table) -> list[int]:
             or copies[table.names[at]] > 1
             or any(not labels[at] for labels in lines)
             or any((own - other).abs().median() <= near for other in candidates)
-            or (" " in table.names[at] and _is_most_typical(frame[at], funds))
+            # One word may be a ticker, and so needs more from the values.
+            or _is_most_typical(frame[at], funds, 1 if " " in table.names[at] else 0.5)
         ):
             found.append(at)
     return found
 
 
 @np.errstate(all="ignore")
-def _is_most_typical(own: pd.Series, funds: pd.DataFrame) -> bool:
-    """As the average of a wider peer group is: closer to the funds' mean than any of them."""
+def _is_most_typical(own: pd.Series, funds: pd.DataFrame, share: float) -> bool:
+    """As a weighted or a wider average is: its distance from the funds' mean is under this share of any fund's."""
     if not (funds < 0).any(axis=None):
         own, funds = own / own.shift() - 1, funds / funds.shift() - 1
-    if funds.shape[1] < 3 or own.count() < 12:
+    if funds.shape[1] < 2 or own.count() < 12:
         return False
-    total = funds.sum(axis=1)
-    closest = funds.corrwith(funds.rsub(total, axis=0)).loc[funds.count() >= 12].max()
-    return bool(own.corr(funds.mean(axis=1)) > max(0.8, closest))
+    closest = funds.corrwith(funds.rsub(funds.sum(axis=1), axis=0)).loc[funds.count() >= 12].max()
+    return bool(1 - own.corr(funds.mean(axis=1)) < min(0.2, share * (1 - closest)))
 
 
 @np.errstate(all="ignore")

@@ -249,12 +249,14 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
     for at in steady:
         values, name = table.values[:, at], quoted(table.names[at])
         values = values[~np.isnan(values)]
+        remedy = _as_the_rate(table.names[at], context)
         if rate_names.is_surely_a_price(table, at):
+            if len(table.names) == 1 and rate_names.is_short_rate([context.label.replace("_", " ")]):
+                context.note(f"{name} is read as a price, though its file is named like a rate. {remedy}.")
             continue
         level = float(np.median(np.abs(values)))
         in_percent = table.percent[:, at].any() or 0.35 < beside < rate_names.SURELY_A_PRICE
         yearly = level * per_month / (100 if in_percent else 1) > rate_names.MOST_INTEREST
-        remedy = _as_the_rate(table.names[at], context)
         if yearly and not context.reading.units:
             raise context.refusal(
                 f"{name} drifts near {level:.3g}, as a yield does, and a yield is neither a price nor a return. "

@@ -54,6 +54,8 @@ class Found(Generic[T]):
     sheet: str = ""
     # Whether an earlier sheet of its workbook was a list of funds.
     after_a_list: bool = False
+    # Whether another table of its file was tried and left out, which an option for the whole file would reach too.
+    beside_a_failure: bool = False
     # The tables that were stacked to make this one.
     parts: "Sequence[Found[T]]" = ()
 
@@ -77,11 +79,15 @@ class Found(Generic[T]):
         rows, width = range(min(grid.n_rows, _CORNER)), min(grid.n_columns, _CORNER)
         cells = [cell[:60] for cell in grid.text(rows, range(width)).to_pylist()]
         stated = {name: Choice(value, "stated", []) for name, value in given if value is not None}
+        choices = stated | part.context.choices | self.context.choices
+        for name in ("layout", "date_column", "fund_column", "value_column") * part.beside_a_failure:
+            if name in choices and name not in stated:
+                choices[name] = choices[name]._replace(value=None)
         return json.dumps(
             {
                 "name": part.file.name,
                 "path": part.file.path,
-                "choices": stated | part.context.choices | self.context.choices,
+                "choices": choices,
                 "corner": [cells[row * width : (row + 1) * width] for row in rows],
                 "left_out": part.context.left_out | self.context.left_out,
             }
@@ -178,7 +184,7 @@ def _tables_in(
     own = [tables[name] for name in groups if name in tables and name not in failures]
     if role == "returns" and len(file.hashes) == 1 and not every_sheet:
         own = _one_view(own, file)
-    context = own[0].context
+    context, own[0].beside_a_failure = own[0].context, bool(failures)
     context.leave_out([name for name in groups if name not in (*tables, *failures)], f"not named for {role}")
     for name, reason in failures.items():
         context.left_out[name] = str(reason).partition(": ")[2]

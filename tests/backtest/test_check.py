@@ -7,18 +7,20 @@ import pytest
 
 import backtest
 from backtest import InputError
-from tests.backtest.io.samples import CLEAN, INPUTS, PERCENT, observations, wide_rows, workbook
+from tests.backtest.io.samples import CLEAN, INPUTS, PERCENT, WHOLE, observations, wide_rows, workbook
 
-FIELD = INPUTS / "field"
+FIELD, VENDORS = INPUTS / "field", INPUTS / "vendors"
 FILES = [
     {role: path}
-    for path in sorted([*INPUTS.glob("*.*"), *FIELD.glob("*.*"), FIELD / "file_per_fund"])
+    for path in sorted([*INPUTS.glob("*.*"), *FIELD.glob("*.*"), FIELD / "file_per_fund", *VENDORS.glob("*")])
     for role in [
-        "factors" if any(word in path.name for word in ("factors", "bill_y", "_code")) else "returns"
+        "factors" if any(word in path.name for word in ("factors", "bill_y", "_code", "cash_index")) else "returns"
     ]
-    if not path.name.startswith(("refuse", "README", "homerf"))
+    if not path.name.startswith(("refuse", "README", "homerf", "screener", "fund_and", "rate_with"))
 ]
 FILES += [
+    {"returns": VENDORS / "fund_and_class.csv", "fund_column": ["RUN_FM", "SERIE"]},
+    {"factors": VENDORS / "rate_with_statistics.csv", "rf_column": "Taxa (% a.a.)"},
     {"returns": FIELD / "sheet_per_fund.xlsx", "sheet": "all"},
     {
         "factors": [
@@ -85,3 +87,13 @@ def test_frames_that_no_reader_made(tmp_path):
     assert "No factors for 6 months" in str(check)
     assert "&lt;b&gt;x" in check._repr_html_()
     assert "AUM" in str(backtest.Study(returns, min_aum=5).check().refusal)
+
+
+def test_confirming_a_workbook_keeps_out_the_sheets_that_were_left_out(write):
+    prices = 10 * (1 + WHOLE).cumprod()
+    rate = (prices.iloc[:, :1] / 3).round(2).set_axis(["Value"], axis=1)
+    sheets = {"List": [["Name", "Fee"], ["A", 1]], "SOFR": wide_rows(rate)}
+    path = write(workbook(sheets | {name: wide_rows(prices[[name]]) for name in prices}))
+    keys = backtest.Study.read(returns=path, sheet="all").check().keys
+    assert keys == {"sheet": "all", "units": "prices"}
+    assert list(backtest.Study.read(returns=path, **keys).tables["returns"]) == list(prices)

@@ -158,7 +158,8 @@ def _closest(block: np.ndarray) -> list[tuple[int, int]]:
     pairs = []
     for start in range(0, len(funds), size):
         group = unit[start : start + size]
-        correlations = group @ group.T
+        # Without the copy, NumPy works out half and mirrors it cell by cell, which is twice as slow.
+        correlations = group @ group.T.copy()
         np.fill_diagonal(correlations, 0)
         best = correlations.argmax(axis=1)
         close = np.flatnonzero(correlations[np.arange(len(group)), best] >= ALIKE)

@@ -80,7 +80,8 @@ def _needs_its_files_name(table: Table, texts: list[str], context: Context) -> b
     """Only where no heading tells, and the values could be a yield as well as a price."""
     values = table.values[:, 0]
     headed = find_risk_free(texts[:1]) is not None or _is_any_rate(texts)
-    if headed or context.reading.units or not moves_like_a_rate(values, named=True):
+    stated = context.reading.units and not context.among_others
+    if headed or stated or not moves_like_a_rate(values, named=True):
         return False
     # Yahoo heads a yield Adj Close, as it does everything.
     unheaded = replace(table, headings=[])

@@ -159,6 +159,7 @@ def test_renaming_a_file_or_its_sheet(write, table, options):
     [
         ("Average", RETURNS.mean(axis=1).round(4)),
         ("Total", RETURNS.sum(axis=1)),
+        ("Total", RETURNS @ [0.3, 0.2, 0.2, 0.1, 0.1, 0.1]),
         ("Median", RETURNS.median(axis=1)),
         ("Count", RETURNS.gt(0).sum(axis=1)),
         ("Peer Group Average", RETURNS.mean(axis=1) + panel(0, 0.003, months=36, seed=1)["F0"]),
@@ -188,3 +189,8 @@ def test_a_series_that_is_asked_for_is_found_in_any_sheet(read):
 def test_a_fund_named_like_a_total_keeps_its_terms(write):
     text = "fund,notice,style\nA,1,Macro\nB,3,Trend\nAVG,6,Macro\nAverage,2,\n"
     assert backtest.read_funds(write(text))["notice"].to_dict() == {"A": 1, "B": 3, "AVG": 6}
+
+
+def test_a_files_name_only_raises_the_question_of_a_price(write):
+    prices = TABLES["navs"][["F0"]].set_axis(["Value"], axis=1) * 2
+    assert "named like a rate" in said(backtest.read_factors(write(wide(prices), "jibar.csv")))
