@@ -287,7 +287,8 @@ class Selection:
 
         Args:
             path: A page (.html) or a workbook (.xlsx) for the paper. A .csv file gets the orders, with the
-                earlier ones that are to be sent now; or, with neither holdings nor a book, the portfolio.
+                earlier ones that are to be sent now; or, with neither holdings nor a book, the portfolio. With a
+                book, they are those of the proposed portfolio alone.
             method: Of several portfolios, the one that the paper proposes. By default it is the first whose
                 level is a false discovery rate.
             level: Its level; by default the first.
@@ -296,8 +297,9 @@ class Selection:
         proposal = self._proposal(method, level)
         if suffix == ".csv":
             table = self._instructions()
-            is_named = method is not None or level is not None
-            write_csv(marked(self.doubts, proposal.own_rows(table) if is_named else table), path)
+            # A book is one portfolio's money: with the others' rows, the same cash would be spent again.
+            is_one = method is not None or level is not None or proposal.choice.from_book
+            write_csv(marked(self.doubts, proposal.own_rows(table) if is_one else table), path)
         elif suffix == ".html":
             from backtest.selection.paper.page import write_paper
 

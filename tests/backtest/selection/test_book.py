@@ -81,6 +81,19 @@ def test_each_purchase_is_sent_once_and_only_as_its_cash_arrives(tmp_path):
     assert sent == [approx({"A": -500, "B": -300, "C": 200}), approx({"C": 500}), approx({"C": 300}), {}]
 
 
+def test_the_file_of_orders_spends_a_books_cash_once(tmp_path):
+    selection = select("AB", "2020-01", Book(1000), levels=[0.1, 0.2])
+    selection.save(path := tmp_path / "orders.csv")
+    assert len(selection.orders) == 4
+    assert rows(pd.read_csv(path), "level", "fund", "amount_to_send") == [(0.1, "A", 500), (0.1, "B", 500)]
+
+
+def test_a_pick_that_misses_a_month_between_rebalancings_is_remembered():
+    options = {"returns": by_hand(A=[np.nan, 0], B=[0, 0]), "rebalance_every": 3}
+    book = select("AB", "2020-01", Book(), **options).book
+    assert select("B", "2020-02", book, **options).book.selected == ["A", "B"]
+
+
 def test_the_dates_that_are_foretold_are_those_of_the_backtest():
     table = pd.DataFrame(
         {"notice": [4, 1, 0, 0], "dealing": [1, 3, 1, 1], "subscription": [1, 1, 1, 6]}, list("ABCD")
@@ -237,6 +250,10 @@ def test_a_book_opens_as_a_workbook_with_dates_typed_in(tmp_path):
     workbook.save(tmp_path / "book.xlsx")
     read_book(tmp_path / "book.xlsx").save(tmp_path / "book.csv")
     assert (tmp_path / "book.csv").read_text() == FORMAT_1.read_text()
+    sheet["F11"].value, sheet["F11"].number_format = 0.4, "0%"
+    workbook.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="formatted as percentages"):
+        read_book(tmp_path / "book.xlsx")
 
 
 def test_a_corrected_stake_is_still_sold_whole(tmp_path):
