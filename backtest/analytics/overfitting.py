@@ -20,7 +20,7 @@ def walk_forward_choices(excess: np.ndarray, train: int, every: int, lag: int) -
 
     One that stayed in cash has no ratio, and comes last. Ties go to the first. A ruin ends the record.
     """
-    held = {}
+    held: dict[int, int] = {}
     for turn in range(train + lag, len(excess), every):
         known = excess[turn - lag - train : turn - lag]
         if not len(alive := np.flatnonzero(~np.isnan(excess[turn]))):

@@ -126,7 +126,8 @@ def _points(
     shared: Mapping[str, Any], axes: Mapping[str, list[_Step]]
 ) -> list[tuple[dict[str, _Step], Settings]]:
     """Every combination but those that contradict themselves, as a ``keep_top`` under its ``top`` does."""
-    points, refused, used = [], [], set()
+    points, refused = [], []
+    used: set[tuple[int, int]] = set()
     for places in product(*(range(len(steps)) for steps in axes.values())):
         point = {name: axes[name][place] for name, place in zip(axes, places, strict=True)}
         try:
@@ -136,9 +137,8 @@ def _points(
         except InputError as error:
             refused.append((places, error))
     for places, refusal in refused:
-        if not points or not used.issuperset(
-            enumerate(places)
-        ):  # a value that was asked for would go untried
+        # No value that was asked for may go untried.
+        if not points or not used.issuperset(enumerate(places)):
             raise refusal
     if refused:
         notify(
