@@ -80,9 +80,9 @@ def _fitted(optimiser: Any, X: pd.DataFrame) -> Floats:
     # A pipeline must hand the funds' names on, since a step may drop some.
     with config_context(transform_output="pandas"):
         last = _last(optimiser.fit(X))
-    if last.weights_ is None:
-        raise InputError("the solver found no solution. Loosen its constraints, or use other weights.")
-    solved = pd.Series(last.weights_, getattr(last, "feature_names_in_", X.columns))
+        if last.weights_ is None:
+            raise InputError("the solver found no solution. Loosen its constraints, or use other weights.")
+        solved = pd.Series(last.weights_, X.columns if last is optimiser else optimiser.predict(X).assets)
     weights = solved.mask(solved.abs() < _SOLVER_NOISE, 0.0).reindex(X.columns, fill_value=0.0).to_numpy()
     return weights / weights.sum() if abs(solved.sum() - 1) < _SOLVER_NOISE else weights
 
