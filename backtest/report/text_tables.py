@@ -34,6 +34,8 @@ _LATEX = {
     "–": "--",
 }
 _HEADING_WIDTH = 7
+# What a page of the article class holds in small type: characters across, counting two between columns, and rows.
+_PAGE_WIDTH, _PAGE_ROWS = 80, 35
 _NEGATIVE = re.compile(r"(?<![\w-])-(?=\d)")
 # An underscore inside a word, as in YD_R, is no emphasis.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -62,7 +64,7 @@ class Publishable:
         """The table as LaTeX, with its caption and notes. It needs the package booktabs.
 
         Returns:
-            One `table` environment a table.
+            One `table` environment a table, or a page of a long one.
         """
         return "\n".join(map(_latex, self.tables()))
 
@@ -116,25 +118,47 @@ def _rows(table: TextTable) -> list[Sequence[object]]:
     return [list(table.cells.columns), *table.cells.itertuples(index=False)]
 
 
+def _width(column: pd.Series) -> int:
+    return max([_HEADING_WIDTH, *(len(str(cell)) for cell in column)])
+
+
 def _stacked(title: str, column: pd.Series) -> str:
     """A heading on several lines, so that the table stays within the page."""
-    width = max([_HEADING_WIDTH, *(len(str(cell)) for cell in column)])
-    lines = textwrap.wrap(_one_line(title), width, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(_one_line(title), _width(column), break_long_words=False, break_on_hyphens=False)
     stack = r"\\".join(map(_in_latex, lines))
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stack}\end{{tabular}}" if len(lines) > 1 else stack
 
 
 def _latex(table: TextTable) -> str:
+    """LaTeX cuts a table off at the foot of the page, so a long one is given in parts, with the notes last."""
+    starts = range(0, len(table.cells) or 1, _PAGE_ROWS)
+    parts = [
+        TextTable(
+            table.caption + " (continued)" * bool(start),
+            table.cells[start : start + _PAGE_ROWS],
+            table.notes if start == starts[-1] else (),
+        )
+        for start in starts
+    ]
+    return "\\clearpage\n".join(map(_latex_float, parts))
+
+
+def _latex_float(table: TextTable) -> str:
     titles = [_stacked(str(title), column) for title, column in table.cells.items()]
     rows = _aligned([[*map(_in_latex, row)] for row in _rows(table)])[1:]
     header, *body = [" & ".join(row) + r" \\" for row in (titles, *rows)]
+    grid = [
+        rf"\begin{{tabular}}{{l{'r' * (len(titles) - 1)}}}",
+        *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
+        r"\end{tabular}",
+    ]
+    if sum(2 + _width(column) for _, column in table.cells.items()) > _PAGE_WIDTH:
+        grid = [r"\makebox[\linewidth]{\scriptsize", *grid, "}"]  # it overhangs both margins alike
     lines = [
         r"\begin{table}",
         r"\centering\small\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_in_latex(table.caption)}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(titles) - 1)}}}",
-        *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
-        r"\end{tabular}",
+        *grid,
         *(rf"\par\smallskip{{\footnotesize\raggedright {_in_latex(note)}\par}}" for note in table.notes),
         r"\end{table}",
     ]

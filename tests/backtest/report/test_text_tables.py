@@ -61,3 +61,15 @@ def test_a_results_table_has_its_summary():
     sharpe = f"{result.summary()['sharpe'][0]:.2f}"
     assert f"a & 10\\% & {sharpe} &" in " ".join(result.to_latex().split())
     assert f"| a | 10% | {sharpe} |" in " ".join(result.to_markdown().split())
+
+
+def test_a_long_table_goes_on_over_pages_and_a_wide_one_is_centred_in_smaller_type():
+    class Long(Publishable):
+        def tables(self):
+            cells = pd.DataFrame({"Row": [f"r{row}r" for row in range(80)], "Text": "x" * 80})
+            return [TextTable("Title", cells, ["The note."])]
+
+    pages = Long().to_latex().split(r"\clearpage")
+    assert [page.count("x" * 80) for page in pages] == [35, 35, 10]
+    assert ["The note." in page for page in pages] == [False, False, True]
+    assert "Title (continued)" in pages[1] and r"\makebox[\linewidth]{\scriptsize" in pages[0]
