@@ -15,11 +15,16 @@ def _cell_text(cell: Any) -> str:
     if np.isnan(cell.sharpe):
         return "cash"
     figure = f"{cell.sharpe:.2f}{'*' if cell.ahead else ''}"
-    return f"{figure}†" if cell.mostly_cash else figure
+    figure += "†" * cell.mostly_cash
+    return f"({figure})" if cell.repeated else figure
 
 
 def plot_heat_map(cells: pd.DataFrame, description: str) -> Any:
-    """``cells`` has row, column, sharpe, lead (over its universe's Sharpe ratio), ahead and mostly_cash."""
+    """``cells`` has row, column, sharpe, lead (over its universe's Sharpe ratio), ahead and mostly_cash.
+
+    Its index is the trial, which fills several cells if its method lacks an option of the grid.
+    """
+    cells = cells.assign(repeated=cells.index.duplicated())
     (ys, rows), (xs, columns) = pd.factorize(cells["row"]), pd.factorize(cells["column"])
     lead = np.full((len(rows), len(columns)), np.nan)
     lead[ys, xs] = cells["lead"]
@@ -39,11 +44,18 @@ def plot_heat_map(cells: pd.DataFrame, description: str) -> Any:
         for x, y, cell in zip(xs, ys, cells.itertuples(), strict=True) if every == 1 else ():
             colour = "white" if abs(cell.lead) > 0.6 * limit else "black"
             axes.text(x, y, _cell_text(cell), ha="center", va="center", fontsize=8, color=colour)
-        figure.colorbar(image, label="Less that of all eligible funds", fraction=0.04, pad=0.02)
+        figure.colorbar(image, label="Lead over all eligible funds", fraction=0.04, pad=0.02)
         figure.suptitle(f"{description}\nSharpe ratio", fontweight="bold")
-        figure.supxlabel(
-            f"* beat all eligible funds: a higher Sharpe ratio, and deflated_vs_universe of {CONFIDENCE:.0%} or more.  "
-            "† in cash most months.",
-            fontsize=8,
-        )
+        figure.supxlabel(_key(cells), fontsize=8)
     return figure
+
+
+def _key(cells: pd.DataFrame) -> str:
+    test = f"a higher Sharpe ratio, and deflated_vs_universe of {CONFIDENCE:.0%} or more that smoothing cannot explain"
+    stars = (
+        "* beat all eligible funds" if cells["ahead"].any() else "No trial clearly beat all eligible funds"
+    )
+    marks = {"mostly_cash": "† in cash most months.", "repeated": "( ) the same trial as above."}
+    return "  ".join(
+        [f"{stars}:\n{test}.\n", *(mark for name, mark in marks.items() if cells[name].any())]
+    ).strip()

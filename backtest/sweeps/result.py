@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from backtest.config.options import integer, parsed
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
 from backtest.data.doubts.display import marked, titled
-from backtest.errors import InputError, notify
+from backtest.errors import InputError, notify, spelled
 from backtest.report.brief import Brief
 from backtest.report.text_tables import Publishable, TextTable
 from backtest.store.writing import atomic_files, ensure_replaceable, write_csv
@@ -31,6 +31,7 @@ from backtest.sweeps.summary import EVERY, TRAIN, Records
 _TABLE, _MAP, _WALK = "sweep.csv", "sweep.png", "sweep-walk-forward.csv"
 _TYPESET = ("sweep.md", "sweep.tex")
 _SHOWN = 15
+HeldLater = Callable[[Iterable[int]], dict[int, pd.DataFrame]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,26 +58,28 @@ class Sweep(Publishable):
         returns: Sequence[pd.DataFrame],
         factors: pd.DataFrame,
         *,
+        held_later: HeldLater,
         doubts: list[Doubt],
         notes: list[str],
         warnings: list[str],
         simulated: bool,
         look_ahead: Sequence[bool],
     ) -> "Sweep":
-        rows, series, points = [], [], []
-        for variant, table, looks in zip(planned, returns, look_ahead, strict=True):
+        rows, series, origins = [], [], []
+        for number, (variant, table) in enumerate(zip(planned, returns, strict=True)):
             *trials, universe = summarise(table).to_dict("records")
             both = table[["return", "excess_return"]].to_numpy().T
             *places, everyone = (place for _, _, place in portfolio_rows(table))
+            common = _alpha(both[1, everyone], factors.to_numpy(), "universe_alpha")
             for trial, place in zip(trials, places, strict=True):
                 names = {"method": trial["method"], "level": trial["level"]}
                 beside = {"universe_sharpe": universe["sharpe"], "mean_cut": table["mean_cut"].iloc[place[0]]}
                 if "n_pass_sieve" in table:
                     beside["mean_pass_sieve"] = table["n_pass_sieve"].iloc[place].mean()
-                alpha = _alpha(both[1, place], factors.to_numpy())
-                rows.append(names | variant.place | trial | beside | alpha | {"look_ahead": looks})
+                alpha = _alpha(both[1, place], factors.to_numpy(), "factor_alpha") | common
+                rows.append(names | variant.place | trial | beside | alpha)
                 series.append((*both[:, place], *both[:, everyone]))
-                points.append(variant.points)
+                origins.append(number)
         tidy, axes = pd.DataFrame(rows), tuple(planned[0].place)
         for name in axes:
             values = [row[name] for row in rows]
@@ -84,9 +87,16 @@ class Sweep(Publishable):
                 tidy[name] = pd.Series(values, dtype=object)
         net, excess, universes, universe_excess = zip(*series, strict=True)
         after, sharpes = tidy.columns.get_loc("sharpe") + 1, tidy["sharpe"].to_numpy()
-        tidy.insert(after, "deflated_sharpe", [deflated_sharpe(each, sharpes) for each in excess])
-        tidy.insert(after + 1, "deflated_vs_universe", deflated_vs_universe(net, universes))
-        tidy = tidy.assign(n_trials=len(tidy), simulated=simulated, look_ahead=tidy.pop("look_ahead"))
+        count = max(len(tidy), planned[0].settings.trials or 0)
+        if count > len(tidy):
+            notes = [
+                f"The deflated figures allow for {count:,} trials: all that were tried on this data.",
+                *notes,
+            ]
+        tidy.insert(after, "deflated_sharpe", [deflated_sharpe(each, sharpes, count) for each in excess])
+        tidy.insert(after + 1, "deflated_vs_universe", deflated_vs_universe(net, universes, count))
+        tidy["smoothing_could_explain"] = _spilt(tidy, np.array(origins), held_later, count)
+        tidy = tidy.assign(n_trials=count, simulated=simulated, look_ahead=np.take(look_ahead, origins))
         if ruined := int((tidy["max_drawdown"] <= -1).sum()):
             notes = [
                 *notes,
@@ -100,6 +110,7 @@ class Sweep(Publishable):
         )
         flags = "SIMULATED data: " * simulated + "LOOK-AHEAD screens: " * any(look_ahead)
         description = f"{flags}{len(tidy):,} trials, all held from {months[0]} to {months[-1]}"
+        points = [planned[number].points for number in origins]
         return cls(tidy, axes, description, doubts, notes, warnings, points, records)
 
     @property
@@ -172,11 +183,14 @@ class Sweep(Publishable):
         Returns:
             Each table's `caption`, its `cells` as a DataFrame of text, and its `notes`.
         """
-        trials = summary.trial_table(self.description, self.table, self.axes)
+        trials = summary.trial_table(self.description, self.table, self.axes, self.table.index)
         verdict = summary.verdict(self.table, self.axes, in_doubt=bool(self._alarms))
         overfitting = summary.overfitting_notes(self.overfitting)
         notes = [*self._alarms, *self._warnings, verdict, *trials.notes, *overfitting, *self.notes]
-        return [trials._replace(notes=notes), *summary.walk_tables(self.table, self._records)]
+        return [
+            trials._replace(notes=[*map(spelled, notes)]),
+            *summary.walk_tables(self.table, self._records),
+        ]
 
     def brief(self) -> Brief:
         """The sweep in a screenful, as the command prints it.
@@ -184,9 +198,9 @@ class Sweep(Publishable):
         Returns:
             The verdict, the best trials and the walk-forward record. Its `as_text()` and `as_html()` show it.
         """
-        best = self.table.sort_values("sharpe", ascending=False, kind="stable").head(_SHOWN)
+        best = self.table.sort_values("sharpe", ascending=False, kind="stable").index[:_SHOWN]
         tables = [
-            summary.trial_table(f"The best {len(best)} by Sharpe ratio", best, self.axes),
+            summary.trial_table(f"The best {len(best)} by Sharpe ratio", self.table, self.axes, best),
             *summary.walk_tables(self.table, self._records),
         ]
         notes = [
@@ -233,14 +247,28 @@ class Sweep(Publishable):
         return self.brief().as_html()
 
 
-def _alpha(excess: np.ndarray, factors: np.ndarray) -> dict[str, float]:
+def _spilt(table: pd.DataFrame, origins: np.ndarray, held_later: HeldLater, n_trials: int) -> np.ndarray:
+    """The trials whose clear lead is lost if they buy later. ``origins`` are the numbers of their variants.
+
+    A smoothed fund reports part of a good month over the next ones, so buying it at once pays with no skill.
+    """
+    leading, spilt = summary.leading(table).to_numpy(), np.zeros(len(table), bool)
+    for number, later in held_later(np.unique(origins[leading]).tolist()).items():
+        *trials, universe = (later["return"].to_numpy()[rows] for _, _, rows in portfolio_rows(later))
+        figures = summarise(later)
+        figures = figures[:-1].assign(
+            universe_sharpe=figures["sharpe"].iloc[-1],
+            deflated_vs_universe=deflated_vs_universe(trials, [universe] * len(trials), n_trials),
+        )
+        spilt[origins == number] = ~summary.leading(figures)
+    return spilt & leading
+
+
+def _alpha(excess: np.ndarray, factors: np.ndarray, name: str) -> dict[str, float]:
     if not factors.size:
-        return dict.fromkeys(("factor_alpha", "factor_alpha_t"), math.nan)
+        return dict.fromkeys((name, f"{name}_t"), math.nan)
     fit = regress(excess, factors[: len(excess)])
-    return {
-        "factor_alpha": metrics.MONTHS_A_YEAR * fit.coefficients[0],
-        "factor_alpha_t": fit.t_statistics[0],
-    }
+    return {name: metrics.MONTHS_A_YEAR * fit.coefficients[0], f"{name}_t": fit.t_statistics[0]}
 
 
 def _side_by_side(series: Sequence[np.ndarray], n_months: int) -> np.ndarray:

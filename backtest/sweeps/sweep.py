@@ -16,6 +16,7 @@ from backtest.engine.cautions import complete_only, give_warnings, raise_doubts
 from backtest.engine.notes import cut_notes, universe_notes
 from backtest.engine.threads import Progress, Steps
 from backtest.errors import notices, notify
+from backtest.experiments.runner.checkpoints import Arrays
 from backtest.stages import Stages
 from backtest.sweeps.grid import Variant, plan
 from backtest.sweeps.result import Sweep
@@ -99,18 +100,22 @@ def run_sweep(
     rows = held_rows(panel, _look_back(longest), longest.settings.start, longest.settings.end)
     work = Work(stages, planned, rows)
     warnings = _cautions(work, planned, rows)
-    accounts = work.carry_out(
-        Steps(progress), workers=stages.workers, scheduler=scheduler, checkpoint=checkpoint
-    )
-    tables = [
-        pd.DataFrame({"method": np.where(np.isnan(each["level"]), UNIVERSE, variant.name), **each})
-        for variant, each in zip(planned, accounts, strict=True)
-    ]
+    running = {"workers": stages.workers, "scheduler": scheduler, "checkpoint": checkpoint}
+
+    def table(number: int, accounts: Arrays) -> pd.DataFrame:
+        methods = np.where(np.isnan(accounts["level"]), UNIVERSE, planned[number].name)
+        return pd.DataFrame({"method": methods, **accounts})
+
+    def held_later(numbers: Iterable[int]) -> dict[int, pd.DataFrame]:
+        return {number: table(number, each) for number, each in work.held_later(numbers, **running).items()}
+
+    tables = [table(*each) for each in enumerate(work.carry_out(Steps(progress), **running))]
     held = slice(rows.start, rows.stop)
     return Sweep.of(
         planned,
         tables,
         pd.DataFrame(panel.factors[held], panel.months[held]),
+        held_later=held_later,
         doubts=_doubts(work, planned, rows),
         notes=_notes(work, planned, rows),
         warnings=warnings,

@@ -1,11 +1,14 @@
 """A sweep's tasks: evidence that its trials share, and then each trial's accounts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtest.analytics.forward import spill
 from backtest.config.settings import Rules, Terms
 from backtest.data.history import History
 from backtest.engine.calendar import Calendar
@@ -195,23 +198,44 @@ class Work:
         )
         for (group, _), part in zip(tasks, found, strict=True):
             group.evidence.append(part)
+        return self._accounts(dict.fromkeys(range(len(self._planned)), 0), progress=accounting, **running)
+
+    def held_later(self, numbers: Iterable[int], **running: Any) -> dict[int, Arrays]:
+        """These variants' figures, had they waited until smoothing had run its course. Some need not wait."""
+
+        @cache
+        def delay(universe: int, lag: int) -> int:
+            history = self._histories[universe]
+            rows = slice(self._rows.start - lag - history.length, self._rows.stop)
+            return spill(history.excess[rows], history.panel.factors[rows], lag)
+
+        variants = {number: self._planned[number] for number in numbers}
+        delays = {
+            number: months
+            for number, each in variants.items()
+            if (months := delay(self._shared[each.evidence].universe, each.settings.lag))
+        }
+        return dict(zip(delays, self._accounts(delays, **running), strict=True)) if delays else {}
+
+    def _accounts(self, delays: Mapping[int, int], **running: Any) -> list[Arrays]:
+        """By the number of the variant: so many months later, it holds what it chose on the same windows."""
         sieve = [self._sieve_passes(universe) for universe in range(len(self._histories))]
         places = {key: place for place, key in enumerate(self._shared)}
-        accounts = [
-            _AccountsTask(
+
+        def task(number: int, delay: int) -> _AccountsTask:
+            variant = self._planned[number]
+            terms = Terms.pick(vars(variant.settings) | {"lag": variant.settings.lag + delay})
+            return _AccountsTask(
                 universe=self._shared[variant.evidence].universe,
                 evidence=places[variant.evidence],
                 method=variant.method.name.lower(),
                 levels=variant.settings.levels,
                 cuts=self.cuts(variant),
                 rules=Rules.pick(vars(variant.settings) | {"weights": None}),
-                weightings=ways,
-                calendar=Calendar(self._rows, Terms.pick(vars(variant.settings))),
-                fund_terms=fund_terms,
+                weightings=self._weightings[number],
+                calendar=Calendar(self._rows[delay:], terms),
+                fund_terms=self.fund_terms[number],
             )
-            for variant, fund_terms, ways in zip(
-                self._planned, self.fund_terms, self._weightings, strict=True
-            )
-        ]
+
         shared = self._histories, sieve, [group.evidence for group in self._shared.values()]
-        return run_tasks(_keep_accounts, shared, accounts, progress=accounting, **running)
+        return run_tasks(_keep_accounts, shared, list(starmap(task, delays.items())), **running)

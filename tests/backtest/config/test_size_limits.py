@@ -8,7 +8,7 @@ import pytest
 
 from backtest.config.options import integer
 from backtest.errors import MethodError
-from backtest.sweeps.grid import split_grid
+from backtest.sweeps.grid import plan
 from tests.backtest.cli.running import fundsieve
 
 REFUSED = {
@@ -56,9 +56,9 @@ def test_each_is_refused_in_a_sentence_that_states_the_limit(monkeypatch):
 
 
 def test_a_large_sweep_says_so_before_it_is_laid_out(caplog):
-    split_grid({"cost_bps": range(10)}, {})
+    plan({"cost_bps": range(10)}, {})
     assert not caplog.messages
-    split_grid({"cost_bps": range(1000)}, {})
+    plan({"cost_bps": range(1000)}, {})
     assert "12,000 trials" in caplog.text
 
 

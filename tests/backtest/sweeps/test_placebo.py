@@ -42,11 +42,32 @@ def test_random_picks_beat_cash_but_not_the_universe(smoothing):
     best = pd.DataFrame(each.table[["deflated_sharpe", "deflated_vs_universe"]].max() for each in sweeps)
     assert (best["deflated_sharpe"] >= 0.95).sum() >= 6
     assert (best["deflated_vs_universe"] >= 0.95).sum() <= 1
-    assert sum(each.brief().verdict.startswith("No trial earned more") for each in sweeps) >= 7
+    assert sum(each.brief().verdict.startswith("No trial") for each in sweeps) >= 7
 
 
-def test_skill_is_found_and_starred():
-    returns, factors = unskilled(0, 0.0)
+class LastMonth:
+    name, requires_positive_alpha = "quick", False
+
+    def test(self, X, F):
+        return fundsieve.Evidence(X.iloc[-1], X.iloc[-1], X.iloc[-1].rank(ascending=False, pct=True))
+
+
+def test_a_quick_buyer_of_smoothed_funds_gets_no_credit():
+    grid, options = {"lag": [0, 2]}, {"methods": LastMonth, "levels": 0.2, "window": 24}
+    found = fundsieve.sweep(*unskilled(0, 0.3), grid=grid, **options)
+    assert (found.table["deflated_vs_universe"] > 0.95).tolist() == [True, False]
+    assert found.table["smoothing_could_explain"].tolist() == [True, False]
+    for text in (found.brief().verdict, found.to_markdown()):
+        assert (
+            "No trial has a lead" in text
+            and "1 trial would have had a clear lead, but not with lag=2" in text
+        )
+    assert not any("*" in text.get_text() for text in found.plot().axes[0].texts)
+
+
+@pytest.mark.parametrize("smoothing", [0.0, 0.3])
+def test_skill_is_found_and_starred(smoothing):
+    returns, factors = unskilled(0, smoothing)
     returns.iloc[:, :8] += 0.01
     found = fundsieve.sweep(
         returns, factors, grid={"levels": [0.1]}, methods=["top_alpha", AtRandom], window=36
@@ -60,4 +81,5 @@ if __name__ == "__main__":
         sweeps = [random_picks(seed, smoothing) for seed in range(100, 200)]
         best = pd.DataFrame(each.table[["deflated_sharpe", "deflated_vs_universe"]].max() for each in sweeps)
         overfitting = pd.Series([each.overfitting for each in sweeps]).describe(percentiles=[0.05, 0.95])
+        print("Verdicts beyond luck:", sum("more than luck" in each.brief().verdict for each in sweeps))
         print(f"Smoothing {smoothing}: sweeps with a trial at 95%\n{(best >= 0.95).sum()}\n{overfitting}")

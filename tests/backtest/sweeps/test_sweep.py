@@ -181,6 +181,9 @@ def test_a_grid_varies_the_screens():
     )
     assert [trial["look_ahead"] for trial, _ in runs] == [False, True] * 4
     assert found.table["universe_sharpe"].nunique() == 4
+    universes = found.tables()[0].cells.query("Trial == ''")
+    assert universes["Sharpe"].tolist() == [f"{each:.2f}" for each in found.table["universe_sharpe"].unique()]
+    assert universes["Settings"].iloc[0] == "min_aum 10m"
     assert found.description.startswith("LOOK-AHEAD") and "min_aum 50m" in repr(found)
 
 
@@ -194,6 +197,14 @@ def test_a_fixed_number_of_funds_as_an_axis(caplog):
         if trial["top"]:
             assert trial["mean_pass_sieve"] == alone.returns.query("method == 'pca'")["n_pass_sieve"].mean()
     assert "claims no false discovery rate" in repr(found) and "at 100%" not in repr(found)
+
+
+def test_trials_made_elsewhere_count_too():
+    options = {"grid": {"top": [3, 9]}, "methods": "ind", "window": 24}
+    few, many = (backtest.sweep(RETURNS, FACTORS, trials=count, **options) for count in (1, 500))
+    assert (few.table["n_trials"][0], many.table["n_trials"][0]) == (2, 500)
+    deflated = ["deflated_sharpe", "deflated_vs_universe"]
+    assert (many.table[deflated] < few.table[deflated]).all(axis=None) and "allow for 500" in repr(many)
 
 
 def test_a_number_in_each_group():
@@ -272,6 +283,21 @@ def test_walking_forward_holds_the_best_trial_that_was_known(swept, caplog):
         swept.walk_forward(train=41)
 
 
+def test_a_changed_future_changes_no_earlier_choice():
+    def walked(returns):
+        options = {"methods": "top_alpha", "window": 24, "lag": 1}
+        return backtest.sweep(returns, FACTORS, grid={"top": [1, 3, 9]}, **options).walk_forward(6, 1)
+
+    changed = RETURNS.copy()
+    changed.iloc[50:] *= -1
+    before, after = (walked(each).set_index("month") for each in (RETURNS, changed))
+    first = RETURNS.index[50]
+    pd.testing.assert_frame_equal(before[: first - 1], after[: first - 1], check_exact=True)
+    # The first changed month is known, with the lag, to the choice for the second month after it.
+    assert before["trial"][: first + 1].equals(after["trial"][: first + 1])
+    assert not before["trial"].equals(after["trial"])
+
+
 def test_the_output_sets_walking_forward_beside_hindsight(tmp_path):
     found = backtest.sweep(RETURNS, FACTORS, grid={"max_funds": [3, 9]}, methods="ind", levels=0.2, window=20)
     walked, best = found.walk_forward(), found.table["sharpe"].idxmax()
@@ -285,6 +311,11 @@ def test_the_output_sets_walking_forward_beside_hindsight(tmp_path):
         cov_type="HAC", cov_kwds={"maxlags": 3, "use_correction": True}
     )
     cells = f"{1200 * fit.params['const']:.1f}\\% & {fit.tvalues['const']:.1f} &"
+    universe = sm.OLS(alone.series("universe").to_numpy() - factors["RF"], fit.model.exog).fit()
+    last = found.tables()[0].cells.iloc[-1]
+    assert (last["Portfolio"], last["Alpha"]) == ("All eligible funds", f"{12 * universe.params.iloc[0]:.1%}")
+    lead = 12 * (series[0].to_numpy() - series[2].to_numpy()).mean()
+    assert f"lead over them is {lead:+.1%} a year" in repr(found)
     found.save(tmp_path)
     assert cells in " ".join((tmp_path / "sweep.tex").read_text(encoding="utf-8").split())
     assert pd.read_csv(tmp_path / "sweep-walk-forward.csv")["trial"].tolist() == walked["trial"].tolist()
