@@ -6,7 +6,7 @@ import sys
 import sysconfig
 import types
 from collections.abc import Iterable
-from functools import partial
+from functools import lru_cache, partial
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
@@ -93,28 +93,36 @@ def _loose_files(name: str) -> list[Path]:
     return [path for place in loose for path in (place.rglob("*.py") if place.is_dir() else [place])]
 
 
-def _imported_by(statement: ast.AST, file: Path) -> list[Path]:
-    if isinstance(statement, ast.Import):
-        return [path for each in statement.names for path in _loose_files(each.name.partition(".")[0])]
-    if not isinstance(statement, ast.ImportFrom):
-        return []
-    if statement.level:
-        return list(file.parents[statement.level - 1].rglob("*.py"))
-    return _loose_files((statement.module or "").partition(".")[0])
+@lru_cache(maxsize=1024)
+def _imports(source: bytes) -> frozenset[str | int]:
+    """The top-level names that it imports, and the levels of its relative imports."""
+    try:
+        statements = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return frozenset()
+    found: set[str | int] = set()
+    for statement in statements:
+        if isinstance(statement, ast.Import):
+            found.update(each.name.partition(".")[0] for each in statement.names)
+        elif isinstance(statement, ast.ImportFrom):
+            found.add(statement.level or (statement.module or "").partition(".")[0])
+    return frozenset(found)
 
 
 def reachable_files(modules: Iterable[types.ModuleType]) -> list[Path]:
     """These modules' files, and the user's own that their import statements reach, inside functions too."""
     found, waiting = set(), [Path(getattr(module, "__file__", None) or "") for module in modules]
+    followed: set[str | Path] = set()
     while waiting:
         if (file := waiting.pop()) in found or not file.is_file():
             continue
         found.add(file)
-        try:
-            statements = list(ast.walk(ast.parse(file.read_bytes())))
-        except (SyntaxError, ValueError):
-            continue
-        waiting += (path for statement in statements for path in _imported_by(statement, file))
+        imported = {
+            each if isinstance(each, str) else file.parents[each - 1] for each in _imports(file.read_bytes())
+        }
+        for place in imported - followed:
+            waiting += _loose_files(place) if isinstance(place, str) else place.rglob("*.py")
+        followed |= imported
     return sorted(found)
 
 
