@@ -16,7 +16,7 @@ def _cell_text(cell: Any) -> str:
         return "cash"
     figure = f"{cell.sharpe:.2f}{'*' if cell.ahead else ''}"
     figure += "†" * cell.mostly_cash
-    return f"({figure})" if cell.repeated else figure
+    return f"= {figure}" if cell.repeated else figure
 
 
 def plot_heat_map(cells: pd.DataFrame, description: str) -> Any:
@@ -55,7 +55,7 @@ def _key(cells: pd.DataFrame) -> str:
     stars = (
         "* beat all eligible funds" if cells["ahead"].any() else "No trial clearly beat all eligible funds"
     )
-    marks = {"mostly_cash": "† in cash most months.", "repeated": "( ) the same trial as above."}
+    marks = {"mostly_cash": "† in cash most months.", "repeated": "= the same trial as one above."}
     return "  ".join(
         [f"{stars}:\n{test}.\n", *(mark for name, mark in marks.items() if cells[name].any())]
     ).strip()

@@ -39,7 +39,7 @@ _OF_UNIVERSE = {"Sharpe": "universe_sharpe", "Alpha": "universe_alpha", "t": "un
 _EVERYONE = "All eligible funds"
 _LEGEND = {
     "Alpha": "Alpha is yearly, on the factors. Its Newey-West t ratio does not allow for the number of trials. "
-    "Random picks would have the alpha of all eligible funds.",
+    "On average, random picks would have the alpha of all eligible funds.",
     "Deflated vs cash": "Deflated: the confidence that a trial beat cash, or its universe of all eligible funds, "
     "by more than the luckiest trial would. In a rising market even random picks beat cash.",
     "Pass SIEVE": "Pass SIEVE: how many of the funds pass it at 10%, on average.",
@@ -185,7 +185,8 @@ def walk_tables(table: pd.DataFrame, records: Records) -> list[TextTable]:
     mean, error = (metrics.MONTHS_A_YEAR * each[0] for each in (lead.coefficients, lead.errors))
     if math.isfinite(error):
         notes[0] += (
-            f" The mean lead over them is {mean:+.1%} a year, give or take {2 * error:.1%} (two standard errors)."
+            f" The mean lead over them is {mean:+.1%} a year, give or take {2 * error:.1%} (two standard errors). "
+            "Smoothed returns can give such a lead with no skill."
         )
     return [TextTable(flags + caption, cells, notes)]
 
