@@ -57,7 +57,10 @@ def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
             and labels
             and rows[-1:] == [row - 1]
             and sides[labels[0]][at]
-            and (has_figures[at] or labels[0] > year_column)
+            and (
+                labels[0] > year_column
+                or (has_figures[at] and not vocabulary.is_summary(sides[labels[0]][at]))
+            )
         ):
             year = year_number(written) or year
             rows.append(row)

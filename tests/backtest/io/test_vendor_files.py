@@ -216,3 +216,9 @@ def test_a_closing_time_keeps_its_month_and_names_the_remedy(read):
     assert_same(found := read(text))
     assert "time_zone=" in said(found)
     assert_same(read(text, time_zone="Asia/Tokyo"), CLEAN.shift(1, freq="M"))
+
+
+def test_a_total_under_a_grid_of_years(read):
+    assert_same(
+        read((INPUTS / "year_by_month.csv").read_text(encoding="utf-8") + "Total,," + "1.5," * 12 + "9\n")
+    )
