@@ -32,7 +32,12 @@ def without(table: Table, dropped: list[int], why: str, context: Context) -> Tab
     return select_series(table, np.delete(np.arange(len(table.names)), dropped).tolist())
 
 
-def statistics(table: Table) -> list[int]:
+def without_derived(table: Table, context: Context) -> Table:
+    table = without(table, _statistics(table), "statistics, not funds", context)
+    return without(table, _levels_of_returns(table, context), "the levels of other columns", context)
+
+
+def _statistics(table: Table) -> list[int]:
     """Those that are named like a total or an average, and are one."""
     named = np.array([vocabulary.is_summary(name) for name in table.names], dtype=bool)
     if named.all() or not named.any():
@@ -72,7 +77,7 @@ def _is_most_typical(own: pd.Series, funds: pd.DataFrame, share: float) -> bool:
 
 
 @np.errstate(all="ignore")
-def levels_of_returns(table: Table, context: Context) -> list[int]:
+def _levels_of_returns(table: Table, context: Context) -> list[int]:
     """Those whose changes are the returns in another column."""
     values = table.values
     if len(table.names) > _FEW_SERIES or context.role in ("aum", "fx") or context.reading.units == "prices":
@@ -94,16 +99,14 @@ def yields(table: Table, context: Context) -> list[int]:
     if context.among_others and _SAYS_YIELDS.fullmatch(context.label):
         named = [at for at, own in enumerate(table.values.T) if rate_names.moves_like_a_rate(own, named=True)]
     # A benchmark that is asked for may be a rate, and then earns its interest.
-    if not (
-        named := [at for at in named if context.role == "benchmark" or table.names[at] not in context.asked]
-    ):
+    named = [at for at in named if context.role == "benchmark" or table.names[at] not in context.asked]
+    if not named:
         return []
     others = np.delete(table.values, named, axis=1)
     others = others[:, ~np.isnan(others).all(axis=0)]
     found = [at for at in named if not _could_be_a_fund(table, at, others, context)]
-    if doubtful := [
-        table.names[at] for at in named if at not in found and not rate_names.is_surely_a_price(table, at)
-    ]:
+    kept = [at for at in named if at not in found]
+    if doubtful := [table.names[at] for at in kept if not rate_names.is_surely_a_price(table, at)]:
         context.note(
             f"{listed(doubtful)} is named like an interest rate, but its values fit a fund. If it is a rate, leave it "
             f"out with {context.flag('columns', 'NAMES')}."
@@ -112,12 +115,8 @@ def yields(table: Table, context: Context) -> list[int]:
 
 
 def _could_be_a_fund(table: Table, at: int, others: np.ndarray, context: Context) -> bool:
-    values = table.values[~np.isnan(table.values[:, at]), at]
-    level, sizes, per_month = (
-        np.median(values),
-        medians(np.abs(others)),
-        frequency.values_per_month(table, context),
-    )
+    values, per_month = table.reported(at), frequency.values_per_month(table, context)
+    level, sizes = np.median(values), medians(np.abs(others))
     if np.count_nonzero(others < 0) > 0.02 * np.count_nonzero(~np.isnan(others)):
         # Among returns, a cash fund earns a month's interest. A yield is a year's.
         in_percent = np.median(sizes) * np.sqrt(per_month) >= SURELY_PERCENT
@@ -135,17 +134,14 @@ def _could_be_a_fund(table: Table, at: int, others: np.ndarray, context: Context
     calm = len(values) > 1 and np.median(np.abs(np.diff(values)) / values[1:]) * np.sqrt(per_month) < 0.01
     if context.role == "benchmark":
         return bool(fine and calm and level >= 10)
-    alike = (
-        len(sizes)
-        and sizes.min() / 2 <= level <= 2 * sizes.max()
-        and (fine or not has_more_places(others, 3).any())
-    )
+    as_large = len(sizes) and sizes.min() / 2 <= level <= 2 * sizes.max()
+    alike = as_large and (fine or not has_more_places(others, 3).any())
     return bool(alike or (fine and calm) or rate_names.is_surely_a_price(table, at))
 
 
 def risk_free_column(table: Table) -> int | None:
     """One that is named as the risk-free rate, and moves like it or is far calmer than the rest."""
-    if (at := rate_names.find_risk_free(table.names[:50])) is None or np.isnan(table.values[:, at]).all():
+    if (at := rate_names.find_risk_free(table.names[:50])) is None or not len(table.reported(at)):
         return None
     moves = pd.DataFrame(table.values[:, :50]).diff().abs().median()
     own = table.values[:, at]
@@ -161,10 +157,8 @@ def require_funds(table: Table, context: Context) -> None:
     if not context.asked.isdisjoint([*table.names, context.label]):
         return
     keep = f"To read it as funds, name them all with {context.flag('columns', 'NAMES')}."
-    factors = len(vocabulary.ranked(table.names[:_FEW_SERIES], _FACTORS))
-    if len(table.names) <= _FEW_SERIES and (
-        2 * factors > len(table.names) > 1 or risk_free_column(table) is not None
-    ):
+    factors = 2 * len(vocabulary.ranked(table.names[:_FEW_SERIES], _FACTORS)) > len(table.names) > 1
+    if len(table.names) <= _FEW_SERIES and (factors or risk_free_column(table) is not None):
         raise context.no_table(f"it holds factors or a risk-free rate ({listed(table.names)}). {keep}")
-    if (rates := yields(table, context)) and np.isnan(np.delete(table.values, rates, axis=1)).all():
+    if (rates := yields(table, context)) and set(table.filled()) <= set(rates):
         raise context.no_table(f"it holds interest rates ({listed(table.names)}). {keep}")

@@ -39,22 +39,18 @@ class Returns(NamedTuple):
 def extract_returns(sources: Sequence[Source], reading_for: Readings, role: Role = "returns") -> Returns:
     parts = tables_of(sources, role, reading_for)
     context = parts[0].context
-    if len(parts) == len(parts[0].content.values) == 1 and context.choices["layout"][:2] == (
-        "long",
-        "inferred",
-    ):
+    one_date = len(parts) == len(parts[0].content.values) == 1
+    if one_date and context.choices["layout"].value == "long" and not context.reading.layout:
         raise context.no_history(f" If these are one month's returns, give {context.flag('layout', 'long')}.")
     stacks = joining.stacked(parts)
-    frame, renamed = joining.side_by_side(
-        [_returns_of(each) for each in stacks], [each.context.label for each in stacks]
-    )
+    frame, renamed = joining.side_by_side([_returns_of(each) for each in stacks], stacks)
     return Returns(frame, parts, renamed if len(stacks) == len(parts) else [{} for _ in parts])
 
 
 def _returns_of(found: Found[Table]) -> pd.DataFrame:
     table, context = found.content, found.context
     yields = asides.yields(table, context)
-    only_yields = bool(yields) and np.isnan(np.delete(table.values, yields, axis=1)).all()
+    only_yields = bool(yields) and set(table.filled()) <= set(yields)
     if only_yields and context.reading.units != "prices":
         if len(table.names) == 1 and context.role == "benchmark":
             return found.stamp(read_risk_free(table, None, None, context).to_frame(table.names[0]))
@@ -105,9 +101,7 @@ def _question_low_prices(table: Table, context: Context) -> None:
 
 def extract_aum(sources: Sequence[Source], reading: Reading, units: str | None) -> pd.DataFrame:
     parts = stacked_tables(sources, "aum", reading)
-    return joining.side_by_side(
-        [_aum_of(part, units) for part in parts], [part.context.label for part in parts]
-    ).frame
+    return joining.side_by_side([_aum_of(part, units) for part in parts], parts).frame
 
 
 def _aum_of(found: Found[Table], units: str | None) -> pd.DataFrame:
@@ -117,7 +111,7 @@ def _aum_of(found: Found[Table], units: str | None) -> pd.DataFrame:
 
 def aum_beside_returns(returns: Returns, units: str | None) -> pd.DataFrame | None:
     """The AUM column of a returns file. A fault in it matters only to the AUM screen, which raises it."""
-    frames, labels = [], []
+    frames = []
     for found, renamed in zip(returns.parts, returns.renamed, strict=True):
         if not found.content.has_aum:
             continue
@@ -134,14 +128,14 @@ def aum_beside_returns(returns: Returns, units: str | None) -> pd.DataFrame | No
             empty.attrs["fundsieve"] = {"refusal": str(refusal)}
             return empty
         frames[-1].attrs["fundsieve"]["inferred"] = context.notes[-1:]
-        labels.append(context.label)
-    return joining.side_by_side(frames, labels).frame if frames else None
+    parts = [found for found in returns.parts if found.content.has_aum]
+    return joining.side_by_side(frames, parts).frame if frames else None
 
 
 def extract_fx(sources: Sequence[Source], reading: Reading) -> pd.DataFrame:
     parts = stacked_tables(sources, "fx", reading)
     frames = [part.stamp(monthly_exchange_rates(part.content, part.context)) for part in parts]
-    frame, renamed = joining.side_by_side(frames, [part.context.label for part in parts])
+    frame, renamed = joining.side_by_side(frames, parts)
     if clashes := sorted({name for names in renamed for name in names}):
         raise InputError(
             f"The files of exchange rates differ on {listed(clashes)}. Keep each pair in one file."

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,12 +53,12 @@ def join_factors(
                     continue
                 seen.add(Path(file))
             # The units of the downloads are known, so overrides meant for other files do not reach them.
-            plain = Reading() if downloaded else replace(reading, columns=None)
+            plain, rf_units = (
+                (Reading(), None) if downloaded else (replace(reading, columns=None), options.rf_units)
+            )
             for part in stacked_tables([file], "factors", plain, reading.columns or columns or ()):
-                rate = _Rate(options.rf_column, None if downloaded else options.rf_units)
-                frames.append(
-                    _monthly_factors(part, _among(reading.columns or columns, part.context.label), rate)
-                )
+                keep = _among(reading.columns or columns, part.context.label)
+                frames.append(_monthly_factors(part, keep, options.rf_column, rf_units))
                 if downloaded:
                     frames[-1].attrs["fundsieve"] |= {"currency": "USD", "readings": []}
                 parts.append(part)
@@ -114,7 +113,7 @@ def _require_one_rate(frames: list[pd.DataFrame], parts: list[Found[Table]], opt
 
 
 def _on_shared_months(frames: list[pd.DataFrame], parts: list[Found[Table]]) -> pd.DataFrame:
-    joined = joining.side_by_side(frames, [part.context.label for part in parts]).frame
+    joined = joining.side_by_side(frames, parts).frame
     if not len(joined):
         raise InputError(
             f"The factor files hold none of the wanted factors. Check {mention('factor_columns')}."
@@ -133,13 +132,6 @@ def _on_shared_months(frames: list[pd.DataFrame], parts: list[Found[Table]]) -> 
     return joined.loc[complete[0] : complete[-1]]
 
 
-class _Rate(NamedTuple):
-    """The user's options. Where ``column`` is given, a table that lacks it has no risk-free rate."""
-
-    column: str | None
-    units: str | None
-
-
 def _named_column(found: Found[Table], wanted: str, usual: int | None) -> int | None:
     """A file's name stands for its own rate or its lone series. So does 2, the column after the dates."""
     table, folded = found.content, wanted.casefold()
@@ -153,13 +145,15 @@ def _named_column(found: Found[Table], wanted: str, usual: int | None) -> int | 
     return None
 
 
-def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Rate) -> pd.DataFrame:
-    """The wanted factors, with the risk-free rate as RF."""
+def _monthly_factors(
+    found: Found[Table], keep: Callable[[str], bool], rf_column: str | None, rf_units: str | None
+) -> pd.DataFrame:
+    """The wanted factors, with the risk-free rate as RF. A table that lacks a stated ``rf_column`` has no rate."""
     table, context = found.content, found.context
-    filled = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
+    filled = table.filled()
     yields = rate_names.named_yields(table, context)
     usual = _usual_rate(found, filled, yields)
-    chosen = usual if rate.column is None else _named_column(found, rate.column, usual)
+    chosen = usual if rf_column is None else _named_column(found, rf_column, usual)
     others = [at for at in filled if at != chosen]
     steady = [at for at in others if rate_names.moves_like_a_rate(table.values[:, at])]
     if chosen is not None and not context.reading.units and _describe_a_rate(table, others, steady):
@@ -167,7 +161,7 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
     asked = {name.casefold() for name in context.asked}
     yields = [at for at in yields if table.names[at].casefold() not in asked]
     if unused := [table.names[at] for at in others if at in (usual, *yields) and keep(table.names[at])]:
-        if chosen is None and rate.column is None:
+        if chosen is None and rf_column is None:
             raise context.refusal(
                 f"{listed(unused)} is a yield, and neither a price nor a return. If it is the risk-free rate, give "
                 f"{context.flag('rf_column', 'NAME', among=unused)}. Otherwise leave it out with "
@@ -180,13 +174,13 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
     _question_steady_series(found, [at for at in wanted if at in steady], moving, chosen is None)
     context.chose("columns", [table.names[at] for at in wanted] or None, table.names, stated=bool(asked))
     context.chose(
-        "rf_column", None if chosen is None else table.names[chosen], table.names, stated=bool(rate.column)
+        "rf_column", None if chosen is None else table.names[chosen], table.names, stated=bool(rf_column)
     )
     parts: list[pd.DataFrame | pd.Series] = []
     units = context.reading.units
     # Even unwanted returns tell the units of the rate beside them.
     moving = [at for at in moving if (table.values[:, at] < 0).any()]
-    if wanted or (moving and chosen is not None and not (rate.units or units)):
+    if wanted or (moving and chosen is not None and not (rf_units or units)):
         frame, units = monthly_returns(
             select_series(table, wanted or moving), found.grid.percent_formatted, context
         )
@@ -201,7 +195,7 @@ def _monthly_factors(found: Found[Table], keep: Callable[[str], bool], rate: _Ra
         own = select_series(table, [chosen])
         if len(table.names) > 1:
             own.headings, own.titles, context = [], [], replace(context, label="")
-        parts.append(read_risk_free(own, units, rate.units, context))
+        parts.append(read_risk_free(own, units, rf_units, context))
         currencies["RF"] = currencies.get(own.names[0], "")
     joined = (
         pd.concat(parts, axis=1, sort=True) if parts else pd.DataFrame(index=pd.PeriodIndex([], freq="M"))
@@ -218,7 +212,7 @@ def _describe_a_rate(table: Table, others: list[int], steady: list[int]) -> bool
     """Whether the columns beside a rate are other rates and counts, with no return or price among them."""
     telling = bool(steady)
     for at in others:
-        values = table.values[~np.isnan(table.values[:, at]), at]
+        values = table.reported(at)
         # A price wanders far beyond its step. A count of trades does not.
         rough = len(values) >= 24 and np.mean(np.diff(values) ** 2) > values.var()
         unlike_a_price = rough or values.max() < rate_names.SURELY_A_PRICE or rate_names.rests(values)
@@ -247,14 +241,12 @@ def _question_steady_series(found: Found[Table], steady: list[int], moving: list
     per_month = frequency.values_per_month(table, context)
     beside = np.nanmedian(np.abs(table.values[:, moving])) * np.sqrt(per_month) if moving else 0
     for at in steady:
-        values, name = table.values[:, at], quoted(table.names[at])
-        values = values[~np.isnan(values)]
-        remedy = _as_the_rate(table.names[at], context)
+        name, remedy = quoted(table.names[at]), _as_the_rate(table.names[at], context)
         if rate_names.is_surely_a_price(table, at):
             if len(table.names) == 1 and rate_names.is_short_rate([context.label.replace("_", " ")]):
                 context.note(f"{name} is read as a price, though its file is named like a rate. {remedy}.")
             continue
-        level = float(np.median(np.abs(values)))
+        level = float(np.median(np.abs(table.reported(at))))
         in_percent = table.percent[:, at].any() or 0.35 < beside < rate_names.SURELY_A_PRICE
         yearly = level * per_month / (100 if in_percent else 1) > rate_names.MOST_INTEREST
         if yearly and not context.reading.units:

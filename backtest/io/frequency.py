@@ -1,16 +1,13 @@
 """Dated values to one row a month: repeats, gaps, compounding and partial months."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from backtest.config.wording import counted
 from backtest.io import limits
-from backtest.io.cells.dates import Dates
 from backtest.io.cells.numerals import spread
 from backtest.io.context import Context, listed, quoted
-from backtest.io.layouts.table import Table, first_marked, near_month_end
+from backtest.io.layouts.table import Table, first_marked, near_month_end, select_rows
 
 # Days between two values that a usual holiday explains, and the most that a market closes for.
 _USUAL_HOLIDAY, _LONGEST_CLOSURE = 11, 15
@@ -18,16 +15,7 @@ _USUAL_HOLIDAY, _LONGEST_CLOSURE = 11, 15
 
 def in_date_order(table: Table) -> Table:
     days = table.dates.days
-    if (days[1:] >= days[:-1]).all():
-        return table
-    order = np.argsort(days, kind="stable")
-    return replace(
-        table,
-        dates=Dates(days[order], table.dates.has_day),
-        values=table.values[order],
-        percent=table.percent[order],
-        place=lambda row, column: table.place(order[row], column),
-    )
+    return table if (days[1:] >= days[:-1]).all() else select_rows(table, np.argsort(days, kind="stable"))
 
 
 def month_numbers(days: np.ndarray) -> np.ndarray:

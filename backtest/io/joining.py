@@ -112,11 +112,11 @@ def stacked(parts: list[Found[Table]]) -> list[Found[Table]]:
     return [Found(table, file, first.grid, context, parts=ordered)]
 
 
-def side_by_side(frames: Sequence[pd.DataFrame], labels: Sequence[str]) -> Joined:
+def side_by_side(frames: Sequence[pd.DataFrame], parts: Sequence[Found[Table]]) -> Joined:
     """Series of one name are one where they agree. Otherwise each is kept, and told apart by its label."""
     if len(frames) == 1:
         return Joined(frames[0], [{}])
-    records = [frame.attrs["fundsieve"] for frame in frames]
+    records, labels = [frame.attrs["fundsieve"] for frame in frames], [part.context.label for part in parts]
     ends = [month for frame in frames for month in (*frame.index[:1], *frame.index[-1:])]
     months = pd.period_range(min(ends), max(ends), freq="M", name="month") if ends else frames[0].index
     what, width = f"The table joined from {listed(labels, 2)}", sum(frame.shape[1] for frame in frames)

@@ -12,6 +12,7 @@ from backtest.io.layouts.axes import is_one_month
 from backtest.io.layouts.table import Table, first_marked, select_series
 from backtest.io.units.inference import DESCRIPTIONS, Stated, as_decimal, assumption, decide_units, shifted
 from backtest.io.units.missing_codes import blank, blank_codes, divided_codes, refuse_repeated_ruin
+from backtest.io.units.mixed import doubt
 
 # Codes, mostly CRSP's, that in percent could be real losses, and so stay there.
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0, -99.9)
@@ -31,11 +32,7 @@ def tidy(table: Table, context: Context) -> Table:
     if np.isnan(table.values).all():
         raise context.no_table("there are dates but no numbers. Check the export.")
     _require_history(table, context)
-    table = asides.without(table, asides.statistics(table), "statistics, not funds", context)
-    table = asides.without(
-        table, asides.levels_of_returns(table, context), "the levels of other columns", context
-    )
-    return _one_series_a_name(table, context)
+    return _one_series_a_name(asides.without_derived(table, context), context)
 
 
 def _require_history(table: Table, context: Context) -> None:
@@ -120,16 +117,14 @@ def _units(
     table: Table, codes: np.ndarray, per_month: float, formatted: bool, context: Context
 ) -> tuple[str, str]:
     given, signed = context.reading.units, table.percent.any()
+    regardless = "; a value with a percent sign is percent regardless"
     if given in ("prices", "gross") and signed:
-        row, column = first_marked(table.percent)
         raise context.refusal(
-            f"{table.place(row, column)} has a percent sign, so the values are not {DESCRIPTIONS[given]}. "
+            f"{table.first(table.percent)} has a percent sign, so the values are not {DESCRIPTIONS[given]}. "
             f"Leave out {context.flag('units', given)}."
         )
     if given:
-        return given, "you said so" + (
-            "; a value with a percent sign is percent regardless" if signed else ""
-        )
+        return given, "you said so" + regardless * bool(signed)
     if not signed:
         voting = np.where(codes, np.nan, table.values) if codes.any() else table.values
         return decide_units(table, voting, per_month, formatted, context)
@@ -143,13 +138,9 @@ def _units(
             table, np.where(bare, table.values, np.nan), per_month, formatted, context
         )
         if units != "prices":
-            return units, f"{reason}; a value with a percent sign is percent regardless"
-    row, column = first_marked(bare)
-    raise context.refusal(
-        f"the units are in doubt: some values have a percent sign, but {table.values[row, column]:g} "
-        f"({table.place(row, column)}, {quoted(table.names[column])}) has none. To say what such values are, "
-        f"give {context.flag('units', 'percent', 'decimal')}."
-    )
+            return units, reason + regardless
+    cause = f"some values have a percent sign, but {table.first(bare)} has none. To say what such values are"
+    raise doubt(context, cause, "percent", "decimal")
 
 
 def _positive_prices(table: Table, context: Context) -> np.ndarray:

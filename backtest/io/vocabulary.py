@@ -27,6 +27,7 @@ FUND_IDS = words(
     "fundid crspfundno fundno productreference fundcode secid id permno wficn code isin ticker symbol cusip sedol "
     "ric identifier"
 )
+FUND_KEYS = FUND_NAMES + FUND_IDS
 RETURNS = words(
     "netreturn returnnet netret totalreturn return returns mret ret mthret monthlyreturn monthlyreturns "
     "rateofreturn ror netror performance perf dret dlyret dailyreturn weeklyreturn fundreturn rendite rendement "

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from backtest.io import vocabulary
 from backtest.io.cells.time_zones import local_dates
 from backtest.io.context import Context, quoted
 
@@ -40,14 +41,8 @@ _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _DAY = 24 * 60
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
 SAS_DAY_ZERO = datetime.date(1960, 1, 1)
-_ZONES = (
-    "UTC",
-    "Africa/Johannesburg",
-    "Europe/Moscow",
-    "Asia/Dubai",
-    "Asia/Kolkata",
-    "Asia/Singapore",
-    "Asia/Tokyo",
+_ZONES = vocabulary.words(
+    "UTC Africa/Johannesburg Europe/Moscow Asia/Dubai Asia/Kolkata Asia/Singapore Asia/Tokyo"
 )
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

@@ -50,6 +50,11 @@ class Numbers:
     def transposed(self) -> "Numbers":
         return Numbers(self.values.T, self.percent.T, self.unreadable.T, self.letter_codes)
 
+    def of_columns(self, kept: np.ndarray) -> "Numbers":
+        return Numbers(
+            self.values[:, kept], self.percent[:, kept], self.unreadable[:, kept], self.letter_codes
+        )
+
 
 def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))

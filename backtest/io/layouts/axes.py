@@ -32,6 +32,9 @@ class DateColumn:
     def columns(self) -> set[int]:
         return {at for at in (self.column, self.year_column, self.day_column) if at is not None}
 
+    def headings(self, grid: Grid) -> list[str]:
+        return grid.row(self.first_row - 1) if self.first_row else [""] * grid.n_columns
+
     def record(self, headings: list[str], context: Context) -> None:
         if self.year_column is None:
             context.chose("date_column", heading_or_number(headings, self.column), headings[:_SIDE_COLUMNS])
@@ -215,10 +218,7 @@ def _run_in_order(spellings: Sequence[Spelling]) -> bool:
 def lists_funds(grid: Grid, axis: DateColumn) -> bool:
     """Whether each row is another fund with a date of its own, such as its launch, and so no step in a history."""
     rows, width = np.arange(axis.first_row, grid.n_rows), min(grid.n_columns, _SIDE_COLUMNS)
-    first, headings = (
-        grid.row(axis.first_row),
-        grid.row(axis.first_row - 1) if axis.first_row else [""] * width,
-    )
+    first, headings = grid.row(axis.first_row), axis.headings(grid)
 
     def varied(column: int) -> bool:
         return all(len(grid.coded(column, part)[1]) > 0.6 * len(part) for part in (rows[:HEAD_ROWS], rows))

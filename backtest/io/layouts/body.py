@@ -84,16 +84,13 @@ def _stacked_tables(
             continue
         restarts = np.isin(codes[row:end][dated[row:end]], codes[earlier]).any()
         titled = any(earlier[-1] < other < row for other in others)
-        if grid.row(row) == last_heading and not (restarts and (titled or _one_row_a_date(codes[earlier]))):
+        anew = restarts and (titled or len(np.unique(codes[earlier])) == len(earlier))
+        if grid.row(row) == last_heading and not anew:
             spans.append((row + 1, end))
         else:
             tables.append((int(earlier[-1]) + 1, [(row + int(dated[row:end].argmax()), end)]))
             last_heading = grid.row(row)
     return tables
-
-
-def _one_row_a_date(codes: np.ndarray) -> bool:
-    return len(np.unique(codes)) == len(codes)
 
 
 def _is_heading(cells: list[str], heading: list[str]) -> bool:

@@ -9,7 +9,7 @@ from backtest.config.wording import counted
 from backtest.io import vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import Numbers, is_number, is_word, read_numbers
+from backtest.io.cells.numerals import is_number, is_word, read_numbers
 from backtest.io.context import Context, listed, quoted
 from backtest.io.layouts.axes import dates_in, heading_date
 from backtest.io.layouts.body import looks_like_date
@@ -58,15 +58,9 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
         columns, dates = columns[wanted], Dates(dates.days[wanted], dates.has_day)
 
     rows = np.arange(header_rows[-1] + 1, end)
-    repeated = np.isin(
-        grid.column(columns[0], rows),
-        [
-            grid.row(row)[columns[0]]
-            for row in header_rows
-            if is_word(grid.row(row)[columns[0]]) or row in date_rows
-        ],
-    )
-    rows = rows[~repeated]
+    tops = {row: grid.row(row)[columns[0]] for row in header_rows}
+    repeats = [cell for row, cell in tops.items() if is_word(cell) or row in date_rows]
+    rows = rows[~np.isin(grid.column(columns[0], rows), repeats)]
     numbers = read_numbers(grid, rows, columns, context).transposed()
     # Group headings, blank rows and footers have no figure under any date.
     has_figures = ~np.isnan(numbers.values).all(axis=0) | numbers.unreadable.any(axis=0)
@@ -77,9 +71,7 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
         raise context.no_table("there is a row of dates but no values under it. Check the export.")
     filled = np.flatnonzero(has_figures)
     require_whole_rows(grid, rows[filled], int(grid.widths[header_rows[-len(date_rows) :]].max()), context)
-    attributes = [
-        column for column in range(grid.n_columns) if column < all_dated[0] or column > all_dated[-1]
-    ]
+    attributes = [*range(all_dated[0]), *range(all_dated[-1] + 1, grid.n_columns)]
     lines = [
         Line(
             next((cell for row in reversed(header_rows) if (cell := grid.row(row)[column])), ""),
@@ -103,12 +95,7 @@ def read_funds_in_rows(grid: Grid, date_row: int, context: Context) -> Table:
     rows = rows[chosen]
     if "" in names:
         raise context.refusal(f"{grid.line(rows[names.index('')])} has values but no fund name. Give it one.")
-    numbers = Numbers(
-        numbers.values[:, chosen],
-        numbers.percent[:, chosen],
-        numbers.unreadable[:, chosen],
-        numbers.letter_codes,
-    )
+    numbers = numbers.of_columns(chosen)
     require_readable(
         numbers, lambda i, j: (rows[j], columns[i]), lambda _, j: quoted(names[j]), grid, context
     )
@@ -194,22 +181,14 @@ def _choose_block(grid: Grid, first: int, context: Context) -> tuple[list[int], 
     spellings = {at: each for at, cell in enumerate(grid.row(first)) if (each := spell(heading_date(cell)))}
     columns = list(spellings)[-8:]
     sureness = spellings[columns[-1]].sureness
-    rows = np.arange(first, grid.n_rows)
-    maybe = [
+    cells = grid.column(columns[0], np.arange(first, grid.n_rows))
+    dated = [first] + [
         row
-        for row, cell in zip(rows.tolist(), grid.column(columns[0], rows), strict=True)
-        if heading_date(cell)
+        for row, cell in enumerate(cells[1:], first + 1)
+        if (sureness == Sureness.SPELLED or row == first + 1 or cell == cells[0])
+        and heading_date(cell)
+        and _is_date_row(grid, row, columns, sureness)
     ]
-    dated = [
-        first,
-        *(row for row in maybe if row > first and _is_date_row(grid, row, columns, sureness)),
-    ]
-    if sureness < Sureness.SPELLED:
-        dated = [
-            row
-            for row in dated
-            if row <= first + 1 or grid.row(row)[columns[0]] == grid.row(first)[columns[0]]
-        ]
     blocks = [[row, row + 1] if row + 1 in dated else [row] for row in dated if row - 1 not in dated]
     tops = [block[0] for block in blocks]
     # The same dates again above other funds continue the table; above the same funds they start another.

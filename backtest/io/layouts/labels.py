@@ -1,8 +1,9 @@
 """Naming series from several lines of labels: header rows above them, or attribute columns beside them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -101,10 +102,8 @@ def _with_qualifiers_joined(lines: list[Line]) -> list[Line]:
 
 
 def _shared_start(names: list[str]) -> str:
-    first, last = min(names, default=""), max(names, default="")
-    return first[
-        : next((at for at, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first))
-    ]
+    ends = zip(min(names, default=""), max(names, default=""), strict=False)
+    return "".join(first for first, _ in takewhile(lambda pair: pair[0] == pair[1], ends))
 
 
 def _is_field_line(line: Line, cells: Callable[[int], list[str]], context: Context) -> bool:
@@ -194,17 +193,13 @@ def _name_and_field(label: str, field_last: bool) -> tuple[str, str] | None:
 
 def _filled(line: Line) -> Line:
     """A merged cell names every column under it, but holds its text in the first alone."""
-    labels, last = [], ""
-    for label in line.labels:
-        last = label or last
-        labels.append(last)
-    return Line(line.caption, labels)
+    labels: Iterable[str] = accumulate(line.labels, lambda last, label: label or last)
+    return Line(line.caption, list(labels))
 
 
 def _is_name_line(line: Line) -> bool:
     """For a lone series: not "Currency, USD" or "Start date, 2016-01-01" from the lines above it."""
-    known = vocabulary.FUND_NAMES + vocabulary.FUND_IDS + vocabulary.DATES
-    return not line.caption or vocabulary.key(line.caption) in known
+    return not line.caption or vocabulary.key(line.caption) in vocabulary.FUND_KEYS + vocabulary.DATES
 
 
 def _name_line(lines: list[Line], context: Context) -> Line:

@@ -31,18 +31,12 @@ from backtest.io.layouts.table import (
 _MOST_COLUMNS = 300
 _MOST_PAIRED = 12
 _FACT_SAMPLE = 5_000
-_OF_FUNDS_ALONE = {*vocabulary.FUND_NAMES, *vocabulary.FUND_IDS} - {
-    "variable",
-    "series",
-    "name",
-    "code",
-    "id",
-}
+_OF_FUNDS_ALONE = set(vocabulary.FUND_KEYS) - {"variable", "series", "name", "code", "id"}
 
 
 def headings_of(grid: Grid, body: Body) -> list[str]:
     """The header row that has the most known headings."""
-    known = {*vocabulary.FIELDS, *vocabulary.FUND_NAMES, *vocabulary.FUND_IDS, *vocabulary.DATES}
+    known = {*vocabulary.FIELDS, *vocabulary.FUND_KEYS, *vocabulary.DATES}
     rows = [grid.row(row) for row in reversed(body.header_rows)] or [[""] * grid.n_columns]
     return max(rows, key=lambda row: len(known.intersection(map(vocabulary.key, row))))
 
@@ -52,7 +46,7 @@ def looks_long(grid: Grid, axis: DateColumn, body: Body, context: Context) -> bo
         return False
     headings = headings_of(grid, body)
     labels = _label_columns(grid, axis, body)
-    named = set(vocabulary.ranked(headings, vocabulary.FUND_NAMES + vocabulary.FUND_IDS)) & set(labels)
+    named = set(vocabulary.ranked(headings, vocabulary.FUND_KEYS)) & set(labels)
     if named and vocabulary.ranked(headings, [*vocabulary.FIELDS, "value"]):
         return True
     if context.reading.fund_column in headings or isinstance(context.reading.fund_column, tuple):
@@ -178,9 +172,8 @@ def _rows_of_one_field(
         if sum(bool(vocabulary.ranked(sample, kind)) for kind in kinds) > 1:
             codes, fields = grid.coded(column, body.rows)
             # Where no other column could name the funds, a few of them are merely named like fields.
-            if len(labels) == 1 and 2 * len(vocabulary.ranked(fields, list(vocabulary.FIELDS))) <= len(
-                fields
-            ):
+            known = sum(vocabulary.key(field) in vocabulary.FIELDS for field in fields)
+            if len(labels) == 1 and 2 * known <= len(fields):
                 continue
             field = choose_field(fields, context)
             kept = codes == fields.index(field)
@@ -273,25 +266,15 @@ def _value_column(grid: Grid, body: Body, headings: list[str], taken: set[int], 
     ):
         return known
     sample = spread(body.rows, 200)
-    numeric = [
-        column
-        for column in free
-        if any(
-            is_number(cell) if context.role == "aum" else is_fraction(cell)
-            for cell in grid.column(column, sample)
-        )
-    ]
+    is_value = is_number if context.role == "aum" else is_fraction
+    numeric = [at for at in free if any(map(is_value, grid.column(at, sample)))]
     unknown = [
-        column
-        for column in numeric
-        if column in possible and vocabulary.key(headings[column]) not in vocabulary.FIELDS
+        at for at in numeric if at in possible and vocabulary.key(headings[at]) not in vocabulary.FIELDS
     ]
     pattern = "aum|asset" if context.role == "aum" else r"return|\bret\b|_ret|ret_|perf"
     likely = [column for column in unknown if re.search(pattern, headings[column], re.IGNORECASE)]
     if not any(headings):
-        likely = [
-            column for column in unknown if any(cell[:1] == "-" for cell in grid.column(column, sample))
-        ]
+        likely = [at for at in unknown if any(cell[:1] == "-" for cell in grid.column(at, sample))]
     if len(likely) == 1:
         return likely[0]
     if known is not None and not likely:

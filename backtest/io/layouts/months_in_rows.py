@@ -9,7 +9,7 @@ from backtest.config.sources import LAYOUTS
 from backtest.io import currencies, vocabulary
 from backtest.io.cells.dates import Dates, Sureness, resolve, spell
 from backtest.io.cells.grid import Grid
-from backtest.io.cells.numerals import Numbers, is_fraction, read_numbers, spread
+from backtest.io.cells.numerals import is_fraction, read_numbers, spread
 from backtest.io.context import Context, quoted
 from backtest.io.layouts.axes import DateColumn
 from backtest.io.layouts.body import DATE_THE_ROW, Body, looks_like_date, undated_row
@@ -32,9 +32,7 @@ _COUNTERS = {"", "unnamed0", "index", "year", "day", "quarter", "week", *vocabul
 
 def other_date_columns(grid: Grid, axis: DateColumn) -> list[int]:
     """Further columns of dates with values to their right, as in a sheet of Bloomberg histories."""
-    first = grid.row(axis.first_row)
-    above = grid.row(axis.first_row - 1) if axis.first_row else [""] * len(first)
-    found = []
+    first, above, found = grid.row(axis.first_row), axis.headings(grid), []
     for column, cell in enumerate(first[:-1]):
         spelling = spell(cell) if column != axis.column else None
         if spelling and (spelling.sureness == Sureness.SPELLED or above[column] == above[axis.column] != ""):
@@ -83,13 +81,7 @@ def read_months_in_rows(
     if attributes.any():
         context.leave_out(list(filter(None, compress(names, attributes))), "not returns")
         keep = ~attributes
-        columns, names = columns[keep], list(compress(names, keep))
-        numbers = Numbers(
-            numbers.values[:, keep],
-            numbers.percent[:, keep],
-            numbers.unreadable[:, keep],
-            numbers.letter_codes,
-        )
+        columns, names, numbers = columns[keep], list(compress(names, keep)), numbers.of_columns(keep)
     if "" in names:
         raise context.refusal(
             f"column {columns[names.index('')] + 1} has values but no name. Give it a heading."

@@ -37,6 +37,28 @@ class Table:
     def facts_by_name(self) -> pd.DataFrame:
         return pd.DataFrame(self.facts, index=pd.Index(self.names), dtype=object)
 
+    def reported(self, at: int) -> np.ndarray:
+        return self.values[~np.isnan(self.values[:, at]), at]
+
+    def filled(self) -> list[int]:
+        """The series that have a value."""
+        return np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+
+    def first(self, marked: np.ndarray) -> str:
+        """The first of those values, with its place and its series."""
+        row, column = first_marked(marked)
+        return f"{self.values[row, column]:g} ({self.place(row, column)}, {quoted(self.names[column])})"
+
+
+def select_rows(table: Table, rows: np.ndarray) -> Table:
+    return replace(
+        table,
+        dates=Dates(table.dates.days[rows], table.dates.has_day),
+        values=table.values[rows],
+        percent=table.percent[rows],
+        place=lambda row, column: table.place(rows[row], column),
+    )
+
 
 def select_series(table: Table, kept: list[int]) -> Table:
     return replace(

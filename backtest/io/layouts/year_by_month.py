@@ -20,6 +20,7 @@ from backtest.io.layouts.table import (
     pivot,
     require_readable,
     require_whole_rows,
+    select_rows,
     title_lines,
 )
 
@@ -106,14 +107,7 @@ def read_year_by_month(grid: Grid, header_row: int, context: Context) -> Table:
     )
     # The months before the first return and after the last only square off the grid.
     reported = np.flatnonzero(~np.isnan(table.values).all(axis=1))
-    span = slice(reported[0], reported[-1] + 1) if len(reported) else slice(0, None)
-    locate = table.place
-    table.dates, table.values, table.percent = (
-        Dates(table.dates.days[span], False),
-        table.values[span],
-        table.percent[span],
-    )
-    table.place = lambda row, column: locate(row + span.start, column)
+    table = select_rows(table, np.arange(reported[0], reported[-1] + 1)) if len(reported) else table
     table.headings = [header[year_column], *naming.headings[:1]]
     table.titles, table.has_aum = captions, naming.has_aum
     table.facts = facts_at(naming.facts, [kept[first_rows[name]] for name in table.names])
@@ -129,7 +123,7 @@ def _year_column(header: list[str], sides: dict[int, list[str]], context: Contex
 
 
 def _holds_names(heading: str, cells: list[str]) -> bool:
-    if vocabulary.key(heading) in vocabulary.FUND_NAMES + vocabulary.FUND_IDS:
+    if vocabulary.key(heading) in vocabulary.FUND_KEYS:
         return True
     filled = [cell for cell in cells[:200] if cell and cell != heading]
     figures = any(is_fraction(cell) for cell in filled)
@@ -139,10 +133,8 @@ def _holds_names(heading: str, cells: list[str]) -> bool:
 def _caption(grid: Grid, header_row: int, year_column: int) -> str:
     """A grid's fund is named in its corner, or on the line above."""
     corner = grid.row(header_row)[year_column]
-    if any(map(str.isalnum, corner)) and vocabulary.key(corner) not in [
-        *vocabulary.YEARS,
-        *vocabulary.FIELDS,
-    ]:
+    general = vocabulary.key(corner) in vocabulary.FIELDS.union(vocabulary.YEARS)
+    if any(map(str.isalnum, corner)) and not general:
         return corner
     for row in reversed(range(max(0, header_row - 2), header_row)):
         filled = [cell for cell in grid.row(row) if cell]

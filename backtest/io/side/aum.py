@@ -9,7 +9,7 @@ from backtest.config.sources import AUM_SCALES
 from backtest.errors import mention
 from backtest.io import frequency
 from backtest.io.context import Context, quoted
-from backtest.io.layouts.table import Table, first_marked
+from backtest.io.layouts.table import Table
 
 _STATED = {
     "billions": r"billion|(?<![a-z])(?:usd|eur)?(?:bn|bil|mrd)(?![a-z])|[$€£] ?b\b",
@@ -26,12 +26,10 @@ def monthly_aum(table: Table, given: str | None, context: Context) -> pd.DataFra
     """Each month's last figure. Zero and missing both become NaN: unknown."""
     values = table.values
     if (odd := (values < 0) | table.percent).any():
-        row, column = first_marked(odd)
         raise context.refusal(
-            f"{values[row, column]:g} ({table.place(row, column)}, {quoted(table.names[column])}) cannot be AUM. "
-            f"Correct it, or give {context.flag('value_column', 'NAME')}."
+            f"{table.first(odd)} cannot be AUM. Correct it, or give {context.flag('value_column', 'NAME')}."
         )
-    zeros = int((values == 0).sum())
+    zeros = np.count_nonzero(values == 0) / np.count_nonzero(~np.isnan(values))
     known = np.where(values > 0, values, np.nan)
     if np.isnan(known).all():
         raise context.refusal(f"every AUM is zero or missing. Give a file that has it with {mention('aum')}.")
@@ -41,15 +39,10 @@ def monthly_aum(table: Table, given: str | None, context: Context) -> pd.DataFra
     days, known = frequency.merge_rows(table, known, table.dates.days, context)
     months = frequency.month_numbers(days)
     if len(np.unique(months)) < len(months):
-        last = pd.DataFrame(known).groupby(months).last()
-        months, known = last.index.to_numpy(), last.to_numpy()
+        months, known = np.unique(months), pd.DataFrame(known).groupby(months).last().to_numpy()
+    unknown = f" Zero, in {zeros:.0%} of entries, means unknown." if zeros else ""
     context.note(
-        f"AUM is in {'whole currency units' if units == 'ones' else units}, because {reason}."
-        + (
-            f" Zero, in {zeros / np.count_nonzero(~np.isnan(values)):.0%} of entries, means unknown."
-            if zeros
-            else ""
-        )
+        f"AUM is in {'whole currency units' if units == 'ones' else units}, because {reason}.{unknown}"
     )
     return frequency.on_every_month(months, known * AUM_SCALES[units], table.names)
 

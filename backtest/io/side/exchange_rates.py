@@ -3,13 +3,12 @@
 import re
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from backtest.io import frequency
-from backtest.io.context import Context, listed, quoted
+from backtest.io.context import Context, listed
 from backtest.io.currencies import CODE, currency_code, of_each
-from backtest.io.layouts.table import Table, first_marked, select_series
+from backtest.io.layouts.table import Table, select_series
 
 # Dealers write the earlier of two currencies first, as the one that is priced.
 _DEALERS_ORDER = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
@@ -34,7 +33,7 @@ _PER_ONE = re.compile(r"(?:\bper (?:1 |one )?|\bbase(?: currency)?\W+)([^,;:()]+
 
 def monthly_exchange_rates(table: Table, context: Context) -> pd.DataFrame:
     """Each month's last rate, in a column such as USDZAR: the price of one USD in ZAR."""
-    table = select_series(table, np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist())
+    table = select_series(table, table.filled())
     titles, paid_in = [*table.headings, *table.titles], of_each(table.names, table.facts)
     pairs = [
         _pair(name, titles, context)
@@ -57,10 +56,9 @@ def monthly_exchange_rates(table: Table, context: Context) -> pd.DataFrame:
             f"a pair comes twice among {listed(table.names)}. Choose with {context.flag('columns', 'NAMES')}."
         )
     if (odd := (table.values <= 0) | table.percent).any():
-        row, column = first_marked(odd)
         raise context.refusal(
-            f"{table.values[row, column]:g} ({table.place(row, column)}, {quoted(table.names[column])}) cannot be "
-            "an exchange rate. Give the rates themselves and not their changes, and leave a missing one blank."
+            f"{table.first(odd)} cannot be an exchange rate. Give the rates themselves and not their changes, and "
+            "leave a missing one blank."
         )
     if any((code := _FRED.fullmatch(name)) and not code["daily"] for name in table.names):
         context.note(

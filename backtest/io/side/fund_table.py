@@ -23,7 +23,6 @@ from backtest.io.side.terms import (
     sounds_like_a_term,
 )
 
-_KEYS = vocabulary.FUND_NAMES + vocabulary.FUND_IDS
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+|-?\d+,\d\d?", re.ASCII)
 
 
@@ -129,7 +128,7 @@ def _find_header(grid: Grid, context: Context) -> int:
     rows = [grid.row(row) for row in range(min(grid.n_rows, HEAD_ROWS))]
     filled = [sum(map(bool, row)) + (not row[0] and any(row)) for row in rows]
     wide = [at for at, count in enumerate(filled) if count >= 2]
-    keyed = [at for at in wide if vocabulary.ranked(rows[at], _KEYS)]
+    keyed = [at for at in wide if vocabulary.ranked(rows[at], vocabulary.FUND_KEYS)]
     # Words such as Monthly head a column, but also fill one.
     with_terms = [
         at
@@ -163,7 +162,8 @@ def _require_terms_understood(unread: Sequence[str], terms: Collection[str], con
 def _key_column(
     headings: list[str], cells: np.ndarray, taken: set[int], known_funds: Collection[str], context: Context
 ) -> int:
-    free = [at for at in vocabulary.ranked(headings, _KEYS) + list(range(len(headings))) if at not in taken]
+    likeliest = vocabulary.ranked(headings, vocabulary.FUND_KEYS)
+    free = [at for at in [*likeliest, *range(len(headings))] if at not in taken]
     if not free:
         raise context.no_table("no column names the funds. Add one, headed fund.")
     known = set(map(vocabulary.as_seen, known_funds))

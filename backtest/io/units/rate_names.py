@@ -149,7 +149,7 @@ def is_surely_a_price(table: Table, at: int) -> bool:
     """For a series that drifts."""
     if vocabulary.ranked(table.headings, _FUND_PRICES):
         return True
-    values = table.values[~np.isnan(table.values[:, at]), at]
+    values = table.reported(at)
     if rests(values):
         return False
     level, fine = np.median(values), has_more_places(values, 3).any()

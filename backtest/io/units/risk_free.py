@@ -10,7 +10,7 @@ from backtest.config.sources import RF_UNITS
 from backtest.io import frequency, vocabulary
 from backtest.io.cells.dates import Dates
 from backtest.io.context import Context, quoted
-from backtest.io.layouts.table import Table, near_month_end
+from backtest.io.layouts.table import Table, near_month_end, select_rows
 from backtest.io.units import rate_names
 from backtest.io.units.inference import shifted
 
@@ -87,14 +87,12 @@ def _held_between_changes(table: Table, context: Context) -> Table:
     one_day = np.timedelta64(1, "D")
     every_day = np.arange(days[0], days[-1] + one_day, one_day)
     rows = known[np.searchsorted(days, every_day, side="right") - 1]
-    return replace(
-        table, dates=Dates(every_day, True), values=table.values[rows], percent=table.percent[rows]
-    )
+    return replace(select_rows(table, rows), dates=Dates(every_day, True))
 
 
 def _certain_units(table: Table, context: Context) -> str | None:
     """What the publisher, or the size of the values, leaves in no doubt. A column headed RF must say more."""
-    texts, values = rate_names.descriptions(table, 0, context), table.values[~np.isnan(table.values)]
+    texts, values = rate_names.descriptions(table, 0, context), table.reported(0)
     if rate_names.is_published_in_percent(texts):
         return "annual-percent"
     says_annual = any(map(rate_names.ANNUAL.search, texts))
