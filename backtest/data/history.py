@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 
 from backtest.config.settings import Testing
 from backtest.config.sources import Screens
-from backtest.data.eligibility import ELIGIBLE, MERGED, standings
+from backtest.data.eligibility import CONSTANT, ELIGIBLE, MERGED, standings
 from backtest.data.exclusions import excluded
 from backtest.data.groups import Groups
 from backtest.data.listing import first_rows
-from backtest.data.merging import stand_ins
+from backtest.data.merging import neighbourhoods, stand_ins_by_window
 from backtest.data.panel import Panel, build_panel
 from backtest.data.past import Particulars
 from backtest.data.screens import Screened, apply_screens
@@ -75,19 +76,23 @@ class History:
             self, length=length, min_months=None, standing=standing, eligible=eligible, stand_ins={}
         )
 
-    def merged(self, last_rows: Sequence[int], each: Callable[..., Iterable[Merged]] = map) -> "History":
+    def merged(
+        self, last_rows: Sequence[int], each: Callable[..., Iterable[list[Merged]]] = map
+    ) -> "History":
         """With duplicates merged on these windows. It is slow, so ``each`` may be a parallel ``map``."""
         if self.merge_at is None:
             return self
         waiting, threshold = [row for row in last_rows if row not in self.stand_ins], self.merge_at
         seniority = np.lexsort((self.name_order, first_rows(~np.isnan(self.panel.reported))))
 
-        def merge(last_row: int) -> Merged:
-            funds = seniority[self.eligible[last_row][seniority]]
-            into = funds[stand_ins(self.excess[self.rows(last_row)][:, funds], threshold)]
-            return Merged(funds[into != funds], into[into != funds])
+        def merge(run: list[int]) -> list[Merged]:
+            funds = seniority[self.eligible[run][:, seniority].any(axis=0)]
+            X = self.excess[self.rows(run[0]).start : run[-1] + 1].take(funds, axis=1)
+            places = stand_ins_by_window(X, np.array(run) - run[0], self.eligible[run][:, funds], threshold)
+            return [Merged(funds[into != funds], into[into != funds]) for into in funds[places]]
 
-        found, standing = dict(zip(waiting, each(merge, waiting), strict=True)), self.standing.copy()
+        runs, standing = neighbourhoods(waiting, self.min_months or self.length), self.standing.copy()
+        found = dict(zip(chain(*runs), chain(*each(merge, runs)), strict=True))
         for last_row, merged in found.items():
             standing[last_row, merged.funds] = MERGED
         return replace(
@@ -156,6 +161,12 @@ class History:
 
     def require_eligible_funds(self, last_rows: Sequence[int]) -> None:
         if not self.eligible[list(last_rows)].any():
+            if (self.standing[list(last_rows)] == CONSTANT).any() and not self.screened.report:
+                raise InputError(
+                    "Every fund with enough history has the same return in each month of its windows, from "
+                    f"{self.span(last_rows[0])} on, so none can be tested. Give the funds' monthly returns; "
+                    f"{command('check')} shows how the file was read."
+                )
             needed = f"{self.min_months} of the" if self.min_months else "all"
             raise InputError(
                 f"Too little history: no fund reported in {needed} {self.length} months of any window, from "
