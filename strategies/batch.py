@@ -73,18 +73,28 @@ class Batch:
         place: str = "the window",
     ) -> "Batch":
         """One window, which is the whole table."""
-        width = X.shape[1]
+        return cls.stacked(
+            X[None], F[None], labels or Labels(range(X.shape[1]), range(F.shape[1])), origins, [place]
+        )
+
+    @classmethod
+    def stacked(
+        cls, X: Floats, F: Floats, labels: Labels, origins: Integers | None, places: Sequence[str]
+    ) -> "Batch":
+        """Windows of the same funds that share no month. X and F have them along the first axis."""
+        count, n, width = X.shape
+        numbers = np.arange(count)
         batch = cls(
-            source=X,
-            first_rows=np.zeros(1, np.intp),
-            taken=np.arange(width),
-            starts=np.array([0, width]),
-            F=F[None],
-            labels=labels or Labels(range(width), range(F.shape[1])),
-            places=[place],
+            source=X.reshape(count * n, width),
+            first_rows=numbers * n,
+            taken=np.tile(np.arange(width), count),
+            starts=np.arange(count + 1) * width,
+            F=F,
+            labels=labels,
+            places=places,
             origins=origins,
         )
-        vars(batch)["X"] = Blocks.of(X)  # nothing to gather
+        vars(batch)["X"] = Blocks(X.ravel(), numbers * (n * width), batch.starts, n)  # nothing to gather
         return batch
 
     def __len__(self) -> int:

@@ -82,8 +82,9 @@ class NoPast:
     def at(self, window: Window) -> tuple[pd.DataFrame, pd.DataFrame, Facts]:
         batch, labels, observed = window.batch, window.labels, window.n_factors - self.peers
         funds = pd.Index(labels.funds)
+        own = batch.source[window.first_row : window.first_row + window.n_months]
         returns = read_only(
-            batch.source.copy(), window.months, funds if batch.origins is None else funds[batch.origins]
+            own.copy(), window.months, funds if batch.origins is None else funds[batch.origins]
         )
         factors = read_only(window.F[:, :observed].copy(), window.months, labels.factors[:observed])
         facts = self.facts or Facts(np.full(len(funds), window.n_months), np.full(len(funds), np.nan))

@@ -1,7 +1,6 @@
 """The first steps of DECOY and SIEVE: a window parted into its mean, four slow cosines and the rest."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +15,6 @@ from strategies.kernels.regression import ROUNDING, orthonormalise, project
 from strategies.scoring import Scorer, Scores, score_only
 
 LEAST_FREEDOM = 10
-
-
-class Split(NamedTuple):
-    """``waves`` are the constant and the cosines, as orthonormal rows that are clear of the factors.
-
-    Each fund's ``contrasts`` (its scores on the waves) and ``residuals`` are in units of its residual sd.
-    For a fund with no residual they are zero, and so is ``inverse_sd``.
-    """
-
-    waves: Floats
-    contrasts: Floats
-    residuals: Floats
-    inverse_sd: Floats
-    freedom: int
 
 
 def with_cosines(bases: Floats, method: str) -> Floats:
@@ -61,7 +46,11 @@ def _with_cosines(bases: Floats) -> tuple[Floats, int]:
 
 @kernel
 def split_by_cosines(X: Floats, basis: Floats) -> tuple[Floats, Floats, Floats, Floats, int]:
-    """Regress every fund on a basis from ``with_cosines``. Gives the fields of ``Split``."""
+    """The waves, contrasts, residuals, inverse sds and degrees of freedom, on a basis from ``with_cosines``.
+
+    The waves are the constant and the cosines, as orthonormal rows that are clear of the factors. A fund's
+    contrasts (its scores on them) and residuals are in units of its sd. With no residual, all three are zero.
+    """
     scores, _, inverse_sd = project(X, basis)
     freedom, r = len(X) - len(basis), len(basis) - 1 - N_DECOYS
     for i in range(len(inverse_sd)):

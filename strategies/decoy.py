@@ -21,7 +21,7 @@ from strategies.kernels.decoy import (
     weights_and_skewness,
 )
 from strategies.kernels.latent import latent_directions, rule_code
-from strategies.kernels.products import combine, gram, transposed
+from strategies.kernels.products import combine, gram, total_of, transposed
 from strategies.method import LatentMethod
 from strategies.scoring import Scores
 
@@ -111,9 +111,7 @@ def _allow_for_skew(
     t: Floats, skewness: Floats, guard: float, mean: Floats, inverse_sd: Floats, constant: Floats
 ) -> Scores:
     """Alpha, the statistic and the decoys, from the t ratios of the mean (row 0) and of the cosines."""
-    p, inverse_root_n, total = len(mean), 1 / math.sqrt(len(constant)), 0.0
-    for value in constant:
-        total += value
+    p, inverse_root_n, total = len(mean), 1 / math.sqrt(len(constant)), total_of(constant)
     alpha, statistic, decoys = np.empty(p), np.empty(p), np.empty(N_DECOYS * p)
     for i in range(p):
         alpha[i] = mean[i] / (inverse_sd[i] * total)

@@ -3,24 +3,29 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar, NamedTuple
+from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
-from strategies.arrays import Floats, Mask
-from strategies.cosines import LEAST_FREEDOM, Split, scores_with_noise, split_by_cosines, with_cosines
-from strategies.kernels.blocks import put
+from strategies.arrays import Floats, Integers
+from strategies.batch import Batch
+from strategies.cosines import LEAST_FREEDOM, scores_with_noise, split_by_cosines, with_cosines
+from strategies.jobs import stop_if_abandoned
+from strategies.kernels.blocks import Blocks, beside, matrix, put
 from strategies.kernels.compile import kernel
 from strategies.kernels.decoy import FUNDS_PER_LATENT, N_DECOYS, remove_latent, scaled_residuals
 from strategies.kernels.latent import directions_above_noise
 from strategies.kernels.noise import own_noise
-from strategies.kernels.products import combine, dot, gram
+from strategies.kernels.products import add_scaled, combine, dot, gram, total_of, transposed
 from strategies.kernels.regression import orthonormalise
-from strategies.kernels.short_records import MONTHS_PER_LATENT, regress_on_own_months
+from strategies.kernels.short_records import MONTHS_PER_LATENT, short_funds
 from strategies.kernels.sieve import resampled_decoys, sieve_q_values, statistic_and_cosines
 from strategies.method import BuiltIn
 from strategies.scoring import Scores
-from strategies.window import Window
+
+# Funds as columns: the t ratios of the mean and the cosines, the residuals (0 in gaps), skewness and months.
+_Ratios = tuple[Floats, Floats, Floats, Floats]
 
 _DRAWS = 32
 _ROBUST_PASSES = 3
@@ -28,15 +33,8 @@ _ROBUST_PASSES = 3
 # the funds' betas, in standard errors, nears _CLEAR_BETAS. Both were set on planted alphas.
 _PRIOR_FUNDS = 30
 _CLEAR_BETAS = 50
-
-
-class _Ratios(NamedTuple):
-    """Funds as columns. ``t`` has the mean's ratio and then the cosines'; ``residuals`` are 0 in gaps."""
-
-    t: Floats
-    residuals: Floats
-    skewness: Floats
-    months: Floats
+# What rounding can leave of adding an alpha to a return, as a share of their sizes.
+_LAST_DIGITS = 1e-15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,46 +66,98 @@ class SIEVE(BuiltIn):
     def _months_needed(self, n_factors: int) -> int:
         return n_factors + 1 + N_DECOYS + LEAST_FREEDOM
 
-    def _scores(self, window: Window) -> Scores:
-        n, [basis] = window.n_months, with_cosines(window.regression.basis[None], "SIEVE")
-        split = Split(*split_by_cosines(window.X, basis))
-        if not split.inverse_sd.all():
-            return scores_with_noise(self, window.alone(), split.inverse_sd)
-        alpha, ratios, latent = _complete_funds(window, split)
-        tested, reported = np.ones(window.n_funds, dtype=bool), np.empty((n, 0))
-        if window.short is not None:
-            short_alpha, short, testable = _short_funds(window.short.X, window.F, latent)
-            alpha, tested = np.append(alpha, short_alpha), np.append(tested, testable)
-            ratios = _Ratios(*(np.concatenate(both, axis=-1) for both in zip(ratios, short, strict=True)))
-            reported = np.isfinite(window.short.X.compress(testable, axis=1)).astype(float)
-
-        statistic, q_value = np.zeros(len(alpha)), np.full(len(alpha), np.inf)
-        if tested.any():
-            T, cosines, sd = statistic_and_cosines(ratios.t, ratios.skewness, ratios.months, n)
-            resampled = resampled_decoys(
-                _draw_counts(n), ratios.residuals, reported, ratios.months, max(sd, 1.0)
+    def _batch_scores(self, batch: Batch) -> Scores:
+        bases, n = with_cosines(batch.regression.basis, "SIEVE"), batch.n_months
+        short = None if batch.short is None else batch.short.X
+        size = len(batch.columns_with_short)
+        scores = np.empty(size), np.zeros(size), np.full(size, np.inf)
+        inverse_sd = np.empty(len(batch.taken))
+        for first, stop in pairwise(_runs_alike(batch.X, batch.F).tolist()):
+            stop_if_abandoned()
+            _test_run(
+                batch.X, short, first, stop, batch.F[first], bases[first], _draw_counts(n), inverse_sd, scores
             )
-            statistic[tested], q_value[tested] = T, sieve_q_values(T, cosines, resampled, _DRAWS)
-        return alpha, statistic, q_value
+        return scores if inverse_sd.all() else scores_with_noise(self, batch, inverse_sd)
 
 
-def _complete_funds(window: Window, split: Split) -> tuple[Floats, _Ratios, Floats]:
-    """Their alphas and ratios, and the latent factors as rows of months, premia included."""
-    n, p = window.X.shape
-    if not p:
-        none = np.empty(0)
-        return none, _Ratios(split.contrasts, split.residuals, none, none), np.empty((0, n))
-    most = min(split.freedom // MONTHS_PER_LATENT, p // FUNDS_PER_LATENT)
-    U = directions_above_noise(gram(split.residuals), split.freedom, p, most)
-    k, loadings = len(U), combine(U, split.residuals)
-    Z, months = scaled_residuals(split.residuals, U.T.copy(), loadings, np.ones(p)), np.full(p, float(n))
-    weights, skewness = own_noise(Z, months, np.full(p, float(split.freedom - k)))
+@kernel
+def _runs_alike(X: Blocks, F: Floats) -> Integers:
+    """The ends of the runs of windows whose complete funds differ only by alphas, as a calibration's do."""
+    ends, count = np.zeros(len(F) + 1, np.intp), 1
+    for w in range(1, len(F)):
+        new, old, faults = matrix(X, w), matrix(X, w - 1), 0
+        for t in range(len(new) if new.shape == old.shape else 0):
+            for j in range(F.shape[2]):
+                faults += F[w, t, j] != F[w - 1, t, j]
+            for i in range(0 if faults else new.shape[1]):
+                size = abs(new[t, i]) + abs(old[t, i]) + abs(new[0, i]) + abs(old[0, i])
+                faults += abs((new[t, i] - old[t, i]) - (new[0, i] - old[0, i])) > _LAST_DIGITS * size
+        if faults or new.shape != old.shape:
+            ends[count], count = w, count + 1
+    ends[count] = len(F)
+    return ends[: count + 1]
 
-    exposures = _exposures(loadings, window.X, window.F, split.inverse_sd, weights)
-    normal = _penalised_normal(exposures, weights, k, split.freedom)
-    t, premia = remove_latent(split.contrasts, exposures, weights, normal, _ROBUST_PASSES)
-    alpha = split.contrasts[0] / (split.inverse_sd * split.waves[0].sum())
-    return alpha, _Ratios(t, Z, skewness, months), U + combine(premia[:, :k].T.copy(), split.waves)
+
+@kernel
+def _test_run(
+    X: Blocks,
+    short: Blocks | None,
+    first: int,
+    stop: int,
+    F: Floats,
+    basis: Floats,
+    counts: Floats,
+    inverse_sds: Floats,
+    scores: Scores,
+) -> None:
+    """Fill in these windows' ``inverse_sds``, and their scores, which mean nothing if one of those is zero.
+
+    They share their residuals, latent factors, cosines and resamples. Only the mean is tested for each.
+    Where ``short`` is None, numba spares the time of compiling what short records need.
+    """
+    returns, (alpha, statistic, q_value) = matrix(X, first), scores
+    n, p = returns.shape
+    waves, contrasts, standardised, inverse_sd, freedom = split_by_cosines(returns, basis)
+    most = min(freedom // MONTHS_PER_LATENT, p // FUNDS_PER_LATENT)
+    U = directions_above_noise(gram(standardised), freedom, p, most)
+    loadings, months = combine(U, standardised), np.full(p, float(n))
+    Z = scaled_residuals(standardised, transposed(U), loadings, np.full(p, 1.0))
+    weights, skewness = own_noise(Z, months, np.full(p, float(freedom - len(U)))) if p else (months, months)
+    exposures = _exposures(loadings, returns, F, inverse_sd, weights)
+    normal = _penalised_normal(exposures, weights, len(U), freedom)
+    t, premia = np.empty((len(waves), p)), np.zeros((len(waves), len(exposures)))
+    total, shared = total_of(waves[0]), np.empty(0)
+    for w in range(first, stop):
+        if w > first:
+            contrasts = combine(waves[:1], matrix(X, w))
+            for i in range(p):
+                contrasts[0, i] *= inverse_sd[i]
+        if p:
+            left, slopes = remove_latent(contrasts, exposures, weights, normal, _ROBUST_PASSES)
+            for wave in range(len(contrasts)):
+                put(t[wave], 0, left[wave])
+                put(premia[wave], 0, slopes[wave])
+        start = X.starts[w]
+        put(inverse_sds, start, inverse_sd)
+        for i in range(p):
+            alpha[start + i] = contrasts[0, i] / (inverse_sd[i] * total)
+
+        ratios, tested, reported = (t, Z, skewness, months), np.empty(0, np.intp), np.empty((n, 0))
+        short_start = X.starts[-1]
+        if short is not None:
+            factors, short_start = _with_latent(F, U, premia, waves), short_start + short.starts[w]
+            own, tested, reported, more = short_funds(matrix(short, w), factors, F.shape[1])
+            put(alpha, short_start, own)
+            ratios = _joined(ratios, more)
+        if p or len(tested):
+            T, cosines, sd = statistic_and_cosines(ratios[0], ratios[2], ratios[3], n)
+            resampled = shared
+            if len(tested) or not len(shared):
+                resampled = resampled_decoys(counts, ratios[1], reported, ratios[3], max(sd, 1.0))
+            q, shared = sieve_q_values(T, cosines, resampled, _DRAWS), shared if len(tested) else resampled
+            for i in range(len(T)):
+                place = start + i if i < p else short_start + tested[i - p]
+                statistic[place], q_value[place] = T[i], q[i]
 
 
 @kernel
@@ -154,23 +204,24 @@ def _penalised_normal(exposures: Floats, weights: Floats, k: int, freedom: int) 
     return normal
 
 
-def _short_funds(X: Floats, F: Floats, latent: Floats) -> tuple[Floats, _Ratios, Mask]:
-    """Every fund's alpha, the ratios of those that can be tested, and which those are."""
-    reported, factors = np.isfinite(X), np.ascontiguousarray(np.concatenate([F.T, latent]))
-    alike_together = np.lexsort(np.packbits(reported, axis=0))
-    alpha, *fit = regress_on_own_months(X, factors, F.shape[1], alike_together)
-    testable = np.isfinite(alpha)
-    contrasts, Z, freedom = (each.compress(testable, axis=-1) for each in fit)
-    months = reported.sum(axis=0, dtype=float)[testable]
-    weights, skewness = own_noise(Z, months, freedom) if testable.any() else (months, months)
-    return alpha, _Ratios(_normal_scores(contrasts * weights, freedom), Z, skewness, months), testable
+@kernel
+def _with_latent(F: Floats, U: Floats, premia: Floats, waves: Floats) -> Floats:
+    """The observed factors as rows, then the latent ones with their premia."""
+    factors = transposed(beside(F, transposed(U)))
+    for j in range(len(U)):
+        for wave in range(len(waves)):
+            add_scaled(factors[F.shape[1] + j], premia[wave, j], waves[wave])
+    return factors
 
 
-def _normal_scores(t: Floats, freedom: Floats) -> Floats:
-    """The normal values with the same tail as these of Student's t, by Wallace's (1959) approximation."""
-    return np.copysign(
-        (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t * t / freedom)), t
-    )
+@kernel
+def _joined(complete: _Ratios, short: _Ratios) -> _Ratios:
+    p, size = len(complete[2]), len(complete[2]) + len(short[2])
+    skewness, months = np.empty(size), np.empty(size)
+    for first, part in ((0, complete), (p, short)):
+        put(skewness, first, part[2])
+        put(months, first, part[3])
+    return beside(complete[0], short[0]), beside(complete[1], short[1]), skewness, months
 
 
 @cache

@@ -47,6 +47,16 @@ def put(target: Floats, first: int, values: Floats) -> None:
 
 
 @kernel
+def beside(left: Floats, right: Floats) -> Floats:
+    """Two matrices side by side."""
+    both = np.empty((len(left), left.shape[1] + right.shape[1]))
+    for t in range(len(both)):
+        put(both[t], 0, left[t])
+        put(both[t], left.shape[1], right[t])
+    return both
+
+
+@kernel
 def gather(
     panel: Floats, first_rows: Integers, columns: Integers, starts: Integers, n: int
 ) -> tuple[Floats, Integers]:

@@ -114,6 +114,14 @@ def dot(x: Floats, y: Floats) -> float:
 
 
 @kernel
+def total_of(x: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total
+
+
+@kernel
 def add_scaled(target: Floats, factor: float, x: Floats) -> None:
     """target += factor x."""
     for i in range(len(target)):

@@ -8,7 +8,7 @@ import numpy as np
 from strategies.arrays import Floats, Integers
 from strategies.kernels.blocks import Blocks, matrix, put
 from strategies.kernels.compile import kernel
-from strategies.kernels.products import add_scaled, combine, combine_and_square, dot, transposed
+from strategies.kernels.products import add_scaled, combine, combine_and_square, dot, total_of, transposed
 
 # A sum of squares below this share of the original is rounding error.
 ROUNDING = 1e-13
@@ -57,11 +57,8 @@ def factor_basis(F: Floats, basis: Floats) -> int:
 @kernel
 def intercepts(basis: Floats, scores: Floats, r: int) -> Floats:
     """OLS intercepts, from the scores on the basis vector that was made from the constant."""
-    total = 0.0
-    for value in basis[r]:
-        total += value
     alpha = np.zeros(scores.shape[1])
-    add_scaled(alpha, 1.0 / total, scores[r])
+    add_scaled(alpha, 1.0 / total_of(basis[r]), scores[r])
     return alpha
 
 

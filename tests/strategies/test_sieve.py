@@ -7,10 +7,14 @@ from scipy import stats
 
 import fundsieve
 from strategies import DECOY, SIEVE, InputError
+from strategies.batch import Batch, Labels
 from strategies.kernels.latent import directions_above_noise
 from strategies.kernels.noise import own_noise
+from strategies.kernels.short_records import normal_score
 from strategies.kernels.sieve import sieve_q_values
-from strategies.sieve import _draw_counts, _normal_scores
+from strategies.scoring import score
+from strategies.sieve import _draw_counts, _runs_alike
+from strategies.window import windows as windows_of
 from tests.strategies.test_decoy import assert_same, fdr_and_power, left_skewed, simulated, smoothed
 from tests.twins.sieve import sieve
 
@@ -69,7 +73,9 @@ def test_the_scale_is_the_long_run_sd_of_smoothed_funds():
 @pytest.mark.parametrize("freedom", [8, 20, 50])
 def test_normal_scores_have_the_tails_of_students_t(freedom):
     t = np.linspace(-5, 5, 21)
-    np.testing.assert_allclose(_normal_scores(t, freedom), stats.norm.ppf(stats.t.cdf(t, freedom)), atol=0.03)
+    np.testing.assert_allclose(
+        [normal_score(each, float(freedom)) for each in t], stats.norm.ppf(stats.t.cdf(t, freedom)), atol=0.03
+    )
 
 
 def test_the_draws_are_balanced_and_never_change():
@@ -104,6 +110,29 @@ def test_threads_and_the_start_month_change_no_digit():
     late = fundsieve.run(*panel, start="2015-08", workers=1, **options).evidence
     assert (late["months"] < 60).any()
     assert np.array_equal(early.tail(len(late))[["statistic", "q_value"]], late[["statistic", "q_value"]])
+
+
+@pytest.mark.parametrize("short", [0, 0.4, 1])
+def test_windows_that_differ_only_by_alphas_share_work_and_score_as_each_does_alone(short):
+    X, F, _ = simulated(3, 60, 120, 2, 2)
+    X, rng = with_gaps(X, short), np.random.default_rng(1)
+    nearly = X.copy()
+    nearly[-1] += 1e-9 * rng.normal(size=120)
+    windows = np.array([X + np.nanstd(X) * (rng.random(120) < 0.3), X, nearly, nearly])
+    factors = np.array([F, F, F, F[::-1]])
+    batch = Batch.stacked(windows, factors, Labels(range(120), range(2)), None, [""] * 4).with_gaps_apart()
+    assert _runs_alike(batch.X, batch.F).tolist() == ([0, 2, 3, 4] if len(batch.taken) else [0, 3, 4])
+    [together] = score([SIEVE()], batch)
+    for window, X, F in zip(windows_of(batch), windows, factors, strict=True):
+        alone, own = SIEVE().test(X, F), window.entries
+        for name in ("alpha", "statistic", "q_value"):
+            expected = getattr(alone, name)[batch.columns_with_short[own]]
+            np.testing.assert_allclose(getattr(together, name)[own], expected, rtol=1e-9, atol=1e-12)
+
+
+def test_no_fund_is_selected_if_all_are_made_of_cosines():
+    X = np.outer(np.cos(np.pi * (np.arange(60) + 0.5) / 60), np.arange(1.0, 41.0)) + 1
+    assert np.isinf(SIEVE().test(X).q_value).all()
 
 
 def test_losing_funds_are_never_rejected():

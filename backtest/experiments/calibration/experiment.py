@@ -16,7 +16,7 @@ from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
-from backtest.experiments.scoring import false_discovery_share, from_moments, moments, power
+from backtest.experiments.scoring import from_moments, moments
 from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels
 from strategies.context import Past
@@ -29,6 +29,8 @@ from strategies.window import Window
 
 _LEAST_IN_A_TASK, _MOST_TASKS = 10, 200
 _MOST_DRAWS = 20
+# Draws are tested in batches of about so many returns, and of no more than a task has at least.
+_RETURNS_AT_ONCE = 300_000
 # A cut is at most this many times its level.
 REACH = 2
 # Round numbers, close together where levels usually lie, and reaching far enough down for IND.
@@ -78,7 +80,8 @@ class NullPanel:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """All that a task needs. The months among the ``labels`` only name the rows that a user's method gets.
+    """All that a task needs. The months among the ``labels`` only name the rows that a user's method gets,
+    and so repeat for each window of a batch.
 
     ``records`` are the patterns of reported months to give the funds, if short records are tested.
     ``bounds`` are the q-value cuts at which picks are counted, and include the levels.
@@ -123,12 +126,12 @@ class Experiment:
         # A negative control is a fund known to have no alpha, so it is never given one.
         built_in = (method for method in methods if isinstance(method, BuiltIn))
         controls = [fund for method in built_in for fund in getattr(method, "controls", None) or ()]
-        levels = np.array(settings.levels)
+        levels, rows = np.array(settings.levels), np.arange(len(panel.months))[history.rows(last_row)]
         return cls(
             null=NullPanel.from_span(span, history.groups),
             plantable=~panel.funds[span.columns].isin(controls),
             columns=span.columns,
-            labels=Labels(panel.funds, panel.factor_names, panel.months[history.rows(last_row)]),
+            labels=Labels(panel.funds, panel.factor_names, panel.months[np.tile(rows, 2 * _LEAST_IN_A_TASK)]),
             past=history.drawn_past(last_row),
             groups=history.groups,
             records=records,
@@ -150,43 +153,74 @@ class Experiment:
                 method._announce(self.n_months, len(self.columns), 2 * replications)
 
     @property
+    def draws_at_once(self) -> int:
+        return min(max(_RETURNS_AT_ONCE // (self.n_months * len(self.columns)), 1), _LEAST_IN_A_TASK)
+
+    @property
     def cohorts(self) -> dict[str, Mask]:
         """The funds of each group that is reported on."""
         codes = self.groups.tested_with(self.columns)
         return {self.groups.names[code]: codes == code for code in np.unique(codes)} if self.by_group else {}
 
-    def entry_levels(self, methods: Sequence[Scorer], X: Floats, F: Floats, replication: int) -> Floats:
-        """Methods by funds: the least bound on q-values at which each is selected."""
+    def entry_levels(self, methods: Sequence[Scorer], draws: Sequence["_Draw"]) -> Floats:
+        """The least bound on q-values at which each fund is selected.
+
+        Draws by methods by funds: first with the alphas planted, then with none. Each draw's two windows are
+        neighbours, since SIEVE then does most of its work only once.
+        """
         stop_if_abandoned()
-        place = f"the months drawn in replication {replication + 1}"
-        batch = self.groups.split(Batch.of(X, F, self.labels, self.columns, place))
+        n, p, count = self.n_months, len(self.columns), 2 * len(draws)
+        X = np.empty((count, n, p))
+        for planted, null, draw in zip(X[::2], X[1::2], draws, strict=True):
+            np.add(draw.X, self.null.alphas(draw.skilled, self.information_ratio), out=planted)
+            null[:] = draw.X
+        F = np.array([draw.F for draw in draws]).repeat(2, axis=0)
+        places = [
+            f"the months drawn in replication {draw.replication + 1}" for draw in draws for _ in range(2)
+        ]
+        batch = self.groups.split(Batch.stacked(X, F, self.labels, self.columns, places))
         batch = batch if self.records is None else batch.with_gaps_apart()
-        entry = np.full((len(methods), len(self.labels.funds)), np.inf)
+        parts = [batch] if batch.short is None else [batch, batch.short]
+        cells = np.concatenate(
+            [(part.first_rows // n * p).repeat(part.widths) + part.taken for part in parts]
+        )
+        entry = np.full((len(methods), count * p), np.inf)
         for own, found in zip(entry, score(methods, batch, lambda part: f"on {part.place}"), strict=True):
             ever = np.flatnonzero(
                 is_selected(found.alpha, found.q_value, np.inf, found.requires_positive_alpha)
             )
-            own[batch.columns_with_short[ever]] = found.q_value[ever]
-        return entry[:, self.columns]
+            own[cells[ever]] = found.q_value[ever]
+        return entry.reshape(len(methods), len(draws), 2, p).transpose(2, 1, 0, 3)
 
 
-class _Draw(NamedTuple):
-    """The entry levels with alphas planted in the ``skilled`` funds, and with none."""
+class _Draw:
+    """One replication's months, with no alpha in them yet, and the funds that are to be ``skilled``."""
 
-    planted: Floats
-    null: Floats
-    skilled: Mask
-    redrawn: bool
+    def __init__(self, experiment: Experiment, replication: int) -> None:
+        self._experiment, self._rng = experiment, np.random.default_rng([experiment.seed, replication])
+        self.replication, self.attempts = replication, 0
+        self.again()
 
-    def measures(self, bounds: Floats, funds: Mask | bool = True) -> Floats:
-        """FDR, power and whether the null window has a pick: measures by methods by bounds."""
-        found = np.empty((3, len(self.planted), len(bounds)))
-        for place, entry in enumerate(self.planted):
-            counted = ((entry <= bounds.max()) | self.skilled) & funds
-            picked, skilled = entry[counted] <= bounds[:, None], self.skilled[counted]
-            found[:2, place] = false_discovery_share(picked, skilled), power(picked, skilled)
-        found[2] = self.null.min(axis=1, where=funds, initial=np.inf)[:, None] <= bounds
-        return found
+    def again(self) -> None:
+        experiment, rng, p = self._experiment, self._rng, len(self._experiment.columns)
+        self.attempts += 1
+        self.X, self.F = experiment.null.resample(rng, experiment.n_months, experiment.block)
+        self.skilled = (rng.random(p) < experiment.alpha_share) & experiment.plantable
+        if (records := experiment.records) is not None:
+            self.X[~records[:, rng.integers(records.shape[1], size=p)]] = np.nan
+
+
+def _measures(entry: Floats, skilled: Mask, bounds: Floats) -> Floats:
+    """FDR, power and whether the null window has a pick: draws by measures by methods by the rising bounds."""
+    planted, null = entry
+    draw, method, fund = picked = np.nonzero(planted <= bounds[-1])
+    entering = np.zeros((2, *planted.shape[:2], len(bounds)))
+    np.add.at(entering, (skilled[draw, fund] * 1, draw, method, bounds.searchsorted(planted[picked])), 1.0)
+    false, true = entering.cumsum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        power = true / skilled.sum(axis=1)[:, None, None]
+    in_null = null.min(axis=-1, keepdims=True) <= bounds
+    return np.stack([false / np.maximum(false + true, 1), power, in_null], axis=1)
 
 
 def _is_collinear(F: Floats) -> bool:
@@ -196,40 +230,39 @@ def _is_collinear(F: Floats) -> bool:
     )
 
 
-def _draw(experiment: Experiment, methods: Sequence[Scorer], replication: int) -> _Draw:
+def _tested(experiment: Experiment, methods: Sequence[Scorer], draws: Sequence[_Draw]) -> Floats:
     """A short draw can repeat so many months that it cannot tell the factors apart, and is then made again."""
-    rng, draws = np.random.default_rng([experiment.seed, replication]), 0
-    while True:
-        draws += 1
-        X, F = experiment.null.resample(rng, experiment.n_months, experiment.block)
-        skilled = (rng.random(X.shape[1]) < experiment.alpha_share) & experiment.plantable
-        if (records := experiment.records) is not None:
-            X[~records[:, rng.integers(records.shape[1], size=X.shape[1])]] = np.nan
-        planted = X + experiment.null.alphas(skilled, experiment.information_ratio)
-        try:
-            with_alphas, without = (
-                experiment.entry_levels(methods, each, F, replication) for each in (planted, X)
-            )
-        except InputError as error:
-            refused = isinstance(error.__cause__ or error, InputError)
-            if refused and _is_collinear(F) and draws < _MOST_DRAWS:
-                continue
+    try:
+        return experiment.entry_levels(methods, draws)
+    except InputError as error:
+        refused = isinstance(error.__cause__ or error, InputError)
+        if not (refused and any(_is_collinear(draw.F) and draw.attempts < _MOST_DRAWS for draw in draws)):
             raise
-        return _Draw(with_alphas, without, skilled, draws > 1)
+    if len(draws) == 1:
+        draws[0].again()
+    return np.concatenate([_tested(experiment, methods, [draw]) for draw in draws], axis=1)
 
 
 def _replicate(experiments: Sequence[Experiment], task: tuple[int, range]) -> Arrays:
     number, replications = task
-    experiment = experiments[number]
+    experiment, bounds = experiments[number], experiments[number].bounds
     methods = scorers([private_copy(method) for method in experiment.methods], experiment.past)
-    levels, cohorts = np.array(experiment.levels), experiment.cohorts.values()
-    whole, groups, redrawn = [], [], 0
-    for replication in replications:
-        draw = _draw(experiment, methods, replication)
-        whole.append(draw.measures(experiment.bounds))
-        groups.append([draw.measures(levels, funds) for funds in cohorts])
-        redrawn += draw.redrawn
-    return {"whole": moments(whole), "groups": moments(groups), "redrawn": np.array(redrawn)}
+    at_levels, cohorts = bounds.searchsorted(experiment.levels), experiment.cohorts.values()
+    whole, groups, redrawn, size = [], [], 0, experiment.draws_at_once
+    for first in range(0, len(replications), size):
+        draws = [_Draw(experiment, replication) for replication in replications[first : first + size]]
+        entry, skilled = _tested(experiment, methods, draws), np.array([draw.skilled for draw in draws])
+        whole.append(_measures(entry, skilled, bounds))
+        by_group = [
+            _measures(entry[..., funds], skilled[:, funds], bounds)[..., at_levels] for funds in cohorts
+        ]
+        groups.append(np.stack(by_group, axis=1) if by_group else np.empty((len(draws), 0)))
+        redrawn += sum(draw.attempts > 1 for draw in draws)
+    return {
+        "whole": moments(np.concatenate(whole)),
+        "groups": moments(np.concatenate(groups)),
+        "redrawn": np.array(redrawn),
+    }
 
 
 class Outcome(NamedTuple):
