@@ -25,10 +25,8 @@ docs: .venv/has-docs
 	$(BIN)/mkdocs build --strict
 
 benchmark: .venv/has-benchmark
+	$(BIN)/python -m benchmarks.waits
 	$(BIN)/python -m benchmarks.study
-	$(BIN)/python -m benchmarks.breakdown
-	$(BIN)/python -m benchmarks.processes
-	$(BIN)/python -m benchmarks.portfolios
 	$(BIN)/python -m benchmarks.other_tools
 
 $(BIN)/python:

@@ -1,54 +1,72 @@
-"""The first release, in processes of its own, so that it can be timed in turn with this checkout."""
+"""Releases and this checkout, each in processes of its own, so that they can be timed in turn."""
 
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-COMMIT = "9c3fb49"
 CHECKOUT = Path(__file__).parents[1]
-# Takes a panel with options to remember, or None to run them once more.
+RELEASES = {"0.1.0": "9c3fb49", "0.2.0": "655d55b"}
+# Takes a panel to remember, or None, with the options of a study. Answers with the study's returns.
 _SERVER = """
 import pickle, sys, backtest
 while sys.stdin.buffer.peek(1):
-    if (given := pickle.load(sys.stdin.buffer)) is not None:
-        panel, options = given
-    backtest.run(*panel, **options)
-    print(flush=True)
+    given, options = pickle.load(sys.stdin.buffer)
+    panel = given or panel
+    pickle.dump(backtest.run(*panel, **options).returns["return"].to_numpy(), sys.stdout.buffer)
+    sys.stdout.flush()
 """
 
 
-@contextmanager
-def released_tree():
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=CHECKOUT, check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        yield Path(folder)
+class Version:
+    """A release, or with none this checkout. ``folder`` gets its output, and its kernels, compiled afresh."""
 
+    def __init__(self, folder, release=None):
+        self.name, self.folder = release or "this checkout", folder / (release or "checkout")
+        self._tree = self.folder if release else CHECKOUT
+        self.folder.mkdir()
+        if release:
+            archive = subprocess.check_output(["git", "archive", RELEASES[release]], cwd=CHECKOUT)
+            subprocess.run(["tar", "-x", "-C", self.folder], input=archive, check=True)
 
-def python(tree, *arguments, environment=(), **streams):
-    """A Python process that imports fundsieve from this tree, and keeps its bytecode as an installed one does."""
-    variables = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | dict(environment)
-    return subprocess.Popen([sys.executable, *map(str, arguments)], cwd=tree, env=variables, **streams)
+    def _python(self, *arguments, **streams):
+        # Bytecode is kept, as it is for an installed package.
+        own = {
+            "PYTHONPATH": self._tree,
+            "PYTHONDONTWRITEBYTECODE": "",
+            "NUMBA_CACHE_DIR": self.folder / "kernels",
+        }
+        command = [sys.executable, *arguments]
+        with (self.folder / "errors").open("w") as errors:
+            return subprocess.Popen(command, cwd=self._tree, env=os.environ | own, stderr=errors, **streams)
 
+    def _failure(self):
+        return RuntimeError(f"The study failed in {self.name}:\n{(self.folder / 'errors').read_text()}")
 
-@contextmanager
-def released_run():
-    """Gives ``prepare(panel, options)``, which returns a function that has the release run that study."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with released_tree() as tree, python(tree, "-c", _SERVER, **pipes) as server:
+    def command(self, returns, factors, *flags):
+        """`fundsieve run` as a whole process. Returns its peak memory in MiB."""
+        arguments = ["run", returns, "--factors", factors, "--out", self.folder / "out", *flags]
+        process = self._python("-m", "backtest", *arguments, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise self._failure()
+        return usage.ru_maxrss / 1024
 
-        def run(given=None):
-            pickle.dump(given, server.stdin)
-            server.stdin.flush()
-            if not server.stdout.readline():
-                raise RuntimeError(f"The study failed at commit {COMMIT}.")
+    @contextmanager
+    def studies(self, panel):
+        """Gives `fundsieve.run` on this panel in a warm process, as a function of the options."""
+        with self._python("-c", _SERVER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
 
-        def prepare(panel, options):
-            run((panel, options))
-            return run
+            def run(given, **options):
+                try:
+                    pickle.dump((given, options), server.stdin)
+                    server.stdin.flush()
+                    return pickle.load(server.stdout)
+                except (BrokenPipeError, EOFError):
+                    raise self._failure() from None
 
-        yield prepare
+            run(tuple(panel))
+            yield partial(run, None)

@@ -4,28 +4,18 @@ Run from the checkout: python -m benchmarks.sieve FOLDER [PART ...]
     main, others    the table of methods by panel: FDR / power / power at a true FDR of 10%
     measured        how the measured level holds, on fresh draws, later years and other funds
     short           short records
-    speed           SIEVE beside its NumPy twin, and the command with and without the measured level
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import fundsieve
 from backtest.config.settings import Settings
 from benchmarks.panels import LEVEL, MAIN_DESIGNS, OTHER_DESIGNS, Folder, Real, decade
-from benchmarks.timing import side_by_side
-from strategies.batch import Batch
-from strategies.scoring import score
-from tests.twins.sieve import sieve
 
 SEEDS_OF_CUTS = range(5)
 
@@ -126,44 +116,7 @@ def short(folder, options):
         row(name, *fresh(with_late_starts(panel), [LEVEL], options, ["decoy", "sieve"]).values())
 
 
-def speed(folder, options):
-    returns, factors = folder.hedge
-    windows = []
-    for year in range(2010, 2020):
-        X = returns.loc[: f"{year}-06"].tail(60).dropna(axis=1)
-        X, F = X.loc[:, X.std() > 0], factors.loc[X.index]
-        windows.append([np.array(each, order="C") for each in (X.sub(F["RF"], axis=0), F.drop(columns="RF"))])
-    with threadpool_limits(1):
-        taken = side_by_side(
-            21,
-            time.process_time,
-            twin=lambda: [sieve(*window) for window in windows],
-            kernels=lambda: [score([fundsieve.SIEVE()], Batch.of(*window)) for window in windows],
-        )
-    each, ratio = 1000 * taken["kernels"] / len(windows), taken["twin"] / taken["kernels"]
-    print(f"SIEVE takes {each:.1f} ms a window, and is {ratio:.1f} times faster than its twin.")
-
-    command = [
-        sys.executable,
-        "-m",
-        "backtest",
-        "run",
-        options.folder / "hedge_funds.csv",
-        "--methods",
-        "sieve",
-    ]
-    command += ["--factors", options.folder / "fung_hsieh7.csv", "--start", "2010-01", "--end", "2019-12"]
-
-    def study(rule):
-        with tempfile.TemporaryDirectory() as out:
-            subprocess.run([*command, "--level-rule", rule, "--out", out], check=True, capture_output=True)
-
-    taken = side_by_side(3, nominal=lambda: study("nominal"), measured=lambda: study("measured"))
-    ratio = taken["measured"] / taken["nominal"]
-    print(f"With the measured level the study takes {taken['measured']:.1f} s, or {ratio:.1f} times as long.")
-
-
-PARTS = {"main": main_panels, "others": other_panels, "measured": measured, "short": short, "speed": speed}
+PARTS = {"main": main_panels, "others": other_panels, "measured": measured, "short": short}
 
 
 def main():

@@ -1,6 +1,6 @@
-"""`fundsieve.run`, warm, beside its NumPy twin and the first release; and ten times the funds.
+"""`fundsieve.run`, warm, beside its NumPy twin.
 
-Run from a clone: python -m benchmarks.study [RETURNS FACTORS]
+Run from the checkout: python -m benchmarks.study [RETURNS FACTORS]
 The files add a real panel, held from 2010 to 2019.
 """
 
@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fundsieve
-from benchmarks.release import COMMIT, released_run
 from benchmarks.timing import side_by_side
 from tests.twins.study import study
 
@@ -19,7 +18,7 @@ STUDY = {"levels": [0.05, 0.10, 0.15], "start": "2010-01", "end": "2019-12"}
 ROUNDS = 21
 
 
-def compare(label, panel, methods, released):
+def compare(label, panel, methods):
     def twin():
         with threadpool_limits(1):
             return study(*panel, methods, **STUDY)
@@ -29,12 +28,8 @@ def compare(label, panel, methods, released):
 
     for name in ("n_funds", "return", "turnover"):
         np.testing.assert_allclose(engine().returns[name], twin()[name], rtol=0, atol=1e-12)
-    # The first release has no SIEVE.
-    earlier = {} if "sieve" in methods else {"released": released(panel, {"methods": methods, **STUDY})}
-    taken = side_by_side(ROUNDS, twin=twin, **earlier, run=engine, one=lambda: engine(1))
-    ratios = (
-        f"{taken['twin'] / taken[name]:.1f}" if name in taken else "" for name in ("run", "one", "released")
-    )
+    taken = side_by_side(ROUNDS, twin=twin, run=engine, one=lambda: engine(1))
+    ratios = (f"{taken['twin'] / taken[name]:.1f}" for name in ("run", "one"))
     print(
         f"| {label} | {', '.join(methods)} | {taken['twin']:.2f} s | {taken['run']:.3f} s | {' | '.join(ratios)} |"
     )
@@ -45,18 +40,11 @@ def main():
     panels = {"simulated, complete": complete}
     if sys.argv[1:]:
         panels["real, ragged"] = fundsieve.read_returns(sys.argv[1]), fundsieve.read_factors(sys.argv[2])
-    print(f"| Panel | Methods | Twin | fundsieve | Times faster | On one thread | At {COMMIT} |")
-    print("| --- " * 7 + "|")
-    with released_run() as released:
-        for label, panel in panels.items():
-            for methods in (PAPER, ["yd_r"], ["decoy"], ["sieve"]):
-                compare(label, panel, methods, released)
-
-    large = fundsieve.demo_data(n_funds=25_500, ragged=False)
-    taken = side_by_side(ROUNDS, usual=lambda: fundsieve.run(*complete), large=lambda: fundsieve.run(*large))
-    print(
-        f"\n25,500 simulated funds: {taken['large']:.2f} s, {taken['large'] / taken['usual']:.1f} times 2,550"
-    )
+    print("| Panel | Methods | Twin | fundsieve | Times faster | On one thread |")
+    print("| --- " * 6 + "|")
+    for label, panel in panels.items():
+        for methods in (PAPER, ["yd_r"], ["decoy"], ["sieve"]):
+            compare(label, panel, methods)
 
 
 if __name__ == "__main__":
