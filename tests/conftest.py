@@ -1,9 +1,13 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture(scope="session")
@@ -19,3 +23,15 @@ def one_blas_thread():
     """The test workers already fill the cores, and BLAS threads would only fight them."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if (executable := next(filter(None, map(shutil.which, BROWSERS)), None)) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome on PATH")
+    with sync_playwright() as driver:
+        launched = driver.chromium.launch(executable_path=executable, args=QUIET)
+        yield launched
+        launched.close()

@@ -13,7 +13,7 @@ import fundsieve
 from backtest.app.desk import ALLOCATOR, Desk, Refusal
 from backtest.app.folder import Keys, State, listed
 from backtest.app.jobs import Job
-from backtest.app.words import FILES, READING, ZEROS
+from backtest.app.words import FILES, READING, VALUES
 
 _EXAMPLE, _EXAMPLE_FUNDS = "example", 600
 _SERIES_DRAWN = 5
@@ -29,7 +29,6 @@ _DEPENDENT = (
     "columns",
     "units",
 )
-_PLACEHOLDERS = {"NAME", "NAMES", "N", "MARK", "ZONE", "UNITS", "LAYOUT", "ORDER", ""}
 # Vendors revise a few past returns with each export.
 _LEAST_REPEATED = 0.9
 
@@ -96,8 +95,10 @@ def _offers(error: fundsieve.InputError) -> dict[tuple[str, str], list[str]]:
     """The values that would settle an ambiguous file, by its role and the option."""
     offers: dict[tuple[str, str], list[str]] = {}
     for kind, option, value, role in error.mentions:
-        if option in READING and (kind == "offer" or value not in _PLACEHOLDERS):
-            offers.setdefault((role or "returns", option), []).append(value)
+        # A value in capitals is a placeholder.
+        own = [value] if kind == "offer" or (value and not value.isupper()) else []
+        if option in READING and (values := [*own, *VALUES.get(option, ())] if kind != "offer" else own):
+            offers.setdefault((role or "returns", option), []).extend(values)
     return {key: list(dict.fromkeys(values)) for key, values in offers.items()}
 
 
@@ -116,7 +117,7 @@ def _menus(file: fundsieve.FileReading, keys: Keys) -> dict[str, Menu]:
             several = option == "columns" and file.role == "factors"
             menus[option] = Menu(chosen, list(dict.fromkeys([*among, *chosen])), basis, why, several)
     if file.role == "returns" and "zeros" not in menus:
-        menus["zeros"] = Menu(_stated(keys, "returns", "zeros"), ZEROS, "inferred")
+        menus["zeros"] = Menu(_stated(keys, "returns", "zeros"), list(VALUES["zeros"]), "inferred")
     return {option: menus[option] for option in READING if option in menus}
 
 
@@ -309,7 +310,6 @@ def confirm(desk: Desk, given: Keys) -> dict[str, str]:
             raise Refusal("confirm", "Settle the file that cannot be read first.")
         sources = _merged(seen.draft, job.value.check.keys)
         _adopt(state, sources)
-        desk.alias(state.sources, seen.draft)
         return {"go": "orders" if state.books else "funds"}
 
 

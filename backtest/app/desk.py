@@ -71,11 +71,6 @@ class Desk:
     def has_read(self, sources: Keys) -> bool:
         return self.folder.mark(sources) in self._studies
 
-    def alias(self, sources: Keys, same_as: Keys) -> None:
-        """Confirming a reading changes its keys but not its tables, so the files need not be read again."""
-        if study := self._studies.get(self.folder.mark(same_as)):
-            self._studies = {self.folder.mark(sources): study}
-
     def study(self, state: State) -> fundsieve.Study:
         return self.read(state.sources).replace(**state.settings, trials=state.trials or None)
 
@@ -94,4 +89,4 @@ class Desk:
     def stamp(self, state: State) -> str:
         """Moves when any screen might, so that another tab can tell that it is out of date."""
         files = [state.study, state.draft or {}, *state.books]
-        return digest([*map(self.folder.mark, files)], state.arrivals, state.refusals)
+        return digest([*map(self.folder.mark, files)], state.arrivals, state.refusals, self.jobs.restarts)

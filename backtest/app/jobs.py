@@ -64,7 +64,7 @@ class Job:
 class Jobs:
     def __init__(self) -> None:
         self._jobs: dict[str, dict[str, Job]] = {}
-        self._lock = threading.Lock()
+        self._lock, self.restarts = threading.Lock(), 0
 
     def get(self, kind: str, key: str, title: str, work: Callable[[Job], Any]) -> Job:
         """The job for these inputs, started if need be. Unfinished ones of its kind are out of date, and stop."""
@@ -92,5 +92,6 @@ class Jobs:
     def forget(self, key: str) -> None:
         kind, _, own = key.partition("-")
         with self._lock:
+            self.restarts += 1
             if job := self._jobs.get(kind, {}).pop(own, None):
                 job.cancel()

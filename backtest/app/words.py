@@ -36,7 +36,7 @@ READING = {
     "zeros": "Zeros are",
 }
 _UNITS = {"decimal": "decimals (0.01 is 1%)", "percent": "percent (1 is 1%)", "prices": "prices or NAVs"}
-_VALUES = {
+VALUES = {
     "units": _UNITS | {"bps": "basis points", "gross": "gross (1.01 is 1%)", "log": "log returns"},
     "rf_units": _UNITS | {"annual-decimal": "decimals a year", "annual-percent": "percent a year"},
     "layout": {
@@ -46,9 +46,11 @@ _VALUES = {
         "year-by-month": "a row a year",
     },
     "date_order": {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"},
+    "decimal": {"point": "point (1.5)", "comma": "comma (1,5)"},
+    "separator": {",": "commas", ";": "semicolons", "tab": "tabs", "space": "spaces", "|": "bars"},
+    "encoding": {each: each for each in ("utf-8", "cp1250", "cp1251", "cp1252", "gbk", "shift_jis", "cp949")},
     "zeros": {"real": "real returns", "padding": "blanks at a record's ends", "missing": "always blanks"},
 }
-ZEROS = list(_VALUES["zeros"])
 RULES = {
     "methods": "Choose funds by",
     "count": "Funds to hold",
@@ -131,7 +133,7 @@ rate = fundsieve.Excerpts.rate
 
 
 def value_label(option: str, value: object) -> str:
-    labels = _VALUES.get(option) or {str(key): label for key, label in MENUS.get(option, {}).items()}
+    labels = VALUES.get(option) or {str(key): label for key, label in MENUS.get(option, {}).items()}
     return labels.get(str(value), str(value))
 
 
@@ -145,7 +147,7 @@ def wording(said: fundsieve.Mention) -> str:
     if kind == "repeated":
         value = ", ".join(json.loads(value))
     if name in FILES:
-        return f"a file under “{FILES[name][0]}” on the Data screen"
+        return f"“{FILES[name][0]}” on the Data screen"
     if name == "exclude":
         return "“Exclude” on the Funds screen"
     if name in ("book", "holdings"):
