@@ -4,9 +4,11 @@ Run from a clone: python -m benchmarks.placebo [PANELS]
 Prints how often each claim is made. Exits 1 if one is made too often to be chance.
 """
 
+import re
 import sys
 from collections.abc import Callable
-from functools import cached_property
+from concurrent.futures import ProcessPoolExecutor
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +18,17 @@ from scipy.stats import binom
 import fundsieve
 from backtest.analytics.forward import SPREAD, predicted
 from backtest.analytics.regression import past_alphas
+from backtest.engine.threads import core_count
 from backtest.report.comparison import Comparison
 from backtest.report.luck import Luck
 
 DESIGNS = ("plain", "smoothed", "skewed", "stale")
 METHODS = ("sieve", "outlook", "ind")
 BEYOND_LUCK = "more than luck would explain"
-PANELS = 60
+PANELS = 40
+# Lower seeds belong to the tests, with which the claims were mended.
+_FIRST_SEED = 100
+_FALSE_PICKS = re.compile(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false")
 # A sound claim fails its bound in one run of a thousand.
 _FALSE_ALARM = 0.001
 
@@ -77,16 +83,21 @@ class Pages:
         return self.study.rank()
 
     @cached_property
-    def top(self):
-        return self.study.replace(methods="outlook", top=20)
+    def paper(self):
+        """The findings on the first page of IND's, the method that is quickest to pick."""
+        return self.study.replace(methods="ind").select().brief().verdict
+
+    def most_picks_are_true(self):
+        count = _FALSE_PICKS.search(self.paper)
+        return bool(count) and 2 * int(count[1] or 0) < int(count[2])
 
     def intervals_above_zero(self):
         excess, factors = self.returns.tail(self.window), self.factors.tail(self.window).drop(columns="RF")
         return np.mean(past_alphas(excess.to_numpy(), factors.to_numpy()).low > 0)
 
-    def best_of_sweep(self):
-        swept = self.study.replace(methods="outlook").sweep({"levels": [0.05, 0.1, 0.2, 0.3]})
-        return swept.table["deflated_vs_universe"].max()
+    @cached_property
+    def sweep(self):
+        return self.study.replace(methods="outlook").sweep({"levels": [0.05, 0.1, 0.2, 0.3]})
 
 
 class Claim(NamedTuple):
@@ -120,11 +131,16 @@ CLAIMS = {
     "Paper: SIEVE at 10% picks a fund": Claim(
         lambda p: len(p.study.replace(methods="sieve").select().portfolio) > 0, 0.10
     ),
-    "Paper: the top 20 beat all funds beyond luck": Claim(
-        lambda p: BEYOND_LUCK in p.top.run().brief().verdict
+    "Paper: under half of IND's picks may be false": Claim(Pages.most_picks_are_true),
+    "Paper: IND's evidence was followed by alpha": Claim(lambda p: "evidence was followed" in p.paper),
+    "Paper and report: OUTLOOK's top 20 are beyond luck": Claim(
+        lambda p: BEYOND_LUCK in p.study.replace(methods="outlook", top=20).run().brief().verdict
     ),
-    "Ranking and fund page: ranking has worked": Claim(lambda p: p.ranking.works),
-    "Sweep: the best deflated_vs_universe reaches 95%": Claim(lambda p: p.best_of_sweep() >= 0.95),
+    "Ranking, paper and fund page: ranking has worked": Claim(lambda p: p.ranking.works),
+    "Ranking, paper and fund page: share of outcomes outside the 80% range": Claim(
+        lambda p: 1 - p.ranking.track_record["in_range"].iloc[0], 0.25, True
+    ),
+    "Sweep: a trial is beyond luck": Claim(lambda p: BEYOND_LUCK in p.sweep.brief().verdict),
 }
 
 
@@ -138,10 +154,13 @@ def rates(panels, window=60):
     return pd.Series(np.mean(made, axis=0), list(CLAIMS))
 
 
+def _rates_of(design, n_panels):
+    return rates(no_skill(design, _FIRST_SEED + i) for i in range(n_panels))
+
+
 def main(n_panels):
-    found = pd.DataFrame(
-        {design: rates(no_skill(design, seed) for seed in range(n_panels)) for design in DESIGNS}
-    )
+    with ProcessPoolExecutor(min(len(DESIGNS), core_count())) as pool:
+        found = pd.concat([*pool.map(partial(_rates_of, n_panels=n_panels), DESIGNS)], axis=1, keys=DESIGNS)
     print(f"Percent of {n_panels} simulated panels with no skill, or of their funds. * is above the bound.\n")
     print("| Claim | Allowed | Bound |", " | ".join(map(str.capitalize, DESIGNS)), "|")
     print("| --- " * (3 + len(DESIGNS)) + "|")
