@@ -11,14 +11,19 @@ exclude_docs: |
 
 nav:
   - Overview: index.md
-  - walk-through.md
-  - usage.md
-  - Data: [data.md, factors.md, side-tables.md, currencies.md, doubts.md]
-  - Universe: [universe.md, screens.md]
-  - Evidence: [choosing.md, methods.md, sieve.md, decoy.md, rivals.md, replication.md]
-  - Portfolio and dealing: [portfolios.md, dealing.md]
-  - Results: [report.md, orders.md, paper.md, saved-runs.md, sweeps.md]
-  - Reference: [reference.md, performance.md, limits.md, upgrading.md, development.md]
+  - start.md
+  - month.md
+  - data.md
+  - choosing.md
+  - portfolios.md
+  - results.md
+  - own-methods.md
+  - limits.md
+  - "Reference: data": [reference/files.md, reference/other-files.md, reference/doubts.md, reference/universe.md]
+  - "Reference: methods": [reference/outlook.md, reference/sieve.md, reference/methods.md, reference/calibration.md]
+  - "Reference: results": [reference/dealing.md, reference/figures.md, reference/outputs.md]
+  - "Reference: evidence": [reference/evidence.md, reference/replication.md, reference/performance.md]
+  - "Reference: software": [reference/api.md, reference/operation.md, reference/upgrading.md, reference/development.md]
 
 validation:
   omitted_files: warn

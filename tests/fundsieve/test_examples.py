@@ -1,4 +1,4 @@
-"""Runs the examples of the docstrings and the manual. docs/development.md gives the convention."""
+"""Runs the examples of the docstrings and the manual. docs/reference/development.md gives the convention."""
 
 import doctest
 import inspect
@@ -34,7 +34,7 @@ def run_blocks(page, names, *, under=None):
 
 
 def prelude():
-    return run_blocks(ROOT / "docs/development.md", {"__name__": "__main__"}, under="Examples")
+    return run_blocks(ROOT / "docs/reference/development.md", {"__name__": "__main__"}, under="Examples")
 
 
 @pytest.fixture(scope="module")
@@ -64,30 +64,32 @@ def test_the_snippets_of_a_page_run(page, in_users_folder):
     run_blocks(page, prelude())
 
 
-def test_the_walk_through_runs_and_shows_what_it_says(in_users_folder, capsys):
-    text = (ROOT / "docs/walk-through.md").read_text("utf-8").replace("\\\n", "")
-    with Path("data/allocator.toml").open("a") as study:
-        study.write("replications = 20\n")  # to be quick
+def test_a_months_work_runs_and_shows_what_it_says(in_users_folder, capsys):
+    text = (ROOT / "docs/month.md").read_text("utf-8").replace("\\\n", "")
     printed = []
     for command in re.findall(r"^fundsieve (.*)", text, re.MULTILINE):
         assert running.fundsieve(*shlex.split(command)) == 0, command
         printed.append(" ".join(capsys.readouterr().out.split()))
-    as_exported, mended, _, _, _, explained, _ = printed
+    as_exported, mended, ranked, backtested, _, explained, _, next_month = printed
     assert as_exported.startswith("SERIOUS DOUBT: Zeros")
     assert mended.endswith("No doubts about the data.")
-    assert "no return for 2019-11" in explained
-    assert all(
-        "Simulated data" in Path(page).read_text("utf-8") for page in ("out/report.html", "out/paper.html")
+    assert "Ranking has worked" in ranked and "cannot be told from luck" in backtested
+    assert "no return for 2019-10" in explained and "no new orders" in next_month
+    for page in ("ranking", "report", "paper"):
+        assert "Simulated data" in Path(f"out/{page}.html").read_text("utf-8")
+    first, second = (
+        pd.read_csv(f"out/orders-{month}.csv", index_col="fund") for month in ("2019-12", "2020-01")
     )
-    orders = pd.read_csv("out/orders.csv", index_col="fund")
-    assert set(orders["method"]) == {"sieve"} and orders.loc["Simulated 0050", "action"] == "sell"
+    assert first.loc["Simulated 0050", "action"] == "sell"
+    assert first.loc[first["action"] == "buy", "amount_to_send"].sum() <= 1_500_001  # the cash that was held
+    assert set(second["action"]) == {"buy"} and set(second.index) <= set(first.index)
 
 
 @pytest.mark.parametrize("shorter", ["returns", "factors"])
 def test_one_window_allows_the_tables_to_end_in_different_months(shorter):
     names = prelude()
     names[shorter] = names[shorter].iloc[:-5]
-    run_blocks(ROOT / "docs/usage.md", names, under="One window")
+    run_blocks(ROOT / "docs/own-methods.md", names, under="One window")
     assert str(names["X"].index[-1]) == "2019-07" and len(names["X"]) == 60
 
 
