@@ -20,7 +20,6 @@ from backtest.io.units.profile import medians
 _STATISTICS = ("mean", "median", "sum", "min", "max")
 # More series than this are a panel, and neither one manager's record nor a file of factors.
 _FEW_SERIES = 20
-_FACTORS = vocabulary.words("mktrf mkt smb hml rmw cma mom umd wml ptfsbd ptfsfx ptfscom")
 _SAYS_YIELDS = re.compile(r"(?:(?:interest|bond|treasury)\W?)?(?:yields?|rates?)(?:\W?curves?)?", re.I)
 
 
@@ -157,8 +156,8 @@ def require_funds(table: Table, context: Context) -> None:
     if not context.asked.isdisjoint([*table.names, context.label]):
         return
     keep = f"To read it as funds, name them all with {context.flag('columns', 'NAMES')}."
-    factors = 2 * len(vocabulary.ranked(table.names[:_FEW_SERIES], _FACTORS)) > len(table.names) > 1
-    if len(table.names) <= _FEW_SERIES and (factors or risk_free_column(table) is not None):
+    few = len(table.names) <= _FEW_SERIES
+    if few and (vocabulary.are_factors(table.names) or risk_free_column(table) is not None):
         raise context.no_table(f"it holds factors or a risk-free rate ({listed(table.names)}). {keep}")
     if (rates := yields(table, context)) and set(table.filled()) <= set(rates):
         raise context.no_table(f"it holds interest rates ({listed(table.names)}). {keep}")

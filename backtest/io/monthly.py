@@ -36,10 +36,10 @@ def tidy(table: Table, context: Context) -> Table:
 
 
 def _require_history(table: Table, context: Context) -> None:
-    """The typical series must have successive dates, unless the table is one month's, which others may continue."""
+    """Most values must be of series with several dates, unless the table is one month's, which others may continue."""
     reported = ~np.isnan(table.values)
     counts = reported.sum(axis=0)
-    lone = context.role != "aum" and np.median(counts[counts > 0]) < 2
+    lone = context.role != "aum" and 2 * np.count_nonzero(counts == 1) > counts.sum()
     if lone and not is_one_month(table.dates.days.repeat(reported.sum(axis=1))):
         raise context.no_history()
     frequency.values_per_month(table, context)

@@ -299,9 +299,9 @@ def _first_table(file: File, sheets: list[Sheet], common: Context, read: Reader[
             )
             advice = "" if context.role == "holdings" else f"; {choose}{every}"
             context.note(f"took {quoted(sheet.name)}, not {listed(others)}{advice}.")
-        if best is None or _n_dates(found) > 4 * _n_dates(best):
+        if best is None or _weight(found) > 4 * _weight(best):
             best = found
-        if _n_dates(best) >= _FEW_DATES:
+        if _weight(best) >= _FEW_DATES:
             break
     if best is None:
         raise NoTable(
@@ -313,6 +313,12 @@ def _first_table(file: File, sheets: list[Sheet], common: Context, read: Reader[
 
 def _n_dates(found: Found[Any]) -> int:
     return len(found.content.values) if isinstance(found.content, Table) else _FEW_DATES
+
+
+def _weight(found: Found[Any]) -> int:
+    """Where funds are sought, a sheet of factors gives way as one of a single date does."""
+    sought = found.context.role == "returns" and not found.context.asked
+    return 1 if sought and vocabulary.are_factors(found.content.names) else _n_dates(found)
 
 
 def _read_sheet(file: File, sheet: Sheet, read: Reader[T], context: Context) -> Found[T]:

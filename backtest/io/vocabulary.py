@@ -73,6 +73,7 @@ _IN_ENGLISH = {
 }
 FIELDS = frozenset(RETURNS + PRICES + AUM + OTHER_FIELDS)
 
+_FACTORS = words("mktrf mkt smb hml rmw cma mom umd wml ptfsbd ptfsfx ptfscom")
 QUALIFIERS = frozenset(words("total price net gross income"))
 _FILLERS = frozenset(words("monthly month daily weekly mtd of fees fee after"))
 _RETURN_WORDS = ("return", "returns", "ret", "ror", "rate return", "performance", "perf")
@@ -165,6 +166,10 @@ def ranked(headings: Sequence[str], wanted: Sequence[str]) -> list[int]:
 def is_benchmark_name(name: str) -> bool:
     name = name.lower().replace("_", " ")
     return bool(_BENCHMARK_NAME.search(name) and (_LAST_WORD.search(name) or not _FUND_NAME.search(name)))
+
+
+def are_factors(names: Sequence[str]) -> bool:
+    return 2 * len(ranked(names[:20], _FACTORS)) > len(names) > 1
 
 
 def is_caption(label: str) -> bool:

@@ -194,3 +194,10 @@ def test_a_fund_named_like_a_total_keeps_its_terms(write):
 def test_a_files_name_only_raises_the_question_of_a_price(write):
     prices = TABLES["navs"][["F0"]].set_axis(["Value"], axis=1) * 2
     assert "named like a rate" in said(backtest.read_factors(write(wide(prices), "jibar.csv")))
+
+
+@pytest.mark.parametrize(("first", "second"), [("A", "B"), ("Returns", "Summary")])
+def test_a_sheet_of_factors_gives_way_to_the_funds_under_any_names(read, first, second):
+    factors = FACTORS.set_axis(["Mkt-RF", "SMB", "RF"], axis=1)
+    assert_same(read(workbook({first: wide_rows(factors), second: wide_rows(RETURNS)})), RETURNS)
+    assert_same(read(workbook({first: wide_rows(factors), second: [["A remark"]]})), factors)

@@ -222,3 +222,8 @@ def test_a_total_under_a_grid_of_years(read):
     assert_same(
         read((INPUTS / "year_by_month.csv").read_text(encoding="utf-8") + "Total,," + "1.5," * 12 + "9\n")
     )
+
+
+def test_many_new_funds_do_not_make_a_history_a_list(read):
+    table = FUNDS.assign(**{f"New {number}": FUNDS["F0"].iloc[-1:] for number in range(8)})
+    assert_same(read(wide(table)), table)
