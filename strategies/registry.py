@@ -52,6 +52,8 @@ _ENTRIES = (
     ),
 )
 METHODS = {entry.name: entry for entry in _ENTRIES}
+# The rules that rank by past figures, which a method has to beat.
+BASELINES = {entry.name: entry for entry in _ENTRIES if entry.module == "ranking"}
 
 
 def names() -> list[str]:

@@ -1,6 +1,5 @@
 """The portfolios of one or more runs, over the months on which a report compares them."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -21,9 +20,10 @@ from backtest.errors import InputError
 from backtest.report.alerts import stamp
 from backtest.report.colours import BENCHMARK_COLOUR, method_colours
 from backtest.store.tables import RunTables
+from strategies.registry import BASELINES
 
 MIN_COMMON_MONTHS = 24
-_BASELINES = re.compile(r"strategies\.\w+:Top(Return|Sharpe|Alpha)")
+_BASELINE_CLASSES = {f"strategies.{entry.module}:{entry.class_name}" for entry in BASELINES.values()}
 
 
 class Role(Enum):
@@ -49,9 +49,8 @@ class Portfolio:
 
     @property
     def is_baseline(self) -> bool:
-        """One of the built-in rules that rank by past figures, which a method has to beat."""
         own = self.run.methods.get(self.run.tested_by(self.method), {})
-        return bool(_BASELINES.fullmatch(own.get("class", "")))
+        return own.get("class") in _BASELINE_CLASSES
 
     @property
     def family(self) -> str:

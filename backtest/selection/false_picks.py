@@ -15,11 +15,12 @@ from backtest.analytics.regression import breusch_godfrey, serial_correlation
 from backtest.selection.proposal import Proposal
 from strategies.arrays import Integers
 
-# At level 10%, their false discovery rate on real hedge funds is 16% to 35% (docs/choosing.md, docs/rivals.md).
-_MISS_WHEN_SMOOTHED = ("ind", "pca", "fat", "sbh", "sn", "farm")
+# At level 10%, their false discovery rate on real hedge funds is 16% or more (docs/reference/evidence.md).
+# Smoothing makes it worse, but they miss on plain or skewed funds too.
+_MISS_THEIR_LEVEL = ("pca", "fat", "sbh", "sn", "farm")
 # Standard errors above chance. The bar is low, as a count wrongly withheld does less harm than one wrongly given.
 _SMOOTHED_BEYOND = 1.28
-# Errors this close to a random walk mislead every method, and a measured cut too (docs/sieve.md).
+# Errors this close to a random walk mislead every method, and a measured cut too (docs/reference/sieve.md).
 _DRIFTING, _DRIFTING_SHARE = 0.7, 0.25
 
 
@@ -28,6 +29,7 @@ class NoCount(Enum):
     FIXED_NUMBER = auto()
     RANKING_RULE = auto()
     DRIFTING = auto()
+    MISSES = auto()
     SMOOTHED = auto()
 
 
@@ -54,11 +56,11 @@ def false_picks(proposal: Proposal) -> FalsePicks:
 
 def _expected(proposal: Proposal, funds: Integers, q_values: np.ndarray) -> float:
     groups, level = proposal.selected.groups, proposal.choice.level
-    if proposal.is_measured and _misses_when_smoothed(proposal):
+    if proposal.is_measured and _is_one_of(proposal, "ind", *_MISS_THEIR_LEVEL):
         return level * len(funds)  # the rate is known at the cut alone
     by_group = pd.Series(q_values).groupby(groups[funds])
     weakest, counts = by_group.max(), by_group.size()
-    if proposal.tested_by == "ind":
+    if _is_one_of(proposal, "ind"):
         # Its q-value is a two-sided p-value: a fund with no alpha gets there, on the right side, half as often.
         tested = np.bincount(groups[proposal.choice.explanation.tested.funds])[weakest.index]
         return float(np.minimum(counts, weakest / 2 * tested).sum())
@@ -67,8 +69,8 @@ def _expected(proposal: Proposal, funds: Integers, q_values: np.ndarray) -> floa
     return float(scale * (weakest * counts).sum())
 
 
-def _misses_when_smoothed(proposal: Proposal) -> bool:
-    return proposal.is_built_in and proposal.tested_by in _MISS_WHEN_SMOOTHED
+def _is_one_of(proposal: Proposal, *methods: str) -> bool:
+    return proposal.is_built_in and proposal.tested_by in methods
 
 
 def _why_no_count(proposal: Proposal, picks: Integers) -> NoCount | None:
@@ -80,9 +82,11 @@ def _why_no_count(proposal: Proposal, picks: Integers) -> NoCount | None:
         return NoCount.RANKING_RULE
     if _drift(proposal, picks):
         return NoCount.DRIFTING
-    if _misses_when_smoothed(proposal) and not proposal.is_measured and _may_be_smoothed(proposal):
-        return NoCount.SMOOTHED
-    return None
+    if proposal.is_measured:
+        return None
+    if _is_one_of(proposal, *_MISS_THEIR_LEVEL):
+        return NoCount.MISSES
+    return NoCount.SMOOTHED if _is_one_of(proposal, "ind") and _may_be_smoothed(proposal) else None
 
 
 def _window(proposal: Proposal, funds: Integers) -> tuple[np.ndarray, np.ndarray]:

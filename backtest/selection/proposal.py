@@ -35,7 +35,7 @@ from backtest.stages import Stages
 from strategies.arrays import Floats, Mask
 from strategies.method import Method
 from strategies.own_method import is_built_in
-from strategies.registry import METHODS
+from strategies.registry import BASELINES, METHODS
 
 _PAST_MONTHS = 36
 _OUTLOOK_FIGURES = ["edge", "low", "high", "rank", "peers", "long_record", "last_year"]
@@ -153,6 +153,30 @@ class Proposal:
         )
 
     @cached_property
+    def open_orders(self) -> pd.DataFrame:
+        """Those of earlier months, largest first, with the columns of ``orders``."""
+        table = self.choice.open_orders().sort_values("trade", key=lambda trade: -trade.abs(), kind="stable")
+        now = pd.Series() if self.held is None else self.held.weights
+        weights = {"current_weight": now, "weight": self.choice.weights}
+        return table.assign(
+            **{
+                name: own.reindex(table["fund"], fill_value=0.0).to_numpy(float)
+                for name, own in weights.items()
+            }
+        )
+
+    @cached_property
+    def due(self) -> pd.DataFrame:
+        """The earlier purchases for which cash arrives this month."""
+        return self.open_orders[self.open_orders["to_send"] > 0]
+
+    @cached_property
+    def instructions(self) -> pd.DataFrame:
+        """All that there is to do this month: the new orders, and the earlier ones that are due."""
+        tables = [table for table in (self.due, self.orders) if table is not None and len(table)]
+        return pd.concat(tables, ignore_index=True) if tables else self.due
+
+    @cached_property
     def data(self) -> FundData:
         return self.gather_data()
 
@@ -215,14 +239,14 @@ class Proposal:
         """Each fund's own column or, for a share class that was merged, that of the fund tested in its place."""
         return self.data.funds.get_indexer(card["merged_into"].where(card["merged_into"] != "", card["fund"]))
 
-    def _policy(self, **changes: object) -> Settings:
-        """The settings of a backtest of this portfolio alone, with a method that has seen no window."""
+    def _policy(self, rules: Sequence[str] = (), **changes: object) -> Settings:
+        """The settings of a backtest of this portfolio and those rules, with a method that has seen no window."""
         if self.method is None or (method := unused_copy(self.method)) is None:
             raise InputError("The method cannot be copied, and must not be fed months out of order.")
         given, ways = self.settings, self.mandate.weightings
         shared = {name: getattr(given, name) for name in given.names() if name not in MethodOptions.names()}
         own = [self.choice.method == self.tested_by + WEIGHTED + way.label for way in ways]
-        shared |= {"methods": [method], "weights": [given.weights[int(np.argmax(own))]]}
+        shared |= {"methods": [method, *rules], "weights": [given.weights[int(np.argmax(own))]]}
         return Settings.pick(
             shared | ({} if given.holds_a_number else {"levels": [self.choice.level]}) | changes
         )
@@ -240,21 +264,28 @@ class Proposal:
 
     @cached_property
     def backtest(self) -> StudyView | str:
-        """What `run` reports of this policy up to the window's last month; or else why it cannot."""
+        """What `run` reports of this policy up to the window's end, against any baselines; or why it cannot."""
         panel = self.mandate.history.panel
         first = first_held(max(self._first_window, self._first_judged), self.settings.lag)
         if first > self.last_row:
             return "The history is too short: it has no earlier month in which this policy could have held funds."
+        months = {"start": str(panel.month(first)), "end": str(panel.month(self.last_row))}
+        rules = [
+            name for name in self.mandate.findings if name in BASELINES and self.tested_by not in BASELINES
+        ]
         try:
-            with notices():  # those that matter today have been given
-                settings = self._policy(start=str(panel.month(first)), end=str(panel.month(self.last_row)))
-                result = run_backtest(self.stages.replaced(benchmark=None), settings)
+            view = self._run(self._policy(rules, **months))
+            # Where this policy cannot be judged, the verdict would be about a rule.
+            is_own = (leader := view.luck.leader) is not None and not leader.is_baseline
+            return view if is_own or not rules else self._run(self._policy(**months))
         except InputError as error:
             return f"Its earlier months could not be tested. {error.message.marked}"
-        comparison = Comparison([result])
-        return StudyView(
-            comparison, Luck(comparison, trials=max(len(self.choices), settings.trials or 1)), most_rows=0
-        )
+
+    def _run(self, settings: Settings) -> StudyView:
+        with notices():  # those that matter today have been given
+            comparison = Comparison([run_backtest(self.stages.replaced(benchmark=None), settings)])
+        luck = Luck(comparison, trials=max(len(self.choices), settings.trials or 1))
+        return StudyView(comparison, luck, most_rows=0)
 
     def _earlier(self) -> Mandate | None:
         rows = list(range(max(self._first_window, self.last_row + 1 - _PAST_MONTHS), self.last_row))

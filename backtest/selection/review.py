@@ -81,6 +81,10 @@ def changes(proposal: Proposal) -> pd.DataFrame | None:
     return table.join(why).sort_values(["change", "q_value"], na_position="first", ignore_index=True)
 
 
+def places(proposal: Proposal) -> str:
+    return "the only place" if (most := proposal.settings.max_funds) == 1 else f"all {most} places"
+
+
 def _why_changed(proposal: Proposal, column: int) -> tuple[str, str]:
     past, now = proposal.past, proposal.choice.explanation.why(column)
     is_new = past.picked[-1, column]
@@ -90,12 +94,14 @@ def _why_changed(proposal: Proposal, column: int) -> tuple[str, str]:
     elif np.isnan(past.q_value[out, column]) or now.status == UNTESTED:
         return "it is merged into another fund" if now.code == "twin" else now.text, ELIGIBILITY
     elif past.passed[out, column]:
-        displaced = f"it still passes, but stronger funds fill all {proposal.settings.max_funds} places"
+        displaced = f"it still passes, but stronger funds fill {places(proposal)}"
         reason, cause = "it passed last month too, and a place came free" if is_new else displaced, LIMIT
     else:
         reason, cause = _how_evidence_moved(proposal, column, out), EVIDENCE
     if proposal.dealing.is_rebalancing and (now.status == IN) != is_new:
         reason += "; it is not held all the same" if is_new else "; it is kept all the same"
+    elif now.code == "displaced" and cause == EVIDENCE:
+        reason += f"; that is enough to keep it, but stronger funds fill {places(proposal)}"
     return reason, cause
 
 
@@ -141,7 +147,9 @@ def _hindsight(proposal: Proposal, weights: pd.Series) -> pd.Series:
 def _backtested(proposal: Proposal) -> pd.Series:
     if isinstance(view := proposal.backtest, str):
         return pd.Series(index=proposal.data.months[:0], dtype=float)
-    [portfolio] = view.comparison.selections
+    portfolio = next(
+        each for each in view.comparison.selections if each.run.tested_by(each.method) == proposal.tested_by
+    )
     return pd.Series(portfolio.net, portfolio.months)
 
 
@@ -155,10 +163,11 @@ def expected_edges(proposal: Proposal) -> pd.DataFrame:
 
 
 def is_proven(proposal: Proposal) -> bool:
-    """Whether ranking has been shown to work for most of the money that has an edge."""
+    """Whether ranking has been shown to work for most of the money that has an edge, and not by style alone."""
     ranked = proposal.funds[proposal.funds["edge"].notna()]
     weights = ranked["weight"] + ranked["current_weight"].fillna(0)
-    return 2 * weights[ranked["works"]].sum() > weights.sum()
+    has_factors = proposal.outlook is not None and proposal.outlook.has_factors
+    return has_factors and 2 * weights[ranked["works"]].sum() > weights.sum()
 
 
 def _record(recent: pd.Series, whole: pd.Series) -> dict[str, float | str]:

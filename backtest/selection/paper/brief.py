@@ -54,9 +54,11 @@ def selection_brief(proposal: Proposal, *, in_full: bool) -> Brief:
 
 def _funds(proposal: Proposal, choice: Choice, most: int | None) -> TextTable:
     """The orders, where there are any to place, and else the funds to hold. ``most`` is for the proposed one."""
-    orders_given = None if proposal.all_orders is None else own_rows(proposal.all_orders, choice)
-    if orders_given is not None and (orders_given["action"] != "keep").any():
-        listed = orders_given if most is None or proposal.orders is None else proposal.orders
+    listed = proposal.instructions
+    if most is None and proposal.all_orders is not None:
+        due = [proposal.due] * (choice is proposal.choice and len(proposal.due) > 0)
+        listed = pd.concat([*due, own_rows(proposal.all_orders, choice)])
+    if (listed["action"] != "keep").any():
         table, which = review.with_figures(proposal, listed), "The largest purchases and sales"
         shown = some_of_each(table, "action", most) if most else table
         edge = [fund_tables.EDGE] * (proposal.outlook is not None)
@@ -95,4 +97,4 @@ def _summary(proposal: Proposal) -> TextTable:
         }
         for choice in proposal.choices
     ]
-    return TextTable("", pd.DataFrame(rows))
+    return TextTable("", pd.DataFrame(rows).drop(columns=["Cut"] * proposal.settings.holds_a_number))

@@ -13,6 +13,7 @@ from backtest.report.blocks import Cell, Row, Table
 from backtest.report.outlook import rate, sources
 from backtest.selection.explanation import IN
 from backtest.selection.proposal import Proposal
+from backtest.selection.review import places
 
 BLANK = "–"
 Record = Mapping[Any, Any]
@@ -21,7 +22,7 @@ Anchors = Mapping[str, str]
 _TESTED = {
     "passes": "{method} finds more alpha in it than luck would explain.",
     "kept": "It would not be bought today, but an earlier pick is kept on weaker evidence.",
-    "displaced": "{enough}, but stronger funds fill all {most} places.",
+    "displaced": "{enough}, but stronger funds fill {places}.",
     "weak": "Its alpha cannot be told from luck.",
     "negative": "{method} finds no positive alpha in it.",
     "no_weight": "It is picked, but the weights give it nothing.",
@@ -125,7 +126,7 @@ def reason(proposal: Proposal, fund: str) -> str:
     return (_RANKED if proposal.ranks else _TESTED)[code].format(
         method=method_label(proposal.tested_by),
         cut=f"{100 * proposal.cut:.3g}%",
-        most=settings.max_funds,
+        places=places(proposal),
         enough=("It ranks well enough" if proposal.ranks else "It passes the test")
         if proposal.funds["q_value"][column] <= proposal.cut
         else "Its evidence is good enough to keep it",

@@ -18,12 +18,15 @@ from backtest.selection.false_picks import NoCount, false_picks
 from backtest.selection.proposal import Proposal
 
 _BEYOND_LUCK = "more than luck would explain"
+_NOTHING_PREDICTED = "Stronger evidence has not been shown to bring more alpha."
 _NO_COUNT = {
     NoCount.IN_DOUBT: "With the data in doubt, any number of the picks may have no skill.",
     NoCount.FIXED_NUMBER: "A fixed number of funds is held, however weak the evidence.",
     NoCount.RANKING_RULE: "This ranking rule holds the top {level}, and says nothing of how many picks are false.",
     NoCount.DRIFTING: "Many of the picks have returns that drift for years, which every method mistakes for alpha. "
     "On such funds, over half of the picks can be false.",
+    NoCount.MISSES: "{method} is known to make far more false picks than its q-values say, above all on smoothed "
+    "funds. SIEVE, or a level that is measured on these funds, would give one.",
     NoCount.SMOOTHED: "These funds' returns look smoothed, and on such funds {method} is known to make far more "
     "false picks than its q-values say.",
 }
@@ -38,7 +41,11 @@ def of_ranking(proposal: Proposal) -> list[Paragraph]:
     if proposal.outlook is None:
         return []
     verdict = track_record_verdict(proposal.outlook)
-    return [_finding(verdict.heading, verdict.text, supports=proposal.outlook.works)]
+    return [
+        _finding(
+            verdict.heading, verdict.text, supports=proposal.outlook.works and proposal.outlook.has_factors
+        )
+    ]
 
 
 def _earlier_doubts(proposal: Proposal, view: StudyView) -> list[Doubt]:
@@ -66,7 +73,7 @@ def _of_evidence(proposal: Proposal, view: StudyView) -> list[Paragraph]:
             )
         ]
     forward = view.afterwards[run].forward
-    spreads = forward[forward["bin"] == SPREAD]
+    spreads = forward[(forward["bin"] == SPREAD) & (forward["method"] == proposal.tested_by)]
     if spreads.empty or view.comparison.in_doubt:
         return []
     spread = spreads.iloc[0]
@@ -76,7 +83,8 @@ def _of_evidence(proposal: Proposal, view: StudyView) -> list[Paragraph]:
         f"rated highest earned {gap} alpha than the lowest fifth. "
         + (f"That is {_BEYOND_LUCK}." if predicted(spread) else "Luck or smoothing could explain that.")
     )
-    return [_finding(afterwards.answer(view, run).heading, text, supports=predicted(spread))]
+    heading = "Stronger evidence was followed by more alpha." if predicted(spread) else _NOTHING_PREDICTED
+    return [_finding(heading, text, supports=predicted(spread))]
 
 
 def of_backtest(proposal: Proposal) -> list[Paragraph]:

@@ -1,5 +1,7 @@
 """The committee's own money: the orders and their dates, the cash until they are filled, and what was earned."""
 
+import math
+
 import pandas as pd
 
 from backtest.config.wording import counted
@@ -57,13 +59,24 @@ def _unit(proposal: Proposal) -> str:
     return "Size" if proposal.dealing.value is None else proposal.dealing.currency or "Amount"
 
 
+def _send(proposal: Proposal, order: Record) -> Cell | str:
+    """The month; or the amount, where there is cash for only part of a purchase."""
+    if (
+        order["action"] == "buy"
+        and order["to_send"] > 0
+        and not math.isclose(order["to_send"], order["trade"], rel_tol=1e-6)
+    ):
+        return Cell(f"{size(proposal, order['to_send'])} now", emphasis="flagged")
+    return _month(order["month_to_send"])
+
+
 def columns(proposal: Proposal) -> list[Column]:
     return [
         Column("Order", _action),
         Column(_unit(proposal), lambda order: size(proposal, abs(order["trade"]))),
         weight("Now", "current_weight"),
         weight("After"),
-        Column("Send", lambda order: _month(order["month_to_send"])),
+        Column("Send", lambda order: _send(proposal, order)),
         Column("Fills", fills),
     ]
 
@@ -74,6 +87,8 @@ def _waits(orders: pd.DataFrame) -> list[Column]:
 
 def _why(proposal: Proposal) -> Column:
     def cell(order: Record) -> str:
+        if pd.notna(decided := order.get("month_ordered")):
+            return f"It was decided in {formats.month(decided)}, and cash has arrived for it."
         if order["action"] == "withdraw":
             return "This month's choice no longer wants this part of an earlier order."
         if order["weight"] > 0 and order["current_weight"] > 0:
@@ -88,38 +103,37 @@ def _why(proposal: Proposal) -> Column:
 
 def _dates_note(proposal: Proposal) -> str:
     dealing = proposal.dealing
-    waiting = " A purchase that needs a sale's money is sent when that arrives." * (
+    waiting = " A purchase that needs a sale's money is sent as that arrives." * (
         dealing.filled_by > dealing.month
     )
     return f"Dates are the start of the month.{waiting}{f' {_UNKNOWN_DATES}' * dealing.is_range}"
 
 
 def largest(proposal: Proposal, anchors: Anchors) -> list[Table]:
-    """For the first page: this month's orders or, with none, the open ones."""
-    if (orders := proposal.orders) is None:
-        return []
-    if orders.empty:
+    """For the first page: what there is to do this month or, with nothing, the open orders."""
+    if (orders := proposal.instructions).empty:
         earlier = _open_orders(proposal, anchors, _FIRST_PAGE_ROWS)
-        return [
-            excerpt(table, int((~proposal.dealing.orders["is_new"]).sum()), "The largest")
-            for table in earlier
-        ]
-    shown = some_of_each(orders, "action", _FIRST_PAGE_ROWS)
-    table = fund_table(
-        "Orders", shown, [*columns(proposal), *_waits(shown), _why(proposal)], anchors, _dates_note(proposal)
-    )
+        return [excerpt(table, len(proposal.open_orders), "The largest") for table in earlier]
+    table = _instructions(proposal, anchors, "Orders", _FIRST_PAGE_ROWS)
     return [excerpt(table, len(orders), "The largest of each kind")]
 
 
-def _open_orders(proposal: Proposal, anchors: Anchors, most: int | None = None) -> list[Table]:
-    orders = proposal.dealing.orders
-    if (earlier := orders[~orders["is_new"]]).empty:
-        return []
-    earlier = some_of_each(
-        earlier.sort_values("trade", key=lambda trade: -trade.abs()), "action", most or len(earlier)
+def _instructions(proposal: Proposal, anchors: Anchors, title: str, most: int, note: str = "") -> Table:
+    shown = some_of_each(proposal.instructions, "action", most)
+    return fund_table(
+        title,
+        shown,
+        [*columns(proposal), *_waits(shown), _why(proposal)],
+        anchors,
+        _dates_note(proposal) + note,
     )
-    weights = proposal.funds[["fund", "weight", "current_weight"]]
-    earlier = earlier.merge(weights, how="left", on="fund")
+
+
+def _open_orders(proposal: Proposal, anchors: Anchors, most: int | None = None) -> list[Table]:
+    """Those with nothing to send this month."""
+    if (earlier := proposal.open_orders.drop(proposal.due.index)).empty:
+        return []
+    earlier = some_of_each(earlier, "action", most or len(earlier))
     shown = [*columns(proposal), *_waits(earlier)]
     shown.insert(4, Column("Decided", lambda order: _month(order["month_ordered"])))
     return [fund_table("Open orders from earlier months", earlier, shown, anchors, _dates_note(proposal))]
@@ -214,15 +228,12 @@ def _small_orders(proposal: Proposal, orders: pd.DataFrame) -> str:
 
 
 def section(proposal: Proposal, anchors: Anchors) -> list[Section]:
-    if (orders := proposal.orders) is None:
+    if proposal.orders is None:
         return []
     blocks: list[Block] = [Paragraph("No new order is needed this month.")]
-    if len(orders):
-        shown = [*columns(proposal), *_waits(orders), _why(proposal)]
-        listed, note = some_of_each(orders, "action", len(orders)), _dates_note(proposal)
-        blocks = [
-            fund_table("This month's orders", listed, shown, anchors, note + _small_orders(proposal, orders))
-        ]
+    if count := len(proposal.instructions):
+        note = _small_orders(proposal, proposal.orders)
+        blocks = [_instructions(proposal, anchors, "This month's orders", count, note)]
     cash = [_cash(proposal)] if len(proposal.dealing.orders) else []
     blocks += [
         *_open_orders(proposal, anchors),

@@ -21,7 +21,7 @@ from backtest.selection.proposal import Proposal
 
 # Small enough to send by email. The scorecard comes first, and funds' pages take what is left.
 MOST_BYTES = 4_900_000
-_LEAST_PAGES, _MOST_PAGES, _LINK_BYTES = 50, 700, 150
+_LEAST_PAGES, _MOST_PAGES, _NOTE_BYTES = 50, 700, 200
 _ALPHA = (
     "Every past alpha here is from an ordinary regression on the observed factors, over the window. A method may "
     "judge a fund by an estimate of its own, which is in the workbook."
@@ -36,10 +36,12 @@ def paper_html(proposal: Proposal) -> str:
     changes = review.changes(proposal)
     needed, wanted = _funds_to_show(proposal, changes)
     pages = _fund_pages(proposal, wanted[:_MOST_PAGES], needed)
-    room = MOST_BYTES - _size(_render(proposal, changes, {}, len(needed)))
-    fitting = int((np.cumsum([_size(page) + _LINK_BYTES for page in pages.values()]) <= room).sum())
-    if (count := max(fitting, _LEAST_PAGES)) < len(pages):
-        pages = _fund_pages(proposal, wanted[:count], needed)  # again, so that no link leads nowhere
+    page = _render(proposal, changes, pages, len(needed.difference(pages)))
+    if (excess := _size(page) - MOST_BYTES) <= 0 or len(pages) <= _LEAST_PAGES:
+        return page
+    sizes = np.cumsum([_size(each) for each in pages.values()])
+    count = max(int((sizes <= sizes[-1] - excess - _NOTE_BYTES).sum()), _LEAST_PAGES)
+    pages = _fund_pages(proposal, wanted[:count], needed)  # again, so that no link leads nowhere
     return _render(proposal, changes, pages, len(needed.difference(pages)))
 
 

@@ -122,17 +122,17 @@ def section(proposal: Proposal, changes: pd.DataFrame | None, anchors: Anchors) 
 
 
 def _other_portfolios(proposal: Proposal) -> Table:
-    own, body = proposal.choice, []
+    own, body, has_cut = proposal.choice, [], not proposal.settings.holds_a_number
     for choice in proposal.choices:
         label = portfolio_label(choice.method, choice.level) + " (proposed)" * (choice is own)
         counts = len(choice.weights), choice.weights.index.isin(own.weights.index).sum()
         cells = [
             *(f"{count:,}" for count in counts),
             percent(cash_of(choice), 0),
-            number(choice.explanation.cut, 3),
+            *[number(choice.explanation.cut, 3)] * has_cut,
         ]
         body.append(Row(label, cells))
-    headers = ["Portfolio", "Funds", "Also in the proposal", "Cash", "Cut"]
+    headers = ["Portfolio", "Funds", "Also in the proposal", "Cash", *["Cut"] * has_cut]
     note = "The workbook has each one's funds and orders. A paper can be written for any of them."
     return Table("The portfolios that were tried", headers, body, note)
 

@@ -76,7 +76,12 @@ def decision(proposal: Proposal) -> Paragraph:
     holding = counted(count, "fund") if count else "cash"
     cash = f", and {percent(proposal.cash, 0)} in cash" * bool(count and proposal.cash >= 0.005)
     if not dealing.is_rebalancing:
-        heading = f"Place no new orders in {month}"
+        due = counted(len(proposal.due), "earlier purchase")
+        heading = (
+            f"Send {due} in {month}, and no new orders"
+            if len(proposal.due)
+            else f"Place no new orders in {month}"
+        )
         sentences = [f"Funds are next chosen in {formats.month(dealing.next_rebalancing)}."]
     else:
         is_reached = dealing.filled_by == proposal.month or proposal.held is None
@@ -87,7 +92,7 @@ def decision(proposal: Proposal) -> Paragraph:
         heading = (
             f"Do not act on this until the doubt is settled. At face value: {heading[0].lower()}{heading[1:]}"
         )
-    return Paragraph(" ".join([*sentences, *_waits(proposal)]), heading + ".", "verdict")
+    return Paragraph(" ".join([*sentences, *_to_send(proposal), *_waits(proposal)]), heading + ".", "verdict")
 
 
 def _in_and_out(proposal: Proposal) -> str:
@@ -107,20 +112,31 @@ def _nothing_picked(proposal: Proposal) -> list[str]:
     return [f"No fund passed the test, which takes a q-value within {proposal.cut:.3g}."]
 
 
+def _sides(proposal: Proposal, orders: pd.DataFrame, column: str) -> str:
+    return listed(
+        [
+            f"{counted(len(sizes), kind)} ({_total(proposal, sizes)})"
+            for action, kind in _KINDS.items()
+            if len(sizes := orders[column][orders["action"] == action])
+        ]
+    )
+
+
 def _trades(proposal: Proposal) -> list[str]:
     if (orders := proposal.orders) is None:
         return []
-    sides = [
-        f"{counted(len(trades), kind)} ({_total(proposal, trades)})"
-        for action, kind in _KINDS.items()
-        if len(trades := orders["trade"][orders["action"] == action])
-    ]
-    shortfall, now = _shortfall(proposal), int((orders["month_to_send"] == str(proposal.month)).sum())
-    return [
-        f"{'The orders make' if shortfall else 'That takes'} {listed(sides) or 'no new order'}.",
-        *[f"Send {now:,} of them now." if now else "Send none of them yet."] * (now < len(orders)),
-        *shortfall,
-    ]
+    shortfall, sides = _shortfall(proposal), _sides(proposal, orders, "trade") or "no new order"
+    return [f"{'The orders make' if shortfall else 'That takes'} {sides}.", *shortfall]
+
+
+def _to_send(proposal: Proposal) -> list[str]:
+    """Unless that is just this month's orders, in full."""
+    orders = proposal.instructions[proposal.instructions["action"] != "withdraw"]
+    if proposal.due.empty and np.allclose(orders["to_send"], orders["trade"], rtol=0):
+        return []
+    now = _sides(proposal, orders[orders["to_send"] != 0], "to_send")
+    earlier = f", with the cash that has arrived for {len(proposal.due):,} decided earlier"
+    return [f"Send now {now}{earlier * bool(len(proposal.due))}." if now else "Nothing can be sent yet."]
 
 
 def _shortfall(proposal: Proposal) -> list[str]:
@@ -139,11 +155,10 @@ def _waits(proposal: Proposal) -> list[str]:
     """Earlier orders that are still open, and how long it takes to fill them all."""
     dealing, sentences = proposal.dealing, []
     orders = dealing.orders
-    if len(earlier := orders[~orders["is_new"]]):
-        due = int(((earlier["action"] == "buy") & (earlier["month_to_send"] == proposal.month)).sum())
-        what = f"send {counted(due, 'purchase')} now, as the cash is there" if due else "send none twice"
-        verb = "is" if len(earlier) == 1 else "are"
-        sentences.append(f"{counted(len(earlier), 'order')} from earlier months {verb} still open; {what}.")
+    if sent := len(proposal.open_orders) - len(proposal.due):
+        sentences.append(
+            f"{counted(sent, 'order')} from earlier months {'is' if sent == 1 else 'are'} still open; send none twice."
+        )
     if late := int((orders["month_filled"] > proposal.month).sum()):
         last = between(formats.month(orders["earliest_filled"].max()), formats.month(dealing.filled_by))
         unknown = ", as purchase dates are unknown" * (" to " in last)

@@ -120,5 +120,5 @@ def test_the_decision_says_when_the_least_trade_leaves_another_portfolio():
         options = {"window": 3, "levels": 0.1, "holdings": held, "min_trade": size}
         return repr(fundsieve.select(RETURNS, methods=[Scripted("ABC")], **options))
 
-    assert "you would hold 2 funds and 64% in cash instead" in decision(340)
-    assert "instead" not in decision(10)
+    assert "you would hold 2 funds and 64% in cash" in decision(340)
+    assert "you would hold" not in decision(10)

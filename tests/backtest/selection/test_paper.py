@@ -41,7 +41,7 @@ def test_the_first_page(tmp_path):
     page = paper(select(FOUR, holdings=holdings, max_weight=0.2, notice=2), tmp_path)
     for words in (
         "Move to 4 funds, and 20% in cash: 2 in, 1 out.",
-        "2 sales (700 EUR, 70.0%) and 3 purchases (500 EUR, 50.0%). Send 2 of them now.",
+        "2 sales (700 EUR, 70.0%) and 3 purchases (500 EUR, 50.0%). Send now 2 sales (700 EUR, 70.0%).",
         "Under 1 of the 4 picks may be false",  # 4 × 0.01, whatever the level
         "hold up 5 orders, the last until Mar 2018",
     ):
@@ -138,19 +138,8 @@ def test_notice_runs_during_a_lock_up(tmp_path):
     assert table["redeemable"].tolist() == pytest.approx([0, 0, 1, 1])
 
 
-def test_false_picks_are_promised_only_where_a_method_promises_them():
-    ind = select("ind")
-    expected = 40 * ind.portfolio["q_value"].max() / 2
-    assert f"About {expected:.0f} of the {len(ind.portfolio)} picks may be false" in repr(ind)
-    assert "says nothing of how many picks are false" in repr(select("top_return"))
-    q_value = select("pca").scorecard.query("status == 'out' and alpha > 0").iloc[0]
-    text = repr(select("pca", keep_level=q_value["q_value"] + 1e-9, holdings={q_value["fund"]: 1.0}))
-    assert f"of the {len(select('pca').portfolio)} picks" in text
-    assert "The keep level retains 1 fund" in text
-
-
 def test_a_serious_doubt_comes_first_everywhere(tmp_path):
-    selection = select("pca")
+    selection = select(FOUR)
     selection.doubts = [Doubt("currency", True, "Rand against dollars.", "Convert.")]
     selection.save(tmp_path / "paper.xlsx")
     first_sheet = " ".join(row[1] for row in openpyxl.load_workbook(tmp_path / "paper.xlsx").active.values)
