@@ -172,7 +172,7 @@ class Excerpts:
         panel = charts.Panel("", "", [*lines, _line(held, 3)])
         chart = charts.Chart("Growth of 1", "", run.months, [panel], baseline=1, large=True)
         note = f"{formats.span(comparison.months)}. The Sharpe ratio is the return above cash for each unit of risk."
-        blocks = [
+        blocks: list[Block] = [
             *_as_flags(overview.flags(comparison)),
             replace(verdict(comparison, luck), emphasis="verdict"),
             Columns([chart, Table("", ["", *_MEASURES], rows, note)], layout="headline"),

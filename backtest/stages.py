@@ -24,7 +24,7 @@ from backtest.engine.threads import Steps
 from backtest.engine.weights import weightings
 from backtest.errors import InputError, notify
 from backtest.experiments.calibration.cuts import measure_cuts
-from backtest.io.inputs import Inputs
+from backtest.io.inputs import NO_RETURNS, Inputs
 from backtest.store.provenance import is_simulated
 from strategies import registry
 from strategies.arrays import Integers
@@ -104,7 +104,7 @@ class Stages:
     def panel(self, settings: Money) -> Panel:
         given = self.inputs
         if given.returns is None:
-            raise InputError("No returns file was given. Name it first, or as `returns` in the study file.")
+            raise InputError(NO_RETURNS)
         return self._kept.once(
             "panel",
             self._panel_key(settings),

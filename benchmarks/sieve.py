@@ -1,4 +1,4 @@
-"""The figures of docs/choosing.md and docs/sieve.md, from planted alphas, in percent at level 10%.
+"""The figures of docs/reference/evidence.md and sieve.md, from planted alphas, in percent at level 10%.
 
 Run from the checkout: python -m benchmarks.sieve FOLDER [PART ...]
     main, others    the table of methods by panel: FDR / power / power at a true FDR of 10%

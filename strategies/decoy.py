@@ -26,7 +26,7 @@ from strategies.method import LatentMethod
 from strategies.scoring import Scores
 
 _ROBUST_PASSES = 4
-# Set on simulated left-skewed errors; docs/decoy.md has the evidence.
+# Set on simulated left-skewed errors; docs/reference/sieve.md has the evidence.
 _SKEW_GUARD = 7.0
 
 
@@ -40,7 +40,7 @@ class DECOY(LatentMethod):
     ``skew_guard`` raises the decoys of funds with rare large losses, which stand in for the funds like
     them whose loss has yet to come. It changes q-values only.
 
-    This project's own method, supported by experiment and not by a theorem: see docs/decoy.md.
+    This project's own method, supported by experiment and not by a theorem: see docs/reference/sieve.md.
 
     Args:
         name: Its label in results.

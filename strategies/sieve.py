@@ -47,7 +47,7 @@ class SIEVE(BuiltIn):
 
     A fund with gaps is tested on its own months. One with too few gets an infinite q-value.
 
-    This project's own method, supported by experiment and not by a theorem: see docs/sieve.md.
+    This project's own method, supported by experiment and not by a theorem: see docs/reference/sieve.md.
 
     Args:
         name: Its label in results.

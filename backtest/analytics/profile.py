@@ -64,7 +64,7 @@ class Cohort:
             (self.data.tested_excess[window, funds], self.peers.factors[window]),
             funds.searchsorted(self.columns),
         )
-        return PastAlphas(*(each[own] for each in past_alphas(*given))), fit_funds(*given).widening[own]
+        return PastAlphas._make(each[own] for each in past_alphas(*given)), fit_funds(*given).widening[own]
 
     @cached_property
     def rolling(self) -> Floats:

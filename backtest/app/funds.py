@@ -54,7 +54,7 @@ def _rank(desk: Desk, state: State, job: Job) -> Ranked:
         fundsieve.Excerpts.basis(ranking),
         column,
         sorted(set(table["group"]) - {""}),
-        set(described.get(column, ())) - {""},
+        set(described.get(column or "", ())) - {""},
     )
 
 

@@ -16,11 +16,11 @@ from backtest.errors import InputError, notices
 
 _DEFAULTS = {"out": "fundsieve-demo", "methods": "ind,pca,yd,yd_th,yd_r,decoy,sieve"}
 # Unless the user chooses methods, these are shown on the screen, and this one is proposed in the paper.
-_SHOWN = {"methods": "ind,pca,yd,yd_th,sieve", "levels": 0.10}
+_SHOWN: dict[str, Any] = {"methods": "ind,pca,yd,yd_th,sieve", "levels": 0.10}
 _PROPOSED = {"methods": "sieve", "levels": 0.10}
 _STUDY = (
-    "Each month, every method tests the funds' alphas and holds those that pass at 10%. IND, PCA, YD and YD_TH are from "
-    "Yang and Du's article; SIEVE is this project's."
+    "Each month, every method tests the funds' alphas and holds those that pass at 10%. IND, PCA, YD and YD_TH are "
+    "from Yang and Du's article; SIEVE is this project's."
 )
 
 

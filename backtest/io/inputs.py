@@ -24,6 +24,8 @@ from backtest.io.origin import Data, beside, from_sources
 from backtest.io.readers import announced
 from backtest.io.search import Readings
 
+NO_RETURNS = "No returns file was given. Name it first, or as `returns` in the study file."
+
 
 class Inputs(NamedTuple):
     returns: pd.DataFrame
@@ -37,7 +39,7 @@ class Inputs(NamedTuple):
 def load_inputs(sources: Sources, *, quiet: bool = False, factors_alone: bool = False) -> Inputs:
     """Unless ``quiet``, what was inferred is also said. ``factors_alone`` lets the returns be lacking."""
     if sources.returns is None and not (factors_alone and sources.factors):
-        raise InputError("No returns file was given. Name it first, or as `returns` in the study file.")
+        raise InputError(NO_RETURNS)
     if not sources.factors and (given := [name for name, value in sources.of_factors().items() if value]):
         raise InputError(
             f"Options such as {named(given[0])} need a factor file. Give {mention('factors', 'FILE')}."

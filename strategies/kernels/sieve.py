@@ -11,7 +11,7 @@ from strategies.kernels.order import count_reaching, median_size, positive_in_or
 from strategies.kernels.products import combine
 from strategies.kernels.regression import ROUNDING
 
-# These were set on planted alphas; docs/sieve.md has the evidence.
+# These were set on planted alphas; docs/reference/sieve.md has the evidence.
 _SKEW_SHARE = 0.5
 _PRIOR_COSINES = 20
 _INVERSE_OFFSET = 5

@@ -14,7 +14,9 @@ FILES = [
     {role: path}
     for path in sorted([*INPUTS.glob("*.*"), *FIELD.glob("*.*"), FIELD / "file_per_fund", *VENDORS.glob("*")])
     for role in [
-        "factors" if any(word in path.name for word in ("factors", "bill_y", "_code", "cash_index")) else "returns"
+        "factors"
+        if any(word in path.name for word in ("factors", "bill_y", "_code", "cash_index"))
+        else "returns"
     ]
     if not path.name.startswith(("refuse", "README", "homerf", "screener", "fund_and", "rate_with"))
 ]

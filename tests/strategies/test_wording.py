@@ -72,6 +72,9 @@ def test_the_users_text_is_left_alone(name, tmp_path, monkeypatch):
         backtest.read_returns(name)
 
 
+A_FLAG = r"(?<![^\s(`])--(?!python )[a-z]"  # --python is uv's
+
+
 def test_an_error_is_worded_for_whoever_reads_it_and_lists_its_options():
     error = pickle.loads(pickle.dumps(InputError(f"'--a' is late. Set {mention('as_of', '2010-01')}.")))
     assert str(error) == error.args[0] == "'--a' is late. Set as_of=\"2010-01\"."
@@ -127,7 +130,7 @@ def test_no_message_spells_a_flag_and_each_names_an_option_that_exists():
     known = {*KEYS, *(flag.strip("-").replace("-", "_") for flag in flags), "mixed_currencies"}
     by_hand, options = [], []
     for place, node in library_nodes():
-        if isinstance(node, ast.Constant) and re.search(r"(?<![^\s(`])--[a-z]", str(node.value)):
+        if isinstance(node, ast.Constant) and re.search(A_FLAG, str(node.value)):
             by_hand.append(f"{place}:{node.lineno}")
         names_one = isinstance(node, ast.Call) and getattr(node.func, "id", "") in (
             "mention",

@@ -1,4 +1,4 @@
-"""DECOY in plain NumPy, step by step as docs/decoy.md gives it. For panels with no degenerate fund."""
+"""DECOY in plain NumPy, step by step as docs/reference/sieve.md gives it. For panels with no degenerate fund."""
 
 import numpy as np
 

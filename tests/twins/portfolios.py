@@ -1,4 +1,4 @@
-"""Universes and portfolios with IND, written out in pandas as docs/portfolios.md words them."""
+"""Universes and portfolios with IND, written out in pandas as the manual words them."""
 
 import numpy as np
 import pandas as pd

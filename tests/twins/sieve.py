@@ -1,4 +1,4 @@
-"""SIEVE in plain NumPy, step by step as docs/sieve.md gives it. For panels whose funds can all be tested."""
+"""SIEVE in plain NumPy, step by step as docs/reference/sieve.md gives it. For panels whose funds can all be tested."""
 
 import hashlib
 

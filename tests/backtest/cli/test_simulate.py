@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -47,7 +49,7 @@ def test_mistakes_exit_2_before_any_work(capsys, tmp_path):
     for arguments, message in [
         (["--design", "norml"], "--design"),
         (["--out", tmp_path / "file"], "not a folder"),
-        (["--factors", "factors.csv"], "No returns file"),
+        (["--factors", Path(__file__).parents[3] / "data/simulated_factors.csv"], "No returns file"),
     ]:
         code, out, error = simulate(capsys, *arguments)
         assert (code, out) == (2, "")

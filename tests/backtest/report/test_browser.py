@@ -124,7 +124,7 @@ def test_the_scorecard_is_searched_and_sorted_and_leads_to_a_fund(browser, paper
     assert set(NAMES) <= set(column(1))
     for sign in (1, -1):
         card.get_by_role("button", name="Alpha").click()
-        *alphas, untested = column(3)
+        *alphas, untested = column(4)
         alphas = [sign * float(text.replace("−", "-").rstrip("%")) for text in alphas]
         assert (alphas, untested) == (sorted(alphas), "–")
     card.get_by_role("searchbox").fill("UNTESTED return")

@@ -12,4 +12,4 @@ def test_a_stopped_stake_that_stays_is_counted_once_and_marked(tmp_path):
     text = " ".join(re.sub("<[^>]+>", " ", page).split())
     # Twelve months in the fund, but one stake of a quarter in a year.
     assert " 0 12 25.0% " in text
-    assert re.search(r" B 1\.00% .* D 1\.00% .* A \(stopped reporting\) 1\.00% ", text)
+    assert re.search(r" B n/a 0\.020 .* D n/a 0\.040 .* A \(stopped reporting\) n/a 0\.010 ", text)

@@ -1,4 +1,4 @@
-"""A quick, seeded version of docs/replication.md, and what users can set."""
+"""A quick, seeded version of docs/reference/replication.md, and what users can set."""
 
 import numpy as np
 import pandas as pd
