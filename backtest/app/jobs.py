@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from copy import copy
 from typing import Any
 
 import fundsieve
@@ -21,7 +22,7 @@ class Job:
         self.error, self.share = fundsieve.InputError(), 0.0
         self.notices: list[str] = []
         self.is_wanted = True
-        self._ended = threading.Event()
+        self._ended, self._live = threading.Event(), self
         threading.Thread(target=self._run, args=[work], daemon=True).start()
 
     def _run(self, work: Callable[["Job"], Any]) -> None:
@@ -57,8 +58,9 @@ class Job:
         self._end("cancelled")
 
     def wait(self, seconds: float | None) -> "Job":
+        """The job as it then stands. It is a copy, so that it cannot end halfway through a page."""
         self._ended.wait(seconds)
-        return self
+        return copy(self._live)
 
 
 class Jobs:

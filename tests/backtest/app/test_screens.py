@@ -2,12 +2,14 @@
 
 import html
 import re
+import threading
 import tomllib
 
 import pandas as pd
 import pytest
 
 import fundsieve
+from backtest.app import data as data_screen
 from backtest.app.desk import Desk
 from benchmarks import app as benchmark
 from benchmarks.placebo import no_skill
@@ -120,3 +122,20 @@ def test_the_rehearsal_that_compiles_the_kernels_runs_to_its_end(tmp_path):
 
 def test_a_chart_of_growth_is_empty_without_returns(data):
     assert fundsieve.Excerpts.growth(data.returns.iloc[:0]) == ""
+
+
+@pytest.mark.parametrize("screen", ["data", "funds", "portfolio", "orders"])
+def test_a_job_that_ends_while_its_page_is_drawn_still_shows_as_running(client, data, monkeypatch, screen):
+    may_read, stamp = threading.Event(), Desk.stamp
+
+    def ending_the_job(desk, state):
+        jobs = [job for kind in desk.jobs._jobs.values() for job in kind.values()]
+        may_read.set()
+        assert all(job.wait(60).state == "done" for job in jobs)
+        return stamp(desk, state)
+
+    client.upload("returns", data.files["later"])
+    take_in = data_screen._take_in
+    monkeypatch.setattr(data_screen, "_take_in", lambda *given: may_read.wait(60) and take_in(*given))
+    monkeypatch.setattr(Desk, "stamp", ending_the_job)
+    assert "data-busy" in client.get(screen).raise_for_status().text
