@@ -167,7 +167,8 @@ def main(n_panels):
     over = found.gt([claim.bound(n_panels) for claim in CLAIMS.values()], axis=0)
     for name, claim in CLAIMS.items():
         cells = [
-            f"{100 * rate:.1f}{' *' * over.loc[name, design]}" for design, rate in found.loc[name].items()
+            f"{100 * rate:.1f}{' *' if over.loc[name, design] else ''}"
+            for design, rate in found.loc[name].items()
         ]
         print(
             f"| {name} | {100 * claim.allowed:.0f} | {100 * claim.bound(n_panels):.1f} |",

@@ -32,7 +32,9 @@ def heading(proposal: Proposal) -> str:
 def selection_brief(proposal: Proposal, *, in_full: bool) -> Brief:
     """The proposed portfolio's funds, or ``in_full`` those of every one; then, of several, a row for each."""
     remarks, others = proposal.remarks, [_summary(proposal)] * (len(proposal.choices) > 1)
-    most = max(_LEAST_FUNDS, _SCREENFUL - sum(len(table.cells) for table in others))
+    # A portfolio that fits on the screen is shown whole.
+    crowding = sum(len(table.cells) for table in others) * (len(proposal.choice.weights) > _SCREENFUL)
+    most = max(_LEAST_FUNDS, _SCREENFUL - crowding)
     tables = (
         [_funds(proposal, choice, None) for choice in proposal.choices]
         if in_full

@@ -15,6 +15,7 @@ from backtest.selection.proposal import Proposal
 from backtest.selection.review import DROPPED, LIMIT, NEW
 
 _KINDS = {"sell": "sale", "buy": "purchase", "withdraw": "withdrawn order"}
+_SAME_FUNDS = ": no change of funds"
 
 
 def stamp(proposal: Proposal) -> str:
@@ -85,8 +86,11 @@ def decision(proposal: Proposal) -> Paragraph:
         sentences = [f"Funds are next chosen in {formats.month(dealing.next_rebalancing)}."]
     else:
         is_reached = dealing.filled_by == proposal.month or proposal.held is None
-        heading = f"Hold {holding} in {month}{cash}" if is_reached else f"Move to {holding}{cash}"
-        heading += _in_and_out(proposal)
+        moves = _in_and_out(proposal)
+        if is_reached or moves == _SAME_FUNDS:
+            heading = f"Hold {holding} in {month}{cash}{moves}"
+        else:
+            heading = f"Move to {holding}{cash}{moves}"
         sentences = [*_nothing_picked(proposal), *_trades(proposal)]
     if proposal.in_doubt:
         heading = (
@@ -100,7 +104,7 @@ def _in_and_out(proposal: Proposal) -> str:
         return ""
     now, after = set(proposal.held.weights.index), set(proposal.choice.weights.index)
     moves = [f"{len(funds):,} {way}" for way, funds in (("in", after - now), ("out", now - after)) if funds]
-    return f": {', '.join(moves) or 'no change of funds'}"
+    return f": {', '.join(moves)}" if moves else _SAME_FUNDS
 
 
 def _nothing_picked(proposal: Proposal) -> list[str]:
