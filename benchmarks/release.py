@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 CHECKOUT = Path(__file__).parents[1]
 RELEASES = {"0.1.0": "9c3fb49", "0.2.0": "655d55b"}
 # Takes a panel to remember, or None, with the options of a study. Answers with the study's returns.
@@ -68,5 +70,6 @@ class Version:
                 except (BrokenPipeError, EOFError):
                     raise self._failure() from None
 
-            run(tuple(panel))
+            # An older release could not unpickle what the readers attach.
+            run([pd.DataFrame(table) for table in panel])
             yield partial(run, None)

@@ -25,8 +25,9 @@ from strategies.own_method import OwnScorer, is_built_in, learns, require_months
 from strategies.scoring import Scorer, score
 from strategies.window import Window
 
-# A batch has at most so many consecutive windows, and about so many returns and products.
-_NEIGHBOURS, _CELLS_AT_ONCE = 15, 3_000_000
+# A batch has at most so many consecutive windows, and about so many returns and products. A larger one would
+# hand its memory back to the system, and the next would wait to get it again.
+_NEIGHBOURS, _CELLS_AT_ONCE = 8, 3_000_000
 
 
 class Tested(NamedTuple):

@@ -30,6 +30,8 @@ def funds_beside_returns(returns: Returns) -> pd.DataFrame | None:
         _facts(found.content, found.grid, found.context).rename(index=new)
         for found, new in zip(returns.parts, returns.renamed, strict=True)
     ]
+    if all(table.empty for table in tables):
+        return None
     facts = pd.concat(tables).groupby(level=0, sort=False).first().fillna("")
     facts = facts[facts.index.isin(returns.frame.columns)]
     context = returns.parts[0].context.anew(role="funds", reading=Reading())
