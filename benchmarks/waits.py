@@ -22,7 +22,7 @@ DEALING = {"max_funds": 20, "lag": 1, "notice": 2, "lock_up": 12, "rebalance_eve
 ALLOCATOR = {"methods": "sieve", "min_months": 36, **MERGED, **DEALING}
 # Options, rounds, and how many times faster than 0.2.0 each should be.
 STUDIES = {
-    "The paper's study": ({}, 41, 1),
+    "The article's study": ({}, 41, 1),
     "An allocator's study": (ALLOCATOR, 15, 2),
     "SIEVE at the measured level": ({"methods": "sieve", "level_rule": "measured"}, 3, 2.5),
 }
@@ -93,7 +93,7 @@ def growth(release, current):
     heading("Simulated funds", "Version", f"{USUAL:,}", f"{LARGE:,}", "Times the cost", "Target")
     panels = [fundsieve.demo_data(n_funds=n_funds, ragged=False) for n_funds in (USUAL, LARGE)]
     for work, version, options, rounds in (
-        ("The paper's study", current, {}, 7),
+        ("The article's study", current, {}, 7),
         ("The same, merging at 0.99", current, MERGED, 7),
         ("The same, merging at 0.99", release, MERGED, 1),
     ):
@@ -107,7 +107,7 @@ def growth(release, current):
 
 def memory(files, current):
     heading(f"`fundsieve run` with reports, {LARGE:,} simulated funds", "Time", "Peak memory", "Target")
-    for work, options in (("The paper's study", {}), ("An allocator's study", ALLOCATOR)):
+    for work, options in (("The article's study", {}), ("An allocator's study", ALLOCATOR)):
         started, peak = time.perf_counter(), current.command(*files, *flags(options))
         verdict = judged(f"{MOST_MIB:,} MiB", peak < MOST_MIB)
         row(work, f"{time.perf_counter() - started:.0f} s", f"{peak:,.0f} MiB", verdict)
