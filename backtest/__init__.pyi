@@ -97,7 +97,7 @@ __all__ = [
 ]
 
 class Settings(_Settings):
-    """Everything that decides a backtest's numbers. The defaults are the paper's study.
+    """Everything that decides a backtest's numbers. The defaults are the study in Yang and Du's article.
 
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
 
@@ -1245,7 +1245,7 @@ def run(
 ) -> Result:
     """Each month, hold the funds whose alpha was significant on the window before it.
 
-    The defaults are the paper's study. The tables that you give are never changed.
+    The defaults are the study in Yang and Du's article. The tables that you give are never changed.
 
     Args:
         returns: Fund returns in decimals: months by names, with a date or period index, NaN where not
@@ -1562,15 +1562,15 @@ def simulate(
         start: First month for fitting moments to RETURNS (default: ten years back). Default: `None`.
         end: Last month for fitting moments to RETURNS (default: the last). Default: `None`.
         signals: Sizes ν of the true alphas; an error of variance 1 has size 1. Default: `None`.
-        n_months: Months in a panel (paper: 200). Default: `None`.
-        n_funds: Funds in a panel (paper: 1000). Default: `None`.
-        n_factors: Factors, observed and latent (paper: 7). Default: `None`.
-        n_observed: How many of them, from the first, are observed (paper: 3). Default: `None`.
-        alpha_share: Share of funds with an alpha (paper: 0.1). Default: `None`.
-        positive_share: Share of the alphas that are positive (paper: 0.5). Default: `None`.
+        n_months: Months in a panel (article: 200). Default: `None`.
+        n_funds: Funds in a panel (article: 1000). Default: `None`.
+        n_factors: Factors, observed and latent (article: 7). Default: `None`.
+        n_observed: How many of them, from the first, are observed (article: 3). Default: `None`.
+        alpha_share: Share of funds with an alpha (article: 0.1). Default: `None`.
+        positive_share: Share of the alphas that are positive (article: 0.5). Default: `None`.
         distribution: Shocks to factors and errors: normal, lognormal or student (5 degrees of freedom).
             Default: `None`.
-        correlation: Correlation of neighbouring funds' errors (paper: 0.5). Default: `None`.
+        correlation: Correlation of neighbouring funds' errors (article: 0.5). Default: `None`.
         variances: Range of the error variances. Default: `None`.
         garch: The factors' ARCH and GARCH coefficients. Default: `None`.
         serial_share: Share of funds with ARMA errors. Default: `None`.
@@ -1578,7 +1578,7 @@ def simulate(
         ma: Their moving-average coefficients. Default: `None`.
         loading_mean: Mean of the factor loadings. Default: `None`.
         loading_sd: Standard deviation of the factor loadings. Default: `None`.
-        methods: As for `run`. If not given, those that the paper compares under the design.
+        methods: As for `run`. If not given, those that the article compares under the design.
         levels: False discovery rates (significance levels, for ind). Default: `(0.05, 0.1, 0.15)`.
         n_latent: Latent factors to remove: a count, or the rule ratio or edge. Default: `None`.
         th_constant: Scales yd_th's bound on the alpha of a negative control (1 if not given). Default:

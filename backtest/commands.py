@@ -37,7 +37,7 @@ def run(
 ) -> Result:
     """Each month, hold the funds whose alpha was significant on the window before it.
 
-    The defaults are the paper's study. The tables that you give are never changed.
+    The defaults are the study in Yang and Du's article. The tables that you give are never changed.
 
     Args:
         benchmark: One series of total returns to compare the portfolios with.

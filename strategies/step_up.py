@@ -1,4 +1,4 @@
-"""What the paper's four rivals share: p-values turned into q-values by a step-up rule."""
+"""What the article's four rivals share: p-values turned into q-values by a step-up rule."""
 
 from dataclasses import dataclass, fields
 

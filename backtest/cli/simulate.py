@@ -21,7 +21,7 @@ class _DesignDefaults(Options):
     methods: tuple[str, ...] = option(
         None,
         several(lambda method: method),
-        "Names or module:Class. By default those that the paper compares under the design, except farm.",
+        "Names or module:Class. By default those that the article compares under the design, except farm.",
         metavar="LIST",
     )
     hac: bool = option(True, switch, "HAC standard errors for fat, sbh and farm (on for heterogeneous only).")
@@ -32,7 +32,7 @@ class _DesignDefaults(Options):
     without=("funds", "benchmark", "aum", "aum_units"),
 )
 def command(given: dict[str, Any]) -> None:
-    """Measure FDR and power on the paper's simulated designs, beside its published figures.
+    """Measure FDR and power on the article's simulated designs, beside its published figures.
 
     With RETURNS and --factors, the moments of the factors and loadings are fitted to that panel.
     """

@@ -400,7 +400,7 @@ class SelectSettings(Start, Trading, Rules, Draws, Testing):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Start, Terms, Rules, Draws, Testing):
-    """Everything that decides a backtest's numbers. The defaults are the paper's study.
+    """Everything that decides a backtest's numbers. The defaults are the study in Yang and Du's article.
 
     Its fields are keywords of `run`, checked when it is made. `dataclasses.replace` gives a changed copy.
 

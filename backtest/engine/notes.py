@@ -74,8 +74,8 @@ def study_notes(
     mandate: Mandate, methods: Sequence[Method], settings: Settings | SelectSettings, last_rows: Sequence[int]
 ) -> list[str]:
     notes, history = universe_notes(settings), mandate.history
-    if settings.merge_duplicates:
-        count = len(np.unique(np.concatenate([history.stand_ins[row].funds for row in last_rows])))
+    merged = [history.stand_ins[row].funds for row in last_rows if settings.merge_duplicates]
+    if merged and (count := len(np.unique(np.concatenate(merged)))):
         notes.append(
             f"Of funds that correlate {settings.merge_duplicates:g} or more, only the oldest is eligible. That set "
             f"aside {counted(count, 'fund')}{' at some time' * (len(last_rows) > 1)}."

@@ -93,7 +93,7 @@ def notes_on(outlook: Outlook, history: History, settings: SelectSettings, last_
             f"{subject} under {LEAST_FUNDS} funds{' now' * bool(settings.group_by)}: so few teach OUTLOOK nothing, "
             "and add nothing to its track record."
         )
-    if merged := history.stand_ins.get(last_row):
+    if (merged := history.stand_ins.get(last_row)) and len(merged.funds):
         notes.append(
             f"Of funds that correlate {settings.merge_duplicates:g} or more, only the oldest is ranked. That sets "
             f"aside {counted(len(merged.funds), 'fund')}."

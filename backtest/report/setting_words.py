@@ -75,7 +75,7 @@ def in_words(settings: Mapping[str, Any]) -> str:
 
 
 def rules_in_words(settings: Mapping[str, Any], rules: Mapping[str, Any]) -> str:
-    """Who is tested, and then the portfolio's ``rules``. Empty for the paper's study."""
+    """Who is tested, and then the portfolio's ``rules``. Empty for the article's study."""
     return in_words({name: settings[name] for name in _UNIVERSE if settings.get(name)} | dict(rules))
 
 

@@ -1,1 +1,1 @@
-"""Simulated panels, and the paper's experiments on them."""
+"""Simulated panels, and the article's experiments on them."""

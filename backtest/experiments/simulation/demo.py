@@ -1,4 +1,4 @@
-"""A simulated hedge fund panel of the size of the paper's. No number in it is a real return."""
+"""A simulated hedge fund panel of the size of the article's. No number in it is a real return."""
 
 import numpy as np
 import pandas as pd

@@ -1,6 +1,6 @@
-"""The paper's simulation designs, the figures that it reports for them, and their parameters as options.
+"""The article's simulation designs, the figures that it reports for them, and their parameters as options.
 
-The paper is Yang and Du, "Multiple Testing under High-dimensional Dynamic Factor Models".
+The article is Yang and Du, "Multiple Testing under High-dimensional Dynamic Factor Models".
 """
 
 import math
@@ -27,7 +27,7 @@ _PAPER = {
     "variances": (1.0, 1.0),
     "garch": (0.0, 0.0),
     "serial_share": 0.0,
-    # The paper does not publish the following.
+    # The article does not publish the following.
     "ar": (0.2,),
     "ma": (0.0,),
     "loading_mean": 0.2,
@@ -87,7 +87,7 @@ _TABLES = {
 
 
 def published(design: str, signal: float, method: str, level: float) -> tuple[float, float, float]:
-    """The paper's signal, FDR and power (fractions) for a row at that signal or 1.1 times it; else NaN."""
+    """The article's signal, FDR and power (fractions) for a row at that signal or 1.1 times it; else NaN."""
     for stated in (round(signal, 9), round(signal / SIGNAL_MULTIPLE, 9)):
         if (design, stated, method) in _TABLES and level in _LEVELS:
             fdr, power = (row[_LEVELS.index(level)] for row in _TABLES[design, stated, method])
@@ -160,24 +160,28 @@ class Design(Options):
         _distinct(_size), "Sizes ν of the true alphas; an error of variance 1 has size 1.", "NUMBERS"
     )
     n_months: int = _parameter(
-        integer(2, limits.MAX_SIMULATED_MONTHS), "Months in a panel (paper: 200).", "N"
+        integer(2, limits.MAX_SIMULATED_MONTHS), "Months in a panel (article: 200).", "N"
     )
-    n_funds: int = _parameter(integer(1, limits.MAX_SIMULATED_FUNDS), "Funds in a panel (paper: 1000).", "N")
+    n_funds: int = _parameter(
+        integer(1, limits.MAX_SIMULATED_FUNDS), "Funds in a panel (article: 1000).", "N"
+    )
     n_factors: int = _parameter(
-        integer(0, limits.MAX_SIMULATED_FACTORS), "Factors, observed and latent (paper: 7).", "N"
+        integer(0, limits.MAX_SIMULATED_FACTORS), "Factors, observed and latent (article: 7).", "N"
     )
     n_observed: int = _parameter(
-        integer(0), "How many of them, from the first, are observed (paper: 3).", "N"
+        integer(0), "How many of them, from the first, are observed (article: 3).", "N"
     )
-    alpha_share: float = _parameter(_share, "Share of funds with an alpha (paper: 0.1).", "SHARE")
-    positive_share: float = _parameter(_share, "Share of the alphas that are positive (paper: 0.5).", "SHARE")
+    alpha_share: float = _parameter(_share, "Share of funds with an alpha (article: 0.1).", "SHARE")
+    positive_share: float = _parameter(
+        _share, "Share of the alphas that are positive (article: 0.5).", "SHARE"
+    )
     distribution: str = _parameter(
         choice("normal", "lognormal", "student"),
         "Shocks to factors and errors: normal, lognormal or student (5 degrees of freedom).",
         "NAME",
     )
     correlation: float = _parameter(
-        _correlation, "Correlation of neighbouring funds' errors (paper: 0.5).", "RHO"
+        _correlation, "Correlation of neighbouring funds' errors (article: 0.5).", "RHO"
     )
     variances: tuple[float, float] = _parameter(_variances, "Range of the error variances.", "LOW,HIGH")
     garch: tuple[float, float] = _parameter(_garch, "The factors' ARCH and GARCH coefficients.", "A,B")
@@ -213,7 +217,7 @@ class Design(Options):
 
 
 def method_options(name: str, given: Mapping[str, Any]) -> MethodOptions:
-    """Where the user is silent, the methods that the paper compares under this design, as it runs them."""
+    """Where the user is silent, the methods that the article compares under this design, as it runs them."""
     chosen = MethodOptions.pick({"methods": _OTHER_METHODS.get(name, _TABLE_METHODS), **given})
     if name == "heterogeneous" and "hac" not in given:
         return replace(chosen, hac=any(options_for(method, {"hac": True}) for method in chosen.methods))

@@ -1,4 +1,4 @@
-"""The paper's Monte Carlo experiments: FDR and power on panels whose true alphas are known."""
+"""The article's Monte Carlo experiments: FDR and power on panels whose true alphas are known."""
 
 import os
 import textwrap
@@ -32,7 +32,7 @@ from strategies.window import Window
 
 _REPLICATIONS_A_TASK = 10
 _DEFAULT_MONTHS = 120
-# The paper's figures still bear comparison when only these differ: its moments are unpublished anyway.
+# The article's figures still bear comparison when only these differ: its moments are unpublished anyway.
 _COMPARABLE_CHANGES = {"n_funds", "loading_mean", "loading_sd"}
 
 
@@ -70,7 +70,7 @@ def simulate(
     Args:
         returns: Fund returns, as for `run`. With `factors`, the moments of the simulated factors and
             loadings are fitted to them.
-        methods: As for `run`. If not given, those that the paper compares under the design.
+        methods: As for `run`. If not given, those that the article compares under the design.
         hac: HAC standard errors for fat, sbh and farm. If not given, on under the heterogeneous design only.
 
     Returns:

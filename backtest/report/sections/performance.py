@@ -35,7 +35,7 @@ def section(comparison: Comparison, luck: Luck) -> Section:
 
 
 def _by_level(comparison: Comparison, luck: Luck) -> Table:
-    """The paper's table."""
+    """The article's table."""
     levels, cells = comparison.levels, {p: headline_cells(p, luck) for p in comparison.compared}
     if not 1 < len(levels) <= _LEVELS_ABREAST:
         body = rows(comparison.compared, lambda portfolio: [cells[portfolio][name] for name in _MEASURES])
