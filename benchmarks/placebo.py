@@ -26,8 +26,8 @@ DESIGNS = ("plain", "smoothed", "skewed", "stale")
 METHODS = ("sieve", "outlook", "ind")
 BEYOND_LUCK = "more than luck would explain"
 PANELS = 40
-# Lower seeds belong to the tests, with which the claims were mended.
-_FIRST_SEED = 100
+# The claims were mended with lower seeds.
+_FIRST_SEED = 200
 _FALSE_PICKS = re.compile(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false")
 # A sound claim fails its bound in one run of a thousand.
 _FALSE_ALARM = 0.001

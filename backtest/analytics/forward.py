@@ -27,6 +27,11 @@ def spill(excess: Floats, factors: Floats, lag: int) -> int:
     return SPILL - lag if lag < SPILL and (fit_funds(excess, factors).widening > 1).any() else 0
 
 
+def late_factors(factors: Floats) -> Floats:
+    """For each month, the factor returns of which a smoothed fund is still reporting a part. NaN at first."""
+    return pd.DataFrame(factors).rolling(SPILL).sum().shift().to_numpy()
+
+
 def picks_label(level: float) -> str:
     return f"picks at {level_label(level)}"
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.analytics.forward import SPILL, Cohorts, earned
+from backtest.analytics.forward import SPILL, Cohorts, earned, late_factors
 from backtest.analytics.regression import regress
 from backtest.data.history import History
 from backtest.engine.testing import Tested
@@ -151,7 +151,7 @@ def _t_ratio(spread: Floats) -> float:
 
 def _t_net_of_late_exposure(spread: Floats, factors: Floats) -> float:
     """A smoothed fund reports part of each factor's return late, so a premium passes for an alpha that lasts."""
-    earlier = pd.DataFrame(factors).rolling(SPILL).sum().shift().to_numpy()
+    earlier = late_factors(factors)
     known = ~np.isnan(spread + earlier.sum(axis=1))
     return float(regress(spread[known], earlier[known]).t_statistics[0]) if factors.size else math.nan
 

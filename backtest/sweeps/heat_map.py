@@ -51,7 +51,7 @@ def plot_heat_map(cells: pd.DataFrame, description: str) -> Any:
 
 
 def _key(cells: pd.DataFrame) -> str:
-    test = f"a higher Sharpe ratio, and deflated_vs_universe of {CONFIDENCE:.0%} or more that smoothing cannot explain"
+    test = f"a higher Sharpe ratio, and deflated_vs_universe of {CONFIDENCE:.0%} or more, beyond smoothing and factors"
     stars = (
         "* beat all eligible funds" if cells["ahead"].any() else "No trial clearly beat all eligible funds"
     )

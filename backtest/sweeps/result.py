@@ -13,9 +13,11 @@ import pandas as pd
 from backtest.analytics import metrics
 from backtest.analytics.advice import mostly_cash
 from backtest.analytics.deflated import deflated_sharpe, deflated_vs_universe
+from backtest.analytics.forward import SPILL, late_factors
 from backtest.analytics.overfitting import overfitting_probability
 from backtest.analytics.regression import regress
 from backtest.analytics.summary import portfolio_rows, summarise
+from backtest.analytics.track_record import LEAST_T
 from backtest.config.options import integer, parsed
 from backtest.config.wording import counted
 from backtest.data.doubts import Doubt
@@ -96,6 +98,10 @@ class Sweep(Publishable):
         tidy.insert(after, "deflated_sharpe", [deflated_sharpe(each, sharpes, count) for each in excess])
         tidy.insert(after + 1, "deflated_vs_universe", deflated_vs_universe(net, universes, count))
         tidy["smoothing_could_explain"] = _spilt(tidy, np.array(origins), held_later, count)
+        tidy["factors_could_explain"] = [
+            is_leading and not _has_alpha(own[: len(universe)] - universe[: len(own)], factors.to_numpy())
+            for is_leading, own, universe in zip(summary.leading(tidy), net, universes, strict=True)
+        ]
         tidy = tidy.assign(n_trials=count, simulated=simulated, look_ahead=np.take(look_ahead, origins))
         if ruined := int((tidy["max_drawdown"] <= -1).sum()):
             notes = [
@@ -262,6 +268,12 @@ def _spilt(table: pd.DataFrame, origins: np.ndarray, held_later: HeldLater, n_tr
         )
         spilt[origins == number] = ~summary.leading(figures)
     return spilt & leading
+
+
+def _has_alpha(lead: np.ndarray, factors: np.ndarray) -> bool:
+    """Whether a lead is clear net of the factors, both this month's and those that smoothed funds report late."""
+    regressors = np.column_stack([factors, late_factors(factors)])[: len(lead)]
+    return not factors.size or regress(lead[SPILL:], regressors[SPILL:]).t_statistics[0] >= LEAST_T
 
 
 def _alpha(excess: np.ndarray, factors: np.ndarray, name: str) -> dict[str, float]:

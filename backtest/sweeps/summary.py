@@ -115,8 +115,8 @@ def leading(table: pd.DataFrame) -> pd.Series:
 
 
 def ahead(table: pd.DataFrame) -> pd.Series:
-    """Those of them whose lead smoothed returns could not explain."""
-    return leading(table) & ~table["smoothing_could_explain"]
+    """Those of them whose lead neither smoothed returns nor the factors could explain."""
+    return leading(table) & ~table["smoothing_could_explain"] & ~table["factors_could_explain"]
 
 
 def _best(table: pd.DataFrame) -> int | None:
@@ -137,11 +137,17 @@ def verdict(table: pd.DataFrame, axes: Sequence[str], *, in_doubt: bool) -> str:
     elif count:
         heading = (
             f"{count:,} of {counted(len(table), 'trial')} earned more than all eligible funds, by more than luck "
-            "would explain, and had a higher Sharpe ratio too. That may come from the factors as well as from skill."
+            "would explain, and had a higher Sharpe ratio too. A factor that was left out could do that, as well as "
+            "skill."
         )
     elif spilt:
         heading = (
             "No trial has a lead over all eligible funds that luck or smoothed returns could not explain."
+        )
+    elif exposed := int(table["factors_could_explain"].sum()):
+        heading = (
+            f"No trial has a lead that shows skill: {exposed:,} earned more than all eligible funds, but more exposure "
+            "to the factors could explain that."
         )
     else:
         heading = "No trial beat all eligible funds beyond luck, in return and in Sharpe ratio."

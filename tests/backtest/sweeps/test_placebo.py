@@ -65,6 +65,21 @@ def test_a_quick_buyer_of_smoothed_funds_gets_no_credit():
     assert not any("*" in text.get_text() for text in found.plot().axes[0].texts)
 
 
+@pytest.mark.parametrize("late", [0, 1])
+def test_a_lead_from_a_factors_premium_gets_no_credit(late):
+    """Ten funds hold more of the market, at once or a month late, and have the highest returns."""
+    rng, months = np.random.default_rng(0), pd.period_range("2005-01", periods=240, freq="M")
+    market = pd.Series(rng.normal(0.02, 0.02, 240), months)
+    returns = pd.DataFrame(rng.normal(0, 0.03, (240, 60)), months).add_prefix("F")
+    returns.iloc[:, :10] += market.shift(late).fillna(0).to_numpy()[:, None]
+    factors = pd.DataFrame({"Market": market, "RF": 0.0})
+    found = fundsieve.sweep(returns, factors, grid={"top": [10]}, methods="top_return", lag=2)
+    assert found.table["deflated_vs_universe"].item() > 0.99
+    assert found.table["factors_could_explain"].item()
+    assert found.brief().verdict.startswith("No trial has a lead that shows skill: 1 earned more")
+    assert not any("*" in text.get_text() for text in found.plot().axes[0].texts)
+
+
 @pytest.mark.parametrize("smoothing", [0.0, 0.3])
 def test_skill_is_found_and_starred(smoothing):
     returns, factors = unskilled(0, smoothing)
