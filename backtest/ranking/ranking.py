@@ -167,6 +167,7 @@ class Ranking(Publishable):
         Args:
             path: A page (.html), a workbook (.xlsx), or `table` as a .csv file. A spreadsheet has no verdict
                 above it, so each row says in `shown_to_work` whether its edge has a track record behind it.
+                With no factors, `may_be_style` warns that this need not be skill.
             top: As for `to_html`.
         """
         from backtest.ranking.page import write_workbook
@@ -174,7 +175,9 @@ class Ranking(Publishable):
 
         self.check_path(path)
         place, works_in = Path(path).expanduser(), self._view.outlook.record.works_in
-        table = marked(self.doubts, self.table.assign(shown_to_work=[*map(works_in, self.table["group"])]))
+        style = {} if self._view.outlook.has_factors else {"may_be_style": True}
+        table = self.table.assign(shown_to_work=[*map(works_in, self.table["group"])], **style)
+        table = marked(self.doubts, table)
         if place.suffix.lower() == ".csv":
             write_csv(table, place)
         elif place.suffix.lower() == ".html":

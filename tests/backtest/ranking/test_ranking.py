@@ -206,3 +206,10 @@ def test_without_factors_the_verdict_claims_no_skill(ranking):
     found = fundsieve.rank(no_skill(0, smoothed=False, n_months=120, n_funds=400)[0])
     assert found.works and "may be style, not skill" in found.verdict
     assert "style" not in ranking.verdict
+
+
+@pytest.mark.parametrize("has_factors", [True, False])
+def test_a_spreadsheet_ranked_with_no_factors_says_that_it_may_be_style(tmp_path, has_factors):
+    returns, factors = fundsieve.demo_data(n_funds=40)
+    fundsieve.rank(returns.tail(70), factors if has_factors else None).save(tmp_path / "ranking.csv")
+    assert ("may_be_style" in pd.read_csv(tmp_path / "ranking.csv")) != has_factors
