@@ -27,7 +27,7 @@ METHODS = ("sieve", "outlook", "ind")
 BEYOND_LUCK = "more than luck would explain"
 PANELS = 40
 # The claims were mended with lower seeds.
-_FIRST_SEED = 200
+_FIRST_SEED = 300
 _FALSE_PICKS = re.compile(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false")
 # A sound claim fails its bound in one run of a thousand.
 _FALSE_ALARM = 0.001

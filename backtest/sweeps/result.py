@@ -97,9 +97,11 @@ class Sweep(Publishable):
             ]
         tidy.insert(after, "deflated_sharpe", [deflated_sharpe(each, sharpes, count) for each in excess])
         tidy.insert(after + 1, "deflated_vs_universe", deflated_vs_universe(net, universes, count))
-        tidy["smoothing_could_explain"] = _spilt(tidy, np.array(origins), held_later, count)
+        tidy["smoothing_could_explain"] = _spilt(
+            tidy, np.array(origins), held_later, count, factors.to_numpy()
+        )
         tidy["factors_could_explain"] = [
-            is_leading and not _has_alpha(own[: len(universe)] - universe[: len(own)], factors.to_numpy())
+            is_leading and not _has_alpha(own, universe, factors.to_numpy())
             for is_leading, own, universe in zip(summary.leading(tidy), net, universes, strict=True)
         ]
         tidy = tidy.assign(n_trials=count, simulated=simulated, look_ahead=np.take(look_ahead, origins))
@@ -253,9 +255,12 @@ class Sweep(Publishable):
         return self.brief().as_html()
 
 
-def _spilt(table: pd.DataFrame, origins: np.ndarray, held_later: HeldLater, n_trials: int) -> np.ndarray:
-    """The trials whose clear lead is lost if they buy later. ``origins`` are the numbers of their variants.
+def _spilt(
+    table: pd.DataFrame, origins: np.ndarray, held_later: HeldLater, n_trials: int, factors: np.ndarray
+) -> np.ndarray:
+    """The trials whose lead is lost, or is only the factors', if they buy later.
 
+    ``origins`` are the numbers of their variants.
     A smoothed fund reports part of a good month over the next ones, so buying it at once pays with no skill.
     """
     leading, spilt = summary.leading(table).to_numpy(), np.zeros(len(table), bool)
@@ -266,12 +271,14 @@ def _spilt(table: pd.DataFrame, origins: np.ndarray, held_later: HeldLater, n_tr
             universe_sharpe=figures["sharpe"].iloc[-1],
             deflated_vs_universe=deflated_vs_universe(trials, [universe] * len(trials), n_trials),
         )
-        spilt[origins == number] = ~summary.leading(figures)
+        has_alpha = [_has_alpha(own, universe, factors[-len(universe) :]) for own in trials]
+        spilt[origins == number] = ~(summary.leading(figures).to_numpy() & has_alpha)
     return spilt & leading
 
 
-def _has_alpha(lead: np.ndarray, factors: np.ndarray) -> bool:
+def _has_alpha(own: np.ndarray, universe: np.ndarray, factors: np.ndarray) -> bool:
     """Whether a lead is clear net of the factors, both this month's and those that smoothed funds report late."""
+    lead = own[: len(universe)] - universe[: len(own)]
     regressors = np.column_stack([factors, late_factors(factors)])[: len(lead)]
     return not factors.size or regress(lead[SPILL:], regressors[SPILL:]).t_statistics[0] >= LEAST_T
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import fundsieve
+from benchmarks.placebo import BEYOND_LUCK, Pages, no_skill
 
 
 class AtRandom:
@@ -78,6 +79,16 @@ def test_a_lead_from_a_factors_premium_gets_no_credit(late):
     assert found.table["factors_could_explain"].item()
     assert found.brief().verdict.startswith("No trial has a lead that shows skill: 1 earned more")
     assert not any("*" in text.get_text() for text in found.plot().axes[0].texts)
+
+
+def test_smoothing_and_a_factors_premium_cannot_cover_for_each_other():
+    """Bought at once these funds lead net of the factors, and bought later they lead by the factors."""
+    with fundsieve.notices():
+        found = Pages(*no_skill("stale", 108)).sweep
+    assert (found.table["deflated_vs_universe"] > 0.99).all() and not found.table[
+        "factors_could_explain"
+    ].any()
+    assert BEYOND_LUCK not in found.brief().verdict
 
 
 @pytest.mark.parametrize("smoothing", [0.0, 0.3])
