@@ -134,8 +134,8 @@ def reason(proposal: Proposal, fund: str) -> str:
     )
 
 
-def why_held(proposal: Proposal, fund: str) -> str:
-    """What its edge comes from, after anything unusual in how it got its place."""
+def why_held(proposal: Proposal, fund: str, *, in_full: bool = True) -> str:
+    """Its edge and, ``in_full``, what that comes from; after anything unusual in how it got its place."""
     column = int(proposal.data.funds.get_indexer(pd.Index([fund]))[0])
     if proposal.outlook is None or (expected := proposal.outlook.fund(column)) is None:
         return reason(proposal, fund)
@@ -143,7 +143,7 @@ def why_held(proposal: Proposal, fund: str) -> str:
     edge = f"Its {'unproven ' * (not expected.works)}edge is {rate(expected.edge, signed=False)}"
     sentences = [
         *[reason(proposal, fund)] * (code not in ("passes", "ranked", "paused")),
-        f"{edge}: {parts[0].lower()}{parts[1:]}",
+        f"{edge}: {parts[0].lower()}{parts[1:]}" if in_full else f"{edge}.",
     ]
     if code == "passes" and not proposal.ranks and expected.past_alpha <= 0:
         sentences.append(f"It passes only by {method_label(proposal.tested_by)}'s own estimate.")

@@ -85,7 +85,7 @@ def _waits(orders: pd.DataFrame) -> list[Column]:
     return [Column("Waits for", lambda order: order["waits_for"])] * bool((orders["waits_for"] != "").any())
 
 
-def _why(proposal: Proposal) -> Column:
+def _why(proposal: Proposal, *, in_full: bool) -> Column:
     def cell(order: Record) -> str:
         if pd.notna(decided := order.get("month_ordered")):
             return f"It was decided in {formats.month(decided)}, and cash has arrived for it."
@@ -96,7 +96,8 @@ def _why(proposal: Proposal) -> Column:
         if order["trade"] < 0:
             return reason(proposal, order["fund"])
         cautions = proposal.funds["cautions"][proposal.data.column(order["fund"])]
-        return why_held(proposal, order["fund"]) + f" Caution: {cautions}." * bool(cautions)
+        why = why_held(proposal, order["fund"], in_full=in_full)
+        return why + f" Caution: {cautions}." * bool(cautions)
 
     return Column("Why", cell, is_text=True)
 
@@ -118,12 +119,15 @@ def largest(proposal: Proposal, anchors: Anchors) -> list[Table]:
     return [excerpt(table, len(orders), "The largest of each kind")]
 
 
-def _instructions(proposal: Proposal, anchors: Anchors, title: str, most: int, note: str = "") -> Table:
-    shown = some_of_each(proposal.instructions, "action", most)
+def _instructions(
+    proposal: Proposal, anchors: Anchors, title: str, most: int | None, note: str = ""
+) -> Table:
+    """The largest, with reasons short enough for the first page; or all of them."""
+    shown = some_of_each(proposal.instructions, "action", most or len(proposal.instructions))
     return fund_table(
         title,
         shown,
-        [*columns(proposal), *_waits(shown), _why(proposal)],
+        [*columns(proposal), *_waits(shown), _why(proposal, in_full=most is None)],
         anchors,
         _dates_note(proposal) + note,
     )
@@ -231,9 +235,9 @@ def section(proposal: Proposal, anchors: Anchors) -> list[Section]:
     if proposal.orders is None:
         return []
     blocks: list[Block] = [Paragraph("No new order is needed this month.")]
-    if count := len(proposal.instructions):
+    if len(proposal.instructions):
         note = _small_orders(proposal, proposal.orders)
-        blocks = [_instructions(proposal, anchors, "This month's orders", count, note)]
+        blocks = [_instructions(proposal, anchors, "This month's orders", None, note)]
     cash = [_cash(proposal)] if len(proposal.dealing.orders) else []
     blocks += [
         *_open_orders(proposal, anchors),

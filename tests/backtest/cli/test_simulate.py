@@ -49,7 +49,10 @@ def test_mistakes_exit_2_before_any_work(capsys, tmp_path):
     for arguments, message in [
         (["--design", "norml"], "--design"),
         (["--out", tmp_path / "file"], "not a folder"),
-        (["--factors", Path(__file__).parents[3] / "data/simulated_factors.csv"], "No returns file"),
+        (
+            ["--factors", Path(__file__).parents[3] / "data/simulated_factors.csv"],
+            "takes both returns and factors",
+        ),
     ]:
         code, out, error = simulate(capsys, *arguments)
         assert (code, out) == (2, "")

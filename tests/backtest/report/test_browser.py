@@ -158,7 +158,7 @@ def test_printing_loses_no_holding_and_leaves_no_blank_page(browser, paper, tmp_
     report = study(Fixed("most", range(37)), months=50).report(tmp_path / "report.html")
     assert {f"f{number}" for number in range(37)} <= set(re.findall(r"f\d+", " ".join(printed(report))))
     first, *later = printed(paper)
-    assert all(words in first for words in ("Portfolio", "Orders", "What changed", "Luck alone"))
+    assert all(words in first for words in ("Portfolio", "Orders", "In its backtest", "false picks"))
     assert any(page.startswith("f20\n") for page in later)
 
 
