@@ -128,6 +128,10 @@ class History:
         """For the contexts of windows that are drawn from the months up to then."""
         return NoPast(self.particulars.facts(last_row), self.groups.peers)
 
+    def counts(self, last_rows: Sequence[int]) -> list[int]:
+        """How many funds are eligible on each of these windows."""
+        return [int(np.count_nonzero(self.eligible[row])) for row in last_rows]
+
     def batch(self, last_rows: Sequence[int]) -> Batch:
         """The eligible funds of the windows that end in these rows, which ascend and lie close together."""
         panel, eligible = self.panel, self.eligible[list(last_rows)]

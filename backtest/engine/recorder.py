@@ -98,7 +98,7 @@ class Records:
     def returns(self) -> pd.DataFrame:
         months, in_force = self.months, self._calendar.selection_in_force
         rows, portfolios = self._places(months, 1)
-        eligible = [np.count_nonzero(self._history.eligible[row]) for row in self._calendar.window_ends]
+        eligible = self._history.counts(self._calendar.window_ends)
         selected = np.array(
             [[len(each.picks) for each in month.chosen.targets] for month in months if month.chosen]
         )

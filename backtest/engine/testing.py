@@ -87,7 +87,7 @@ def prepare(
             _rows_fed(history, methods, last_rows),
             lambda merge, rows: stack.enter_context(mapped(merge, rows, workers)),
         )
-    counts = np.count_nonzero(history.eligible[list(last_rows)], axis=1)
+    counts = history.counts(last_rows)
     typical = round(float(np.sqrt(np.mean(np.square(counts)))))  # the slow methods' cost is quadratic
     for method in methods:
         if isinstance(method, BuiltIn):
@@ -197,7 +197,7 @@ def find_evidence(
     threads, size = 1, 1
     if built_in:
         threads = workers or core_count()
-        funds = np.count_nonzero(history.eligible[list(last_rows)], axis=1).max()
+        funds = max(history.counts(last_rows))
         cells = history.length * (funds + history.length * len(history.groups.names))
         size = max(1, min(_NEIGHBOURS, len(last_rows) // (4 * threads), _CELLS_AT_ONCE // cells))
     findings: Findings = {method.name.lower(): {} for method in methods}

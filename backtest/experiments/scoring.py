@@ -18,9 +18,9 @@ def power(picked: NDArray[np.bool_], truth: NDArray[np.bool_]) -> NDArray[np.flo
 def moments(scores: ArrayLike) -> NDArray[np.float64]:
     """Count, sum and sum of squares over the first axis (replications), without the NaN scores. They add up."""
     values = np.asarray(scores, dtype=np.float64)
-    return np.array(
-        [np.sum(~np.isnan(values), axis=0), np.nansum(values, axis=0), np.nansum(values**2, axis=0)]
-    )
+    known = ~np.isnan(values)
+    values = np.where(known, values, 0.0)
+    return np.array([known.sum(axis=0), values.sum(axis=0), (values**2).sum(axis=0)])
 
 
 def from_moments(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -68,11 +68,6 @@ class NullPanel:
         squares[parts.columns] = parts.regression.residual_squares
         return cls(span.X - alpha[span.columns], span.F, np.sqrt(squares[span.columns] / (span.n_months - 1)))
 
-    def resample(self, rng: np.random.Generator, length: int, block: int) -> tuple[Floats, Floats]:
-        """The same months for funds and factors, which keeps betas and correlations between funds."""
-        rows = circular_blocks(rng, len(self.X), length, block)
-        return self.X[rows], self.F[rows]
-
     def alphas(self, skilled: Mask, size: float) -> Floats:
         """Monthly alphas that give the skilled funds an annual information ratio of ``size``."""
         return skilled * self.residual_sd * (size / math.sqrt(12))
@@ -172,8 +167,8 @@ class Experiment:
         n, p, count = self.n_months, len(self.columns), 2 * len(draws)
         X = np.empty((count, n, p))
         for planted, null, draw in zip(X[::2], X[1::2], draws, strict=True):
-            np.add(draw.X, self.null.alphas(draw.skilled, self.information_ratio), out=planted)
-            null[:] = draw.X
+            draw.put_returns(null)
+            np.add(null, self.null.alphas(draw.skilled, self.information_ratio), out=planted)
         F = np.array([draw.F for draw in draws]).repeat(2, axis=0)
         places = [
             f"the months drawn in replication {draw.replication + 1}" for draw in draws for _ in range(2)
@@ -194,7 +189,10 @@ class Experiment:
 
 
 class _Draw:
-    """One replication's months, with no alpha in them yet, and the funds that are to be ``skilled``."""
+    """One replication's months, and the funds that are to be ``skilled``.
+
+    Funds and factors have the same months, which keeps betas and correlations between funds.
+    """
 
     def __init__(self, experiment: Experiment, replication: int) -> None:
         self._experiment, self._rng = experiment, np.random.default_rng([experiment.seed, replication])
@@ -204,10 +202,17 @@ class _Draw:
     def again(self) -> None:
         experiment, rng, p = self._experiment, self._rng, len(self._experiment.columns)
         self.attempts += 1
-        self.X, self.F = experiment.null.resample(rng, experiment.n_months, experiment.block)
+        self._rows = circular_blocks(rng, len(experiment.null.X), experiment.n_months, experiment.block)
+        self.F = experiment.null.F[self._rows]
         self.skilled = (rng.random(p) < experiment.alpha_share) & experiment.plantable
-        if (records := experiment.records) is not None:
-            self.X[~records[:, rng.integers(records.shape[1], size=p)]] = np.nan
+        records = experiment.records
+        self._gaps = None if records is None else ~records[:, rng.integers(records.shape[1], size=p)]
+
+    def put_returns(self, X: Floats) -> None:
+        """With no alpha in them yet."""
+        self._experiment.null.X.take(self._rows, axis=0, out=X, mode="clip")  # the default mode makes a copy
+        if self._gaps is not None:
+            X[self._gaps] = np.nan
 
 
 def _measures(entry: Floats, skilled: Mask, bounds: Floats) -> Floats:
