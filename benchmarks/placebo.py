@@ -28,7 +28,6 @@ BEYOND_LUCK = "more than luck would explain"
 PANELS = 40
 # The claims were mended with lower seeds.
 _FIRST_SEED = 300
-_FALSE_PICKS = re.compile(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false")
 # A sound claim fails its bound in one run of a thousand.
 _FALSE_ALARM = 0.001
 
@@ -57,6 +56,12 @@ def no_skill(design, seed, *, n_funds=300, n_months=160):
         pd.DataFrame(returns, months).add_prefix("F"),
         pd.DataFrame(factors[2:], months, ["equity", "gold", "bonds"]).assign(RF=0.0),
     )
+
+
+def counted_false(text):
+    """The count and the number of picks; None with no count."""
+    found = re.search(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false", text)
+    return found and (int(found[1] or 0), int(found[2]))
 
 
 class Pages:
@@ -88,8 +93,8 @@ class Pages:
         return self.study.replace(methods="ind").select().brief().verdict
 
     def most_picks_are_true(self):
-        count = _FALSE_PICKS.search(self.paper)
-        return bool(count) and 2 * int(count[1] or 0) < int(count[2])
+        count = counted_false(self.paper)
+        return bool(count) and 2 * count[0] < count[1]
 
     def intervals_above_zero(self):
         excess, factors = self.returns.tail(self.window), self.factors.tail(self.window).drop(columns="RF")

@@ -14,6 +14,7 @@ import numpy as np
 
 import fundsieve
 from benchmarks.release import Version
+from benchmarks.sieve import row
 from benchmarks.timing import side_by_side
 
 DECADE = {"start": "2010-01", "end": "2019-12"}
@@ -31,10 +32,6 @@ USUAL, LARGE, MOST_GROWTH, MOST_MIB = 2_550, 25_500, 15, 1536
 
 def judged(target, met):
     return f"{target}: {'met' if met else 'MISSED'}"
-
-
-def row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def heading(*cells):

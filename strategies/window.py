@@ -74,10 +74,6 @@ class Window:
         errors = residuals(self.X, basis, combine(basis, self.X)) * (fit.residual_squares[self._own] > 0)
         return LatentFit(fit.mu[self._own], fit.intercept[self._own], errors, basis)
 
-    def alone(self) -> Batch:
-        own = Batch.of(self.with_short, self.F, self.labels, self.columns_with_short, self.place)
-        return own.with_gaps_apart()
-
 
 def windows(batch: Batch) -> Iterator[Window]:
     return (Window(batch, number) for number in range(len(batch)))

@@ -95,9 +95,12 @@ def _offers(error: fundsieve.InputError) -> dict[tuple[str, str], list[str]]:
     """The values that would settle an ambiguous file, by its role and the option."""
     offers: dict[tuple[str, str], list[str]] = {}
     for kind, option, value, role in error.mentions:
-        # A value in capitals is a placeholder.
-        own = [value] if kind == "offer" or (value and not value.isupper()) else []
-        if option in READING and (values := [*own, *VALUES.get(option, ())] if kind != "offer" else own):
+        if kind == "offer":
+            values = [value]
+        else:
+            is_placeholder = not value or value.isupper()
+            values = [*([] if is_placeholder else [value]), *VALUES.get(option, ())]
+        if option in READING and values:
             offers.setdefault((role or "returns", option), []).extend(values)
     return {key: list(dict.fromkeys(values)) for key, values in offers.items()}
 

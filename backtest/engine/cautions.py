@@ -111,7 +111,7 @@ def _mean_weights(history: History, evidence: Mapping[int, Tested], level: float
 
 
 def _share_selected(history: History, evidence: Mapping[int, Tested]) -> float:
-    tested = np.count_nonzero(history.eligible[list(evidence)])
+    tested = sum(history.counts(list(evidence)))
     if tested < _SMALLEST_UNIVERSE * len(evidence):
         return 0.0
     return sum(len(each.within(_USUAL_LEVEL)) for each in evidence.values()) / tested

@@ -4,15 +4,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
+def false_share(false: ArrayLike, picks: ArrayLike) -> NDArray[np.float64]:
+    """From counts of false picks and of all picks; 0 where nothing is picked."""
+    return np.divide(false, np.maximum(picks, 1))
+
+
+def found_share(true: ArrayLike, alphas: ArrayLike) -> NDArray[np.float64]:
+    """From counts of true picks and of true alphas; NaN where there was none to find."""
+    with np.errstate(invalid="ignore"):
+        return np.divide(true, alphas)
+
+
 def false_discovery_share(picked: NDArray[np.bool_], truth: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """False picks over all picks, along the last axis (funds); 0 where nothing is picked."""
-    return (picked & ~truth).sum(axis=-1) / np.maximum(picked.sum(axis=-1), 1)
+    """False picks over all picks, along the last axis (funds)."""
+    return false_share((picked & ~truth).sum(axis=-1), picked.sum(axis=-1))
 
 
 def power(picked: NDArray[np.bool_], truth: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """True picks over true alphas, along the last axis (funds); NaN where there was none to find."""
-    with np.errstate(invalid="ignore"):
-        return (picked & truth).sum(axis=-1) / truth.sum(axis=-1)
+    """True picks over true alphas, along the last axis (funds)."""
+    return found_share((picked & truth).sum(axis=-1), truth.sum(axis=-1))
 
 
 def moments(scores: ArrayLike) -> NDArray[np.float64]:

@@ -134,12 +134,6 @@ class Dealing:
         """Once every order is filled."""
         return self._by_name(self._course.settled.held)
 
-    @property
-    def has_terms(self) -> bool:
-        """Whether money can have to wait to leave any fund that is held or ordered."""
-        terms, funds = self._position.account.terms, (self._course.now.held + self._course.settled.held) > 0
-        return bool((terms.lock_up + terms.notice + terms.dealing - 1)[funds].any())
-
     @cached_property
     def _open(self) -> tuple[dict[Key, float], dict[Key, float]]:
         """The orders before this month's were placed, and after."""

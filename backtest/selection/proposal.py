@@ -41,6 +41,10 @@ _PAST_MONTHS = 36
 _OUTLOOK_FIGURES = ["edge", "low", "high", "rank", "peers", "long_record", "last_year"]
 
 
+def _largest_first(orders: pd.DataFrame) -> pd.DataFrame:
+    return orders.sort_values("trade", key=lambda trade: -trade.abs(), kind="stable")
+
+
 class Remarks(NamedTuple):
     simulated: bool
     doubts: list[Doubt]
@@ -148,14 +152,12 @@ class Proposal:
         if self.all_orders is None:
             return None
         orders = self.own_rows(self.all_orders)
-        return orders[orders["action"] != "keep"].sort_values(
-            "trade", key=lambda trade: -trade.abs(), kind="stable"
-        )
+        return _largest_first(orders[orders["action"] != "keep"])
 
     @cached_property
     def open_orders(self) -> pd.DataFrame:
         """Those of earlier months, largest first, with the columns of ``orders``."""
-        table = self.choice.open_orders().sort_values("trade", key=lambda trade: -trade.abs(), kind="stable")
+        table = _largest_first(self.choice.open_orders())
         now = pd.Series() if self.held is None else self.held.weights
         weights = {"current_weight": now, "weight": self.choice.weights}
         return table.assign(

@@ -16,7 +16,7 @@ from backtest.errors import InputError, notify
 from backtest.experiments.calibration.options import CalibrationSettings
 from backtest.experiments.runner.checkpoints import Arrays
 from backtest.experiments.runner.tasks import run_tasks
-from backtest.experiments.scoring import from_moments, moments
+from backtest.experiments.scoring import false_share, found_share, from_moments, moments
 from strategies.arrays import Floats, Integers, Mask
 from strategies.batch import Batch, Labels
 from strategies.context import Past
@@ -222,10 +222,9 @@ def _measures(entry: Floats, skilled: Mask, bounds: Floats) -> Floats:
     entering = np.zeros((2, *planted.shape[:2], len(bounds)))
     np.add.at(entering, (skilled[draw, fund] * 1, draw, method, bounds.searchsorted(planted[picked])), 1.0)
     false, true = entering.cumsum(axis=-1)
-    with np.errstate(invalid="ignore"):
-        power = true / skilled.sum(axis=1)[:, None, None]
+    power = found_share(true, skilled.sum(axis=1)[:, None, None])
     in_null = null.min(axis=-1, keepdims=True) <= bounds
-    return np.stack([false / np.maximum(false + true, 1), power, in_null], axis=1)
+    return np.stack([false_share(false, false + true), power, in_null], axis=1)
 
 
 def _is_collinear(F: Floats) -> bool:

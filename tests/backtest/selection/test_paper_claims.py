@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 import backtest
 from backtest.selection.paper.grounds import of_picks
-from benchmarks.placebo import no_skill
+from benchmarks.placebo import counted_false, no_skill
 from strategies import Evidence
 from tests.backtest.report.samples import panel
 from tests.backtest.selection.test_paper import EXCESS, FOUR, OBSERVED, RETURNS, paper, select, sheets
@@ -20,12 +20,6 @@ SUPPORT = (
     "by more than luck would explain",
     "Stronger evidence was followed by more alpha",
 )
-
-
-def counted_false(text):
-    """The count and the number of picks; None with no count."""
-    found = re.search(r"(?:Under 1|About (\d+)) of the (\d+) picks? may be false", text)
-    return found and (int(found[1] or 0), int(found[2]))
 
 
 class Graded:
