@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy.stats import binom
 
 import backtest
-from backtest.selection.paper.grounds import of_picks
+from backtest.selection.paper.grounds import of_picks, of_ranking
 from benchmarks.placebo import counted_false, no_skill
 from strategies import Evidence
 from tests.backtest.report.samples import panel
@@ -89,6 +89,19 @@ def test_with_no_skill_page_one_seldom_supports_the_policy():
     verdicts = [backtest.select(*each, **policy).brief().verdict for each in panels]
     for claim in SUPPORT:
         assert sum(claim in verdict for verdict in verdicts) <= binom.isf(0.01, len(panels), 0.05)
+
+
+@pytest.mark.parametrize("design", ["plain", "smoothed"])
+def test_with_no_factors_a_ranking_that_worked_is_no_support(design):
+    """Funds with no skill often pass then, by the markets that they hold."""
+    policy = {"methods": "outlook", "top": 20, "rf": 0.0, "workers": 1}
+    selections = [backtest.select(no_skill(design, seed)[0], **policy) for seed in range(4)]
+    passed = [each for each in selections if SUPPORT[0] in each.brief().verdict]
+    assert passed
+    for selection in passed:
+        [finding] = of_ranking(selection._proposal("outlook"))
+        assert finding.emphasis == "flag" and "may be style, not skill" in finding.heading
+        assert "unproven edge a year" in selection.brief().verdict
 
 
 def test_with_skill_it_does_and_its_backtest_is_that_of_run(tmp_path):

@@ -91,6 +91,14 @@ def test_smoothing_and_a_factors_premium_cannot_cover_for_each_other():
     assert BEYOND_LUCK not in found.brief().verdict
 
 
+def test_with_no_factors_a_premium_passes_and_the_verdict_names_that_cause():
+    with fundsieve.notices():
+        sweeps = [Pages(no_skill("plain", seed)[0], None).sweep for seed in range(6)]
+    passed = [verdict for each in sweeps if BEYOND_LUCK in (verdict := each.brief().verdict)]
+    assert passed
+    assert all("A factor that was left out could do that" in verdict for verdict in passed)
+
+
 @pytest.mark.parametrize("smoothing", [0.0, 0.3])
 def test_skill_is_found_and_starred(smoothing):
     returns, factors = unskilled(0, smoothing)
