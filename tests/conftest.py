@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -23,6 +24,13 @@ def one_blas_thread():
     """The test workers already fill the cores, and BLAS threads would only fight them."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def leaks_show_at_home():
+    """What a module leaves open is reported with it, and not in a later test that treats warnings as errors."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(scope="module")

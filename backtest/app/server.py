@@ -5,7 +5,7 @@ import socket
 import threading
 import webbrowser
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -223,18 +223,24 @@ def application(desk: Desk) -> Starlette:
     return app
 
 
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server((HOST, port))
+    except OSError as error:
+        raise fundsieve.InputError(
+            f"The app cannot listen on port {port}: {error.strerror}. Choose another, or give none."
+        ) from None
+
+
 class Server:
     """Takes the folder and the port at once, so that ``address`` can be given out before ``run`` is called."""
 
     def __init__(self, folder: Path, port: int = 0) -> None:
-        try:
-            self.socket = socket.create_server((HOST, port))
-        except OSError as error:
-            raise fundsieve.InputError(
-                f"The app cannot listen on port {port}: {error.strerror}. Choose another, or give none."
-            ) from None
-        self.desk = Desk(folder)
-        self.desk.folder.read()
+        with ExitStack() as taken:  # a refusal gives back what was taken before it
+            self.socket = taken.enter_context(_listen(port))
+            self.desk = taken.enter_context(closing(Desk(folder)))
+            self.desk.folder.read()
+            self._taken = taken.pop_all()
         self._guard = Guard(application(self.desk), self.socket.getsockname()[1])
         self.address = self._guard.address
         # The access log would hold the token and the funds' names.
@@ -253,8 +259,11 @@ class Server:
         ).start()
 
     def run(self) -> None:
-        with self.socket, closing(self.desk):
+        with closing(self):
             self._server.run([self.socket])
 
     def stop(self) -> None:
         self._server.should_exit = True
+
+    def close(self) -> None:
+        self._taken.close()

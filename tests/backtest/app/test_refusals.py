@@ -34,8 +34,7 @@ def test_it_listens_on_this_computer_alone_and_its_tokens_differ(tmp_path):
         assert sys.platform == "win32" or stat.S_IMODE((tmp_path / "a").stat().st_mode) == 0o700
     finally:
         for server in servers:
-            server.socket.close()
-            server.desk.close()
+            server.close()
 
 
 def test_the_token_becomes_a_cookie_and_nothing_is_answered_without_it(address, folder):
@@ -172,3 +171,14 @@ def test_a_folder_or_port_in_use_and_a_damaged_study_file_are_explained(address,
     (tmp_path / "study.toml").write_text("top = ")
     with pytest.raises(fundsieve.InputError, match=r"study\.toml cannot be read"):
         Server(tmp_path)
+
+
+def test_a_refused_start_gives_back_its_port_and_folder(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    (tmp_path / "study.toml").write_text("top = ")
+    with pytest.raises(fundsieve.InputError) as refusal:  # kept, so that no collector tidies up for it
+        Server(tmp_path, port)
+    (tmp_path / "study.toml").unlink()
+    Server(tmp_path, port).close()
+    assert "study.toml" in str(refusal.value)
