@@ -36,7 +36,7 @@ class FundOutlook(NamedTuple):
     """Rates are decimals a year. ``long_record`` and ``last_year`` add up to the edge, and have these weights.
 
     It is ranked among ``peers`` funds, itself included, by a forecast learnt from ``windows`` finished ones.
-    ``works`` says whether ranking has been shown to work among them.
+    ``works`` says whether ranking has been shown to find skill among them.
     """
 
     fund: str
@@ -74,11 +74,15 @@ class Outlook:
     def works(self) -> bool:
         return self.record.works
 
+    def backs(self, group: str) -> bool:
+        """Whether the edges in a group can be relied on. With no factors, a style passes the track record too."""
+        return self.has_factors and self.record.works_in(group)
+
     def fund(self, column: int) -> FundOutlook | None:
         if column not in self.table.index or np.isnan((row := self.table.loc[column])["edge"]):
             return None
         counts = {name: int(row[name]) for name in ("rank", "peers", "windows", "months")}
-        return FundOutlook(**row.to_dict() | counts, works=self.record.works_in(row["group"]))
+        return FundOutlook(**row.to_dict() | counts, works=self.backs(row["group"]))
 
 
 def one_month_caution(month: pd.Period, alpha_without: float) -> str:

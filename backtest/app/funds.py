@@ -40,8 +40,7 @@ class Ranked(NamedTuple):
 def _rank(desk: Desk, state: State, job: Job) -> Ranked:
     study, columns = desk.study(state), desk.groups(state)
     ranking, details = study.rank(progress=job.progress), study.tables["funds"]
-    table, groups, column = ranking.table, ranking.groups, study.settings.group_by
-    works = table["group"].isin(groups["group"][groups["works"].eq(True)]) if column else ranking.works
+    table, column = ranking.table, study.settings.group_by
     described = {name: table["fund"].map(details[name]).fillna("").astype(str) for name in columns}
     sought = table["fund"].str.cat([table["cautions"], *described.values()], " ").str.casefold()
     if not column and columns:  # funds that are ranked together can still be filtered by kind
@@ -49,7 +48,7 @@ def _rank(desk: Desk, state: State, job: Job) -> Ranked:
     return Ranked(
         ranking,
         study,
-        table.assign(works=works, sought=sought),
+        table.assign(works=ranking.shown_to_work, sought=sought),
         fundsieve.Excerpts.track_record(ranking),
         fundsieve.Excerpts.basis(ranking),
         column,

@@ -185,8 +185,9 @@ def _top_table(view: RankingView, funds: dict[int, FundOutlook], anchors: Mappin
 def _group_note(view: RankingView, fund: FundOutlook) -> str:
     if (own := view.outlook.record.groups.get(fund.group)) is None or not own.windows:
         return "This group has no track record."
+    worked = "has worked" if view.outlook.record.works_in(fund.group) else "has not been shown to work"
     return (
-        f"Ranking {'has worked' if fund.works else 'has not been shown to work'} in this group: highest fifth less "
+        f"Ranking {worked} in this group: highest fifth less "
         f"lowest, it said {rate(own.said)} and earned {rate(own.earned)} a year (t = {t_ratio(own.t)}, "
         f"{counted(own.windows, 'forecast')}). {words.late_exposure(own)}"
     ).rstrip()

@@ -57,7 +57,8 @@ class Ranking(Publishable):
             `q_value`, `months`, `cautions` and `aum` (NaN if unknown). Rates are decimals a year.
         track_record: For OUTLOOK and three plain rules, the top fifth less the bottom fifth: `said`, `earned`,
             `t`, `rank_correlation`, `in_range` and `windows`.
-        works: Whether ranking has been shown to work: a `t` of 2 or more, over 24 windows or more.
+        works: Whether ranking has been shown to work: a `t` of 2 or more, over 24 windows or more. With
+            no factors a style can do that too, so act on `shown_to_work`.
         month: The first month that the forecast is for.
         notes: How to read the figures, given the settings.
         warnings: What may mislead.
@@ -89,6 +90,11 @@ class Ranking(Publishable):
     def groups(self) -> pd.DataFrame:
         """OUTLOOK's track record in each group of `group_by`, and whether it `works` there."""
         return self._marked(self._view.groups)
+
+    @property
+    def shown_to_work(self) -> pd.Series:
+        """For each row of `table`, whether its edge has a track record behind it. With no factors, none has."""
+        return self.table["group"].map(self._view.outlook.backs).astype(bool).rename("shown_to_work")
 
     def fund(self, name: str) -> "FundPage":
         """One fund's page: its edge and why, its cautions, and its record beside its peers'.
@@ -166,18 +172,16 @@ class Ranking(Publishable):
 
         Args:
             path: A page (.html), a workbook (.xlsx), or `table` as a .csv file. A spreadsheet has no verdict
-                above it, so each row says in `shown_to_work` whether its edge has a track record behind it.
-                With no factors, `may_be_style` warns that this need not be skill.
+                above it, so each row has `shown_to_work` and, with no factors, `may_be_style`.
             top: As for `to_html`.
         """
         from backtest.ranking.page import write_workbook
         from backtest.report.page import save_page
 
         self.check_path(path)
-        place, works_in = Path(path).expanduser(), self._view.outlook.record.works_in
+        place = Path(path).expanduser()
         style = {} if self._view.outlook.has_factors else {"may_be_style": True}
-        table = self.table.assign(shown_to_work=[*map(works_in, self.table["group"])], **style)
-        table = marked(self.doubts, table)
+        table = marked(self.doubts, self.table.assign(shown_to_work=self.shown_to_work, **style))
         if place.suffix.lower() == ".csv":
             write_csv(table, place)
         elif place.suffix.lower() == ".html":

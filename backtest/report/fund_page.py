@@ -22,7 +22,7 @@ from backtest.report import charts, formats
 from backtest.report.alerts import as_line
 from backtest.report.blocks import Block, Columns, Figure, Figures, Paragraph, Row, Table
 from backtest.report.formats import number, percent
-from backtest.report.outlook import rate, sources, track_record_charts, track_record_verdict, why
+from backtest.report.outlook import rate, sources, track_record_charts, track_record_verdict, unproven, why
 from backtest.report.page import Place, render, report_path, save_page
 from backtest.report.setting_words import in_words
 from strategies.kernels.selection import is_selected
@@ -117,7 +117,7 @@ def _expected(profile: Profile, outlook: Outlook | None, alone: bool) -> list[Bl
         "that takes the same risk."
     )
     if outlook.works and not fund.works:
-        meaning += " Ranking has not been shown to work in its group, so do not rely on it."
+        meaning += f" {unproven(outlook, fund)}"
     return [
         track_record_verdict(outlook),
         *(track_record_charts(outlook) if alone else []),

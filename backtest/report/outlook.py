@@ -1,6 +1,7 @@
 """An edge in words and charts, and the track record that must go before it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,16 @@ def unlearnt_in_group(fund: FundOutlook) -> str:
     return _NOTHING_LEARNT.format(" in this group") * bool(fund.group and fund.windows < method.LEAST_WINDOWS)
 
 
+def may_be_style(finding: Paragraph) -> Paragraph:
+    """For any finding that alpha lasted, where there are no factors."""
+    return replace(
+        finding,
+        heading=f"{finding.heading} The lead may be style, not skill.",
+        text=f"{finding.text} There are no factors, and without them funds with no skill can pass this test by "
+        "holding different markets. Add factors before you act on it.",
+    )
+
+
 def track_record_verdict(outlook: Outlook) -> Paragraph:
     record, heading = outlook.record, WORKS if outlook.works else UNPROVEN
     sentences = [_what_followed(record), _lately(record), _unlearnt(outlook)]
@@ -100,13 +111,8 @@ def track_record_verdict(outlook: Outlook) -> Paragraph:
         )
     else:
         sentences.append("It holds for a spread of funds, and any one of them may well disappoint.")
-    if record.works and not outlook.has_factors:
-        heading += " It may be style, not skill."
-        sentences.append(
-            "There are no factors, and without them funds with no skill can pass this test by holding different "
-            "markets. Add factors before you act on it."
-        )
-    return Paragraph(" ".join(filter(None, sentences)), heading, "answer")
+    answer = Paragraph(" ".join(filter(None, sentences)), heading, "answer")
+    return may_be_style(answer) if record.works and not outlook.has_factors else answer
 
 
 def _by_fifth(record: TrackRecord) -> charts.Bars:
@@ -174,14 +180,22 @@ def _does(part: float) -> str:
     return f"{'takes away' if part < 0 else 'adds'} {rate(abs(part), signed=False)}"
 
 
+def unproven(outlook: Outlook, fund: FundOutlook) -> str:
+    """Why its edge is played down, if it is."""
+    if fund.works:
+        return ""
+    if outlook.record.works_in(fund.group):
+        return "With no factors the edge may be style, not skill, so do not rely on it."
+    among = "in its group" if outlook.works else "on these funds"
+    return f"Ranking has not been shown to work {among}, so do not rely on the edge."
+
+
 def why(outlook: Outlook, column: int) -> str:
     """A fund's rank, its edge and range, and what the edge comes from."""
     if (fund := outlook.fund(column)) is None:
         return f"It is not among the funds ranked on the window to {formats.month(outlook.month)}."
-    among = "in its group" if outlook.works else "on these funds"
-    unproven = f" Ranking has not been shown to work {among}, so do not rely on that." * (not fund.works)
-    return (
+    edge = (
         f"It ranks {_place(fund)}. Its edge, the alpha to expect beyond a typical fund that takes the same risk, is "
-        f"{rate(fund.edge)} a year, with an 80% range of {rate(fund.low)} to {rate(fund.high)}.{unproven} "
-        f"{sources(fund)}"
+        f"{rate(fund.edge)} a year, with an 80% range of {rate(fund.low)} to {rate(fund.high)}."
     )
+    return " ".join(filter(None, [edge, unproven(outlook, fund), sources(fund)]))

@@ -213,7 +213,7 @@ class Proposal:
     def funds(self) -> pd.DataFrame:
         """The scorecard, in the order of the panel's columns, with each fund's past alpha, outlook and cautions.
 
-        ``works`` says whether ranking has been shown to work among its peers. ``category`` is its group in the
+        ``works`` says whether ranking has been shown to find skill among its peers. ``category`` is its group in the
         table of funds, also where that was too small to be tested apart.
         """
         card, alphas = self.choice.scorecard(), self.selected.past_alphas.alpha.copy()
@@ -222,8 +222,8 @@ class Proposal:
         card = card.assign(past_alpha=alphas, category="" if self.categories is None else self.categories)
         if self.outlook is None:
             return card.assign(**dict.fromkeys(_OUTLOOK_FIGURES, np.nan), works=False, cautions="")
-        table, record = self.outlook.table.reindex(self.stands_for(card)), self.outlook.record
-        proven = [group for group in table["group"].dropna().unique() if record.works_in(group)]
+        table = self.outlook.table.reindex(self.stands_for(card))
+        proven = [group for group in table["group"].dropna().unique() if self.outlook.backs(group)]
         return card.join(table[_OUTLOOK_FIGURES].astype(float).reset_index(drop=True)).assign(
             works=table["group"].isin(proven).to_numpy(),
             cautions=[

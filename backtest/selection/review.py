@@ -163,11 +163,10 @@ def expected_edges(proposal: Proposal) -> pd.DataFrame:
 
 
 def is_proven(proposal: Proposal) -> bool:
-    """Whether ranking has been shown to work for most of the money that has an edge, and not by style alone."""
+    """Whether ranking has been shown to find skill for most of the money that has an edge."""
     ranked = proposal.funds[proposal.funds["edge"].notna()]
     weights = ranked["weight"] + ranked["current_weight"].fillna(0)
-    has_factors = proposal.outlook is not None and proposal.outlook.has_factors
-    return has_factors and 2 * weights[ranked["works"]].sum() > weights.sum()
+    return 2 * weights[ranked["works"]].sum() > weights.sum()
 
 
 def _record(recent: pd.Series, whole: pd.Series) -> dict[str, float | str]:

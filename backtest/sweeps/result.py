@@ -100,8 +100,8 @@ class Sweep(Publishable):
         tidy["smoothing_could_explain"] = _spilt(
             tidy, np.array(origins), held_later, count, factors.to_numpy()
         )
-        tidy["factors_could_explain"] = [
-            is_leading and not _has_alpha(own, universe, factors.to_numpy())
+        tidy["factors_could_explain"] = [  # with none given, those that were left out could
+            is_leading and (factors.empty or not _has_alpha(own, universe, factors.to_numpy()))
             for is_leading, own, universe in zip(summary.leading(tidy), net, universes, strict=True)
         ]
         tidy = tidy.assign(n_trials=count, simulated=simulated, look_ahead=np.take(look_ahead, origins))

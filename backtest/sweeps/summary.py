@@ -76,6 +76,10 @@ def _names(trial: Any, axes: Sequence[str]) -> dict[str, str]:
     return {"Portfolio": label(trial["method"], trial["level"]), **settings}
 
 
+def _has_factors(table: pd.DataFrame) -> bool:
+    return bool(table["factor_alpha"].notna().any())
+
+
 def _universes(table: pd.DataFrame, axes: Sequence[str], shown: pd.Index) -> list[dict[str, str]]:
     """A row for each universe of the trials shown, named by the settings that all its trials have."""
     groups, rows = table.groupby("universe_sharpe", dropna=False, sort=False), []
@@ -93,7 +97,7 @@ def _universes(table: pd.DataFrame, axes: Sequence[str], shown: pd.Index) -> lis
 
 def trial_table(caption: str, table: pd.DataFrame, axes: Sequence[str], shown: pd.Index) -> TextTable:
     figures = {title: each for title, each in _FIGURES.items() if each[0] in table}
-    if table["factor_alpha"].isna().all():
+    if not _has_factors(table):
         del figures["Alpha"], figures["t"]
     if np.allclose(table["mean_cut"], table["level"], rtol=0, atol=1e-12):
         del figures["Mean cut"]
@@ -140,14 +144,16 @@ def verdict(table: pd.DataFrame, axes: Sequence[str], *, in_doubt: bool) -> str:
             "would explain, and had a higher Sharpe ratio too. A factor that was left out could do that, as well as "
             "skill."
         )
+    elif exposed := int((table["factors_could_explain"] & ~table["smoothing_could_explain"]).sum()):
+        cause = (
+            "more exposure to the factors could explain that."
+            if _has_factors(table)
+            else "there are no factors, so that may be style. Add factors before you act on it."
+        )
+        heading = f"No trial has a lead that shows skill: {exposed:,} earned more than all eligible funds, but {cause}"
     elif spilt:
         heading = (
             "No trial has a lead over all eligible funds that luck or smoothed returns could not explain."
-        )
-    elif exposed := int(table["factors_could_explain"].sum()):
-        heading = (
-            f"No trial has a lead that shows skill: {exposed:,} earned more than all eligible funds, but more exposure "
-            "to the factors could explain that."
         )
     else:
         heading = "No trial beat all eligible funds beyond luck, in return and in Sharpe ratio."

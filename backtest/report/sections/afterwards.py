@@ -11,6 +11,7 @@ from backtest.report import charts
 from backtest.report.blocks import Block, Cell, Paragraph, Row, Section, Table
 from backtest.report.comparison import Run
 from backtest.report.formats import number, percent
+from backtest.report.outlook import may_be_style
 from backtest.report.sections.rows import estimate_cell
 from backtest.report.study_view import BINS, HORIZON, StudyView
 
@@ -74,7 +75,8 @@ def answer(view: StudyView, run: Run) -> Paragraph:
         ],
     }
     heading = " ".join(words.format(listed(names)) for words, names in groups.items() if names)
-    return Paragraph(text, run.prefix + heading, "answer")
+    found = Paragraph(text, run.prefix + heading, "answer")
+    return may_be_style(found) if clear and run.factors.columns.empty else found
 
 
 def bars(view: StudyView, run: Run) -> Block:

@@ -87,7 +87,7 @@ def labels(table: pd.DataFrame) -> list[Column]:
 
 
 def unproven(table: pd.DataFrame) -> str:
-    warning = "Do not rely on the grey edges: ranking has not been shown to work among those funds."
+    warning = "Do not rely on the grey edges: ranking has not been shown to find skill among those funds."
     return warning * bool((table["edge"].notna() & ~table["works"]).any())
 
 

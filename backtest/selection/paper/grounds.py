@@ -10,7 +10,7 @@ from backtest.data.doubts import Doubt
 from backtest.engine.policy import SIEVE_LEVEL
 from backtest.report import formats
 from backtest.report.blocks import Block, Paragraph, Section
-from backtest.report.outlook import rate, track_record_verdict
+from backtest.report.outlook import may_be_style, rate, track_record_verdict
 from backtest.report.sections import afterwards, overview
 from backtest.report.study_view import HORIZON, StudyView
 from backtest.report.verdict import cautions
@@ -84,6 +84,8 @@ def _of_evidence(proposal: Proposal, view: StudyView) -> list[Paragraph]:
         + (f"That is {_BEYOND_LUCK}." if predicted(spread) else "Luck or smoothing could explain that.")
     )
     heading = "Stronger evidence was followed by more alpha." if predicted(spread) else _NOTHING_PREDICTED
+    if predicted(spread) and run.factors.columns.empty:
+        return [may_be_style(_finding(heading, text, supports=False))]
     return [_finding(heading, text, supports=predicted(spread))]
 
 

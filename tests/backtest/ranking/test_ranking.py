@@ -206,6 +206,9 @@ def test_without_factors_the_verdict_claims_no_skill(ranking):
     found = fundsieve.rank(no_skill(0, smoothed=False, n_months=120, n_funds=400)[0])
     assert found.works and "may be style, not skill" in found.verdict
     assert "style" not in ranking.verdict
+    assert not found.shown_to_work.any() and "With a ?, it is unproven." in found.brief().as_text()
+    page = found.fund(found.table["fund"][0]).to_html()
+    assert "the edge may be style" in page and "has not been shown to work" not in page
 
 
 @pytest.mark.parametrize("has_factors", [True, False])

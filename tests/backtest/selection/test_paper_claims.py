@@ -102,6 +102,17 @@ def test_with_no_factors_a_ranking_that_worked_is_no_support(design):
         [finding] = of_ranking(selection._proposal("outlook"))
         assert finding.emphasis == "flag" and "may be style, not skill" in finding.heading
         assert "unproven edge a year" in selection.brief().verdict
+        assert "Do not rely on the grey edges" in selection.to_html()
+
+
+@pytest.mark.parametrize("has_factors", [True, False])
+def test_with_no_factors_evidence_that_was_followed_by_alpha_may_be_style(has_factors):
+    returns, factors = panel(months=120, skill=0.02)
+    rest = {"factors": factors} if has_factors else {"rf": 0.0, "peers": True}
+    study = backtest.Study(returns, **rest, methods="ind", levels=0.05, window=36)
+    for text in (study.select().brief().verdict, study.run().to_html()):
+        assert "Stronger evidence was followed by more alpha" in text
+        assert ("The lead may be style, not skill." in text) != has_factors
 
 
 def test_with_skill_it_does_and_its_backtest_is_that_of_run(tmp_path):

@@ -91,12 +91,17 @@ def test_smoothing_and_a_factors_premium_cannot_cover_for_each_other():
     assert BEYOND_LUCK not in found.brief().verdict
 
 
-def test_with_no_factors_a_premium_passes_and_the_verdict_names_that_cause():
+@pytest.mark.parametrize("design", ["plain", "smoothed"])
+def test_with_no_factors_no_lead_is_credited(design):
+    """Funds with no skill often lead then, by the markets that they hold."""
     with fundsieve.notices():
-        sweeps = [Pages(no_skill("plain", seed)[0], None).sweep for seed in range(6)]
-    passed = [verdict for each in sweeps if BEYOND_LUCK in (verdict := each.brief().verdict)]
-    assert passed
-    assert all("A factor that was left out could do that" in verdict for verdict in passed)
+        sweeps = [Pages(no_skill(design, seed)[0], None).sweep for seed in range(6)]
+    assert not any(BEYOND_LUCK in each.brief().verdict for each in sweeps)
+    leading = [
+        each for each in sweeps if "there are no factors, so that may be style" in each.brief().verdict
+    ]
+    assert leading
+    assert not any("*" in text.get_text() for text in leading[0].plot().axes[0].texts)
 
 
 @pytest.mark.parametrize("smoothing", [0.0, 0.3])
