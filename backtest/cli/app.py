@@ -9,7 +9,7 @@ from importlib import import_module
 
 import click
 
-from backtest.cli.console import tell
+from backtest.cli.console import outlive_readers, tell
 from backtest.cli.flags import PanelledCommand
 from backtest.config.wording import printable
 from backtest.errors import InputError, notices
@@ -79,6 +79,7 @@ def program() -> None:
     # Arrow's own pool keeps what it frees from NumPy, which adds a tenth to the peak on large panels.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that half-written files are cleared away
+    outlive_readers()
     try:
         main()
     finally:

@@ -1,5 +1,6 @@
 """The terminal: results on standard output, notices and progress on standard error. No text is markup."""
 
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,22 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from backtest import Brief, Calibration, Simulation
+
+
+class _Pipe(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def outlive_readers() -> None:
+    """Go on to save the files when `head` or a pager has stopped reading."""
+    for name, stream in (("stdout", sys.__stdout__), ("stderr", sys.__stderr__)):
+        if stream and stream is getattr(sys, name) and not stream.isatty():  # a notebook has its own
+            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, line_buffering=True))
 
 
 def _console(*, stderr: bool = False) -> "Console":

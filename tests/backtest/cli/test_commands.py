@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import re
 import subprocess
 import sys
@@ -228,3 +229,25 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numba", "numpy", "pandas", "matplotlib"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
+def test_files_are_saved_though_nobody_reads_the_output(tmp_path):
+    """As after `| head`, or on leaving a pager."""
+    returns, factors = backtest.demo_data(n_funds=40)
+    returns.tail(62).to_csv(tmp_path / "returns.csv")
+    factors.to_csv(tmp_path / "factors.csv")
+    command = [sys.executable, "-m", "fundsieve", "select", tmp_path / "returns.csv", "--methods", "ind"]
+    command += [
+        "--levels",
+        "0.1",
+        "--factors",
+        tmp_path / "factors.csv",
+        "--save-book",
+        tmp_path / "book.csv",
+    ]
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "wb") as unread:
+        assert subprocess.run(command, stdout=unread, stderr=unread, cwd=ROOT, check=False).returncode == 0
+    assert backtest.read_book(tmp_path / "book.csv").month == "2020-01"
