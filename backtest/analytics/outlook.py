@@ -78,6 +78,10 @@ class Outlook:
         """Whether the edges in a group can be relied on. With no factors, a style passes the track record too."""
         return self.has_factors and self.record.works_in(group)
 
+    def backed(self, groups: pd.Series) -> pd.Series:
+        """``backs`` for each fund's group. False where it has none."""
+        return groups.isin([*filter(self.backs, groups.dropna().unique())])
+
     def fund(self, column: int) -> FundOutlook | None:
         if column not in self.table.index or np.isnan((row := self.table.loc[column])["edge"]):
             return None

@@ -94,7 +94,7 @@ class Ranking(Publishable):
     @property
     def shown_to_work(self) -> pd.Series:
         """For each row of `table`, whether its edge has a track record behind it. With no factors, none has."""
-        return self.table["group"].map(self._view.outlook.backs).astype(bool).rename("shown_to_work")
+        return self._view.outlook.backed(self.table["group"]).rename("shown_to_work")
 
     def fund(self, name: str) -> "FundPage":
         """One fund's page: its edge and why, its cautions, and its record beside its peers'.

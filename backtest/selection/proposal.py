@@ -223,9 +223,8 @@ class Proposal:
         if self.outlook is None:
             return card.assign(**dict.fromkeys(_OUTLOOK_FIGURES, np.nan), works=False, cautions="")
         table = self.outlook.table.reindex(self.stands_for(card))
-        proven = [group for group in table["group"].dropna().unique() if self.outlook.backs(group)]
         return card.join(table[_OUTLOOK_FIGURES].astype(float).reset_index(drop=True)).assign(
-            works=table["group"].isin(proven).to_numpy(),
+            works=self.outlook.backed(table["group"]).to_numpy(),
             cautions=[
                 ", ".join(caution.label for caution in own) if isinstance(own, tuple) else ""
                 for own in table["cautions"]

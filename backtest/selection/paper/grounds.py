@@ -77,16 +77,17 @@ def _of_evidence(proposal: Proposal, view: StudyView) -> list[Paragraph]:
     if spreads.empty or view.comparison.in_doubt:
         return []
     spread = spreads.iloc[0]
+    is_predicted = predicted(spread)
     gap = f"{rate(abs(spread['alpha']), signed=False)} a year {'less' if spread['alpha'] < 0 else 'more'}"
     text = (
         f"In the {HORIZON} months after each choice, the fifth of the funds that {method_label(proposal.tested_by)} "
         f"rated highest earned {gap} alpha than the lowest fifth. "
-        + (f"That is {_BEYOND_LUCK}." if predicted(spread) else "Luck or smoothing could explain that.")
+        + (f"That is {_BEYOND_LUCK}." if is_predicted else "Luck or smoothing could explain that.")
     )
-    heading = "Stronger evidence was followed by more alpha." if predicted(spread) else _NOTHING_PREDICTED
-    if predicted(spread) and run.factors.columns.empty:
+    heading = "Stronger evidence was followed by more alpha." if is_predicted else _NOTHING_PREDICTED
+    if is_predicted and run.factors.columns.empty:
         return [may_be_style(_finding(heading, text, supports=False))]
-    return [_finding(heading, text, supports=predicted(spread))]
+    return [_finding(heading, text, supports=is_predicted)]
 
 
 def of_backtest(proposal: Proposal) -> list[Paragraph]:
