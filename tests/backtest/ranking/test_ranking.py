@@ -199,7 +199,8 @@ def test_premia_that_are_reported_late_do_not_pass_for_skill():
     found = fundsieve.rank(returns, factors)
     assert found.track_record["t"][0] > 2 and not found.works
     assert UNPROVEN in found.verdict and "reported late by smoothed funds" in found.verdict
-    assert fundsieve.rank(returns + np.linspace(-0.005, 0.005, 400), factors).works
+    skilled = fundsieve.rank(returns + np.linspace(-0.005, 0.005, 400), factors)
+    assert skilled.works and skilled.shown_to_work.all()
 
 
 def test_without_factors_the_verdict_claims_no_skill(ranking):

@@ -115,6 +115,17 @@ def test_with_no_factors_evidence_that_was_followed_by_alpha_may_be_style(has_fa
         assert ("The lead may be style, not skill." in text) != has_factors
 
 
+@pytest.mark.parametrize("design", ["plain", "smoothed"])
+def test_with_no_factors_and_no_skill_that_finding_always_has_its_warning(design):
+    studies = [
+        backtest.Study(no_skill(design, seed)[0], methods="ind", levels=0.1, workers=1) for seed in range(4)
+    ]
+    for texts in ([s.select().brief().verdict for s in studies], [s.run().to_html() for s in studies]):
+        passed = [text for text in texts if SUPPORT[2] in text]
+        assert passed
+        assert all("alpha. The lead may be style" in text.replace(" for IND", "") for text in passed)
+
+
 def test_with_skill_it_does_and_its_backtest_is_that_of_run(tmp_path):
     returns, factors = panel(months=120, skill=0.02)
     policy = {"methods": "ind", "levels": 0.05, "window": 36, "cost_bps": 20, "rebalance_every": 3}
